@@ -1,0 +1,133 @@
+#include "lib/ipc/daemon.h"
+
+#include <fcntl.h>
+#include <kj/async-unix.h>
+
+#include <csignal>
+
+#include "lib/os/log.h"
+#include "lib/os/sockets.h"
+#include "protocol/link.convert.h"
+
+namespace splinit::ipc {
+namespace {
+
+constexpr auto kPatience = 2 * kj::SECONDS;
+
+model::Welcome ReceiveWelcome(std::string_view program,
+                              std::map<std::string, os::UniqueFd, std::less<>>& descriptors) {
+  os::StartLogging(program);
+  // Not getppid(): a daemon may run under a tool such as strace.
+  ucred maker{};
+  socklen_t size = sizeof maker;
+  if (getsockopt(kLinkFd, SOL_SOCKET, SO_PEERCRED, &maker, &size) != 0 || maker.pid != 1) {
+    os::LogError("only splinit's PID 1 starts this program; try: splinit boot TREE");
+    _exit(2);
+  }
+  fcntl(kLinkFd, F_SETFD, FD_CLOEXEC);
+  auto packet = os::ReceivePacket(kLinkFd);
+  auto message = packet.ok() ? wire::Decode<wire::FromInit>(packet->bytes) : std::nullopt;
+  auto* welcome = message ? std::get_if<model::Welcome>(&message->payload) : nullptr;
+  if (welcome == nullptr || welcome->descriptor_names.size() != packet->fds.size()) {
+    Daemon::Fail("PID 1 sent no welcome, or some of its descriptors were withheld");
+  }
+  for (size_t i = 0; i < packet->fds.size(); ++i) {
+    descriptors[welcome->descriptor_names[i]] = std::move(packet->fds[i]);
+  }
+  os::SetLogLevel(static_cast<os::LogLevel>(welcome->log_level));
+  if (welcome->wait_for_debugger) raise(SIGSTOP);
+  return std::move(*welcome);
+}
+
+struct ReadLoop {
+  kj::Promise<void> Turn() {
+    // A timer, unlike evalLater, lets the event loop look at its other descriptors.
+    auto next = read() ? timer.afterDelay(0 * kj::SECONDS) : observer.whenBecomesReadable();
+    return next.then([this] { return Turn(); });
+  }
+
+  kj::UnixEventPort::FdObserver observer;
+  kj::Timer& timer;
+  std::function<bool()> read;
+};
+
+}  // namespace
+
+Daemon::Daemon(std::string_view program)
+    : welcome_(ReceiveWelcome(program, descriptors_)), io_(kj::setupAsyncIo()), tasks_(*this) {}
+
+int Daemon::Descriptor(std::string_view name) const {
+  const auto found = descriptors_.find(name);
+  return found == descriptors_.end() ? -1 : found->second.get();
+}
+
+void Daemon::ServeEngine(capnp::Capability::Client bootstrap) {
+  OnMessage([this, bootstrap](const model::FromInit& message,
+                              std::vector<os::UniqueFd> fds) mutable {
+    if (!std::holds_alternative<model::Peer>(message.payload) || fds.size() != 1) return;
+    engine_.reset();
+    engine_ = std::make_unique<Connection>(*io_.lowLevelProvider, std::move(fds[0]), bootstrap);
+  });
+}
+
+void Daemon::Send(const model::ToInit& message, std::span<const int> fds) {
+  const absl::Status sent = os::SendPacket(kLinkFd, wire::Encode<wire::ToInit>(message), fds);
+  if (!sent.ok()) Fail(Cat("lost the link to PID 1: ", sent.message()));
+}
+
+kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read) {
+  std::unique_ptr<ReadLoop> loop(
+      new ReadLoop{{io_.unixEventPort, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ},
+                   io_.provider->getTimer(),
+                   std::move(read)});
+  auto turns = kj::evalLater([loop = loop.get()] { return loop->Turn(); });
+  return turns.attach(kj::mv(loop)).eagerlyEvaluate([this](kj::Exception&& exception) {
+    taskFailed(kj::mv(exception));
+  });
+}
+
+kj::Promise<void> Daemon::SuspectLater(model::Daemon peer) {
+  return io_.provider->getTimer().afterDelay(kPatience).then([this, peer] {
+    Send({model::Suspect{peer}});
+    return SuspectLater(peer);
+  });
+}
+
+bool Daemon::ReadLink() {
+  auto packet = os::ReceivePacket(kLinkFd, MSG_DONTWAIT);
+  if (ErrnoOf(packet.status()) == EAGAIN) return false;
+  // PID 1 closes the link of a daemon that it has replaced.
+  if (!packet.ok() || packet->bytes.empty()) _exit(0);
+  auto message = wire::Decode<wire::FromInit>(packet->bytes);
+  if (!message) Fail("PID 1 sent something that is no message");
+
+  if (std::holds_alternative<model::Ping>(message->payload)) {
+    Send({model::Ping{}});
+  } else if (std::holds_alternative<model::Quit>(message->payload)) {
+    _exit(0);
+  } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
+    os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
+  } else if (on_message_) {
+    on_message_(std::move(*message), std::move(packet->fds));
+  }
+  return true;
+}
+
+void Daemon::Run() {
+  Send({model::Ready{}});
+  Spawn(WhileReadable(kLinkFd, [this] { return ReadLink(); }));
+  kj::Promise<void>(kj::NEVER_DONE).wait(io_.waitScope);
+  Fail("the event loop ended");
+}
+
+void Daemon::Fail(std::string_view reason) {
+  os::Log(os::LogLevel::kFatal, reason);
+  _exit(1);
+}
+
+void Daemon::taskFailed(kj::Exception&& exception) {
+  if (exception.getType() == kj::Exception::Type::DISCONNECTED) return;
+  Fail(kj::str(exception).cStr());
+}
+
+}  // namespace splinit::ipc

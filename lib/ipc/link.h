@@ -1,0 +1,49 @@
+// What PID 1 and its daemons agree on besides protocol/link.capnp.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace splinit::ipc {
+
+inline constexpr int kLinkFd = 3;
+
+// The descriptors in a Welcome. One that the place does not allow is left out.
+namespace descriptor {
+// For the engine.
+inline constexpr char kControlSocket[] = "control-socket";
+inline constexpr char kHostControlSocket[] = "host-control-socket";
+inline constexpr char kEngineState[] = "engine-state";
+inline constexpr char kDefaultRoot[] = "default-root";  // "/" of the default mount namespace.
+// For the engine and subcontextd.
+inline constexpr char kOutputDirectory[] = "output-directory";
+// For subcontextd.
+inline constexpr char kLedger[] = "ledger";
+inline constexpr char kBootstrapNamespace[] = "bootstrap-namespace";
+inline constexpr char kKallsyms[] = "kallsyms";
+// For subcontextd and ueventd.
+inline constexpr char kDefaultNamespace[] = "default-namespace";
+// For propertyd.
+inline constexpr char kPropertySocket[] = "property-socket";
+inline constexpr char kSystemPropertySocket[] = "system-property-socket";
+inline constexpr char kPropertyState[] = "property-state";
+// For ueventd.
+inline constexpr char kUeventSocket[] = "uevent-socket";
+inline constexpr char kUeventState[] = "uevent-state";
+}  // namespace descriptor
+
+// The value of the last "key=value" among PID 1's arguments.
+inline std::optional<std::string> FindBootArgument(const std::vector<std::string>& arguments,
+                                                   std::string_view key) {
+  std::optional<std::string> value;
+  for (const std::string& argument : arguments) {
+    if (argument.starts_with(key) && argument[key.size()] == '=') {
+      value = argument.substr(key.size() + 1);
+    }
+  }
+  return value;
+}
+
+}  // namespace splinit::ipc

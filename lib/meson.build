@@ -1,0 +1,8 @@
+subdir('text')
+subdir('selinux')
+subdir('rc')
+subdir('props')
+subdir('modules')
+subdir('devices')
+subdir('storage')
+subdir('ipc')

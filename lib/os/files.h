@@ -1,0 +1,44 @@
+#pragma once
+
+#include <fcntl.h>
+#include <sys/types.h>
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/os/unique_fd.h"
+
+namespace splinit::os {
+
+inline constexpr size_t kDefaultReadLimit = size_t{64} << 20;
+
+// Always adds O_CLOEXEC and O_NOCTTY.
+absl::StatusOr<UniqueFd> Open(const std::string& path, int flags, mode_t mode = 0600,
+                              int directory = AT_FDCWD);
+
+// Reads to the end. More than `limit` bytes is an error.
+absl::StatusOr<std::string> ReadAll(int fd, size_t limit = kDefaultReadLimit);
+absl::StatusOr<std::string> ReadFile(const std::string& path, size_t limit = kDefaultReadLimit);
+
+absl::Status WriteAll(int fd, std::string_view data);
+// Creates or truncates. Refuses a symbolic link.
+absl::Status WriteFile(const std::string& path, std::string_view data, mode_t mode = 0600);
+
+// Makes `path` and its missing parents.
+absl::Status MakeDirectories(const std::string& path, mode_t mode = 0755);
+
+// The sorted names in a folder, without "." and "..".
+absl::StatusOr<std::vector<std::string>> ListDirectory(const std::string& path,
+                                                       int directory = AT_FDCWD);
+
+absl::StatusOr<std::string> ReadLink(const std::string& path);
+bool Exists(const std::string& path);
+bool IsDirectory(const std::string& path);
+bool IsMountPoint(const std::string& path);
+
+std::string Dirname(std::string_view path);
+std::string Basename(std::string_view path);
+
+}  // namespace splinit::os

@@ -1,0 +1,35 @@
+// Finds rc files, follows their imports and parses them.
+#pragma once
+
+#include <fcntl.h>
+
+#include <string>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/os/users.h"
+#include "lib/text/expand.h"
+#include "protocol/config.model.h"
+
+namespace splinit::rc {
+
+struct LoadContext {
+  int root = -1;  // A descriptor of the folder that stands for "/".
+  text::PropertyLookup properties;
+  const os::UserDatabase* users = nullptr;
+  bool refuse_writable_files = true;  // Host tools read trees whose modes are not final.
+};
+
+// `ro.boot.init_rc`, or else the first script and each partition's folder.
+model::Scripts LoadBootScripts(const LoadContext& context);
+
+// Files or folders, with their imports.
+model::Scripts LoadScripts(const LoadContext& context, const std::vector<std::string>& paths);
+
+// The scripts of /apex/<name>, or of every APEX for an empty name, chosen by the `.NNrc` rule.
+model::Scripts LoadApexScripts(const LoadContext& context, const std::string& name);
+
+// Whether `later` may replace `earlier`, a service of the same name. Makes no system call.
+absl::Status CheckOverride(const model::ServiceSpec& earlier, const model::ServiceSpec& later);
+
+}  // namespace splinit::rc

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "lib/os/status.h"
+
+namespace splinit::text {
+
+// Turns a text file as people save it (a byte-order mark, UTF-16, CRLF, no final newline) into
+// lines that each end in '\n'. Every parser of a configuration file starts here.
+absl::StatusOr<std::string> Decode(std::string_view bytes);
+
+}  // namespace splinit::text

@@ -1,0 +1,47 @@
+project('splinit', 'cpp', 'c',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: [
+    'cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2', 'werror=true',
+    'default_library=static', 'b_staticpic=false', 'b_lundef=false',
+  ])
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-ffunction-sections', '-fdata-sections', '-fstack-protector-strong',
+  # Designated initializers leave the other members at their defaults on purpose.
+  '-Wno-missing-field-initializers',
+  # GCC 12 reports these falsely inside std::string and std::variant.
+  cpp.get_id() == 'gcc' ? ['-Wno-restrict', '-Wno-maybe-uninitialized'] : [],
+  '-DSPLINIT_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp')
+add_project_link_arguments('-Wl,--gc-sections', language: 'cpp')
+
+root_include = include_directories('.')
+
+# Programs that run inside a tree are static: the tree may have another libc, or none.
+program_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
+# Where the host tool finds the programs that it lays into a tree.
+device_program_dir = get_option('libexecdir') / 'splinit'
+
+threads_dep = dependency('threads')
+absl_dep = declare_dependency(dependencies: [
+  dependency('absl_statusor', static: true),
+  dependency('absl_flat_hash_map', static: true),
+  dependency('absl_time', static: true),
+])
+capnp_dep = dependency('capnp', static: true)
+capnp_rpc_dep = dependency('capnp-rpc', static: true)
+json_dep = dependency('nlohmann_json')
+
+subdir('lib/os')
+subdir('protocol')
+subdir('lib')
+subdir('init-core')
+subdir('propertyd')
+subdir('subcontextd')
+subdir('ueventd')
+subdir('tools')
+if get_option('tests')
+  subdir('tests')
+endif

@@ -1,0 +1,109 @@
+@0x9d3a535a57d8200f;
+# PID 1 and a daemon, over the SOCK_SEQPACKET socket that the daemon inherits as descriptor 3.
+# One bare message per packet, so that PID 1 needs no RPC system.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("splinit::wire");
+using Common = import "common.capnp";
+
+struct Welcome {
+  # The first message. Carries one descriptor for each name.
+  daemon @0 :Common.Daemon;
+  restarts @1 :UInt32;
+  descriptorNames @2 :List(Text);
+  bootArguments @3 :List(Text);  # PID 1's arguments after the stage's name.
+  logLevel @4 :UInt8;
+  waitForDebugger @5 :Bool;
+}
+
+struct Peer {
+  # Carries a new RPC connection. Any earlier one to that daemon is dead.
+  daemon @0 :Common.Daemon;
+}
+
+struct Kept {
+  # Descriptors that outlive the engine, one for each name. The engine sends them to PID 1, and
+  # PID 1 to the engine's successor, before any Peer.
+  names @0 :List(Text);
+}
+
+struct Exits {
+  # Sent again to a new engine until they are acknowledged.
+  firstSequence @0 :UInt64;
+  exits @1 :List(Common.Exit);
+}
+
+struct Daemons {
+  daemons @0 :List(Common.DaemonStatus);
+}
+
+struct ShutdownRequest {
+  command @0 :Text;  # As for sys.powerctl.
+  cause @1 :Text;
+}
+
+struct LogLevel {
+  daemons @0 :List(Common.Daemon);  # Empty for PID 1 and all of them.
+  level @1 :UInt8;
+}
+
+struct Ping {}
+struct Quit {}
+
+struct FromInit {
+  union {
+    welcome @0 :Welcome;
+    peer @1 :Peer;
+    kept @2 :Kept;
+    exits @3 :Exits;
+    daemons @4 :Daemons;
+    shutdown @5 :ShutdownRequest;
+    logLevel @6 :LogLevel;
+    ping @7 :Ping;
+    quit @8 :Quit;
+  }
+}
+
+struct Ready {}
+
+struct ExitsSaved {
+  nextSequence @0 :UInt64;
+}
+
+struct Suspect {
+  # That daemon has left a request unanswered. PID 1 pings it, and replaces it if it stays silent.
+  daemon @0 :Common.Daemon;
+}
+
+struct Release {
+  names @0 :List(Text);  # Of kept descriptors.
+}
+
+struct EnterDefaultNamespace {}
+
+struct ShutdownBegun {
+  # PID 1 ends the system at `deadline`, whatever the engine does.
+  command @0 :Text;
+  cause @1 :Text;
+  fatal @2 :Bool;
+  deadline @3 :Int64;
+}
+
+struct ShutdownDone {}
+
+struct ToInit {
+  union {
+    ready @0 :Ready;
+    pong @1 :Ping;
+    suspect @2 :Suspect;
+    # The rest is taken from the engine alone.
+    exitsSaved @3 :ExitsSaved;
+    keep @4 :Kept;
+    release @5 :Release;
+    restart @6 :Common.DaemonRestart;
+    logLevel @7 :LogLevel;
+    enterDefaultNamespace @8 :EnterDefaultNamespace;
+    shutdownBegun @9 :ShutdownBegun;
+    shutdownDone @10 :ShutdownDone;
+  }
+}

@@ -1,0 +1,43 @@
+#include <gtest/gtest.h>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/users.h"
+#include "protocol/config.convert.h"
+
+namespace splinit {
+namespace {
+
+TEST(Status, KeepsErrnoThroughAnnotation) {
+  const absl::Status status = Annotate(os::ReadFile("/no/such/file").status(), "loading");
+  EXPECT_EQ(status.message(), "loading: cannot open /no/such/file: No such file or directory");
+  EXPECT_EQ(ErrnoOf(status), ENOENT);
+}
+
+TEST(Printable, SpellsOutWhatCouldDriveATerminal) {
+  EXPECT_EQ(os::Printable("a\x1b[2J\n\xc2\x9b\xff é"), "a\\x1b[2J\\n\\xc2\\x9b\\xff é");
+}
+
+TEST(Users, KnowsAndroidsIdsAndNumbers) {
+  const os::UserDatabase users;
+  EXPECT_EQ(*users.User("shell"), 2000);
+  EXPECT_EQ(*users.Group("mediadrm"), 1031);
+  EXPECT_EQ(*users.Group("oem_2901"), 2901);
+  EXPECT_EQ(*users.User("77"), 77);
+  EXPECT_FALSE(users.User("4294967295").ok());
+  EXPECT_FALSE(users.User("alice").ok());
+}
+
+TEST(Model, SurvivesTheWire) {
+  model::ServiceSpec service{.name = "a", .critical = model::Critical{.target = "recovery"}};
+  service.process.capabilities.emplace();
+  service.process.sockets.push_back({.name = "s", .type = model::SocketType::kDgram});
+  EXPECT_EQ(wire::Decode<wire::ServiceSpec>(wire::Encode<wire::ServiceSpec>(service)), service);
+}
+
+TEST(Model, GarbageIsNoMessage) {
+  EXPECT_FALSE(wire::Decode<wire::ServiceSpec>(std::string(64, '\x7f')));
+}
+
+}  // namespace
+}  // namespace splinit
