@@ -61,15 +61,6 @@ int Daemon::Descriptor(std::string_view name) const {
   return found == descriptors_.end() ? -1 : found->second.get();
 }
 
-void Daemon::ServeEngine(capnp::Capability::Client bootstrap) {
-  OnMessage([this, bootstrap](const model::FromInit& message,
-                              std::vector<os::UniqueFd> fds) mutable {
-    if (!std::holds_alternative<model::Peer>(message.payload) || fds.size() != 1) return;
-    engine_.reset();
-    engine_ = std::make_unique<Connection>(*io_.lowLevelProvider, std::move(fds[0]), bootstrap);
-  });
-}
-
 void Daemon::Send(const model::ToInit& message, std::span<const int> fds) {
   const absl::Status sent = os::SendPacket(kLinkFd, wire::Encode<wire::ToInit>(message), fds);
   if (!sent.ok()) Fail(Cat("lost the link to PID 1: ", sent.message()));
@@ -107,6 +98,10 @@ bool Daemon::ReadLink() {
     _exit(0);
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
+  } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
+    engine_.reset();
+    engine_ = std::make_unique<Connection>(*io_.lowLevelProvider, std::move(packet->fds.at(0)),
+                                           *bootstrap_);
   } else if (on_message_) {
     on_message_(std::move(*message), std::move(packet->fds));
   }

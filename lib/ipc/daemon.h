@@ -39,7 +39,7 @@ class Daemon : private kj::TaskSet::ErrorHandler {
 
   // Offers `bootstrap` to each engine in turn. An engine's calls are cancelled before its
   // successor's arrive.
-  void ServeEngine(capnp::Capability::Client bootstrap);
+  void ServeEngine(capnp::Capability::Client bootstrap) { bootstrap_.emplace(kj::mv(bootstrap)); }
   // For the messages that Daemon does not answer itself.
   void OnMessage(MessageHandler handler) { on_message_ = std::move(handler); }
   void Send(const model::ToInit& message, std::span<const int> fds = {});
@@ -69,6 +69,7 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   model::Welcome welcome_;
   kj::AsyncIoContext io_;
   MessageHandler on_message_;
+  std::optional<capnp::Capability::Client> bootstrap_;
   std::unique_ptr<Connection> engine_;
   kj::TaskSet tasks_;
 };
