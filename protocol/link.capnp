@@ -13,7 +13,6 @@ struct Welcome {
   descriptorNames @2 :List(Text);
   bootArguments @3 :List(Text);  # PID 1's arguments after the stage's name.
   logLevel @4 :UInt8;
-  waitForDebugger @5 :Bool;
 }
 
 struct Peer {
@@ -64,6 +63,11 @@ struct FromInit {
   }
 }
 
+struct Hello {
+  # A daemon's first message. It does nothing more until it has its Welcome.
+  pid @0 :Int32;  # Differs from the child of PID 1 when it runs under a tool.
+}
+
 struct Ready {}
 
 struct ExitsSaved {
@@ -93,6 +97,7 @@ struct ShutdownDone {}
 
 struct ToInit {
   union {
+    hello @11 :Hello;
     ready @0 :Ready;
     pong @1 :Ping;
     suspect @2 :Suspect;

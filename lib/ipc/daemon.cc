@@ -2,8 +2,9 @@
 
 #include <fcntl.h>
 #include <kj/async-unix.h>
+#include <sched.h>
 
-#include <csignal>
+#include <cstdlib>
 
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
@@ -13,6 +14,21 @@ namespace splinit::ipc {
 namespace {
 
 constexpr auto kPatience = 2 * kj::SECONDS;
+
+// Leaves the tool that started this process a stand-in to wait for, and goes on as an orphan.
+void BecomeChildOfInit() {
+  int alive[2];
+  if (pipe2(alive, O_CLOEXEC) != 0) Daemon::Fail("cannot make a pipe");
+  const pid_t middle = fork();
+  if (middle < 0) Daemon::Fail("cannot fork");
+  if (middle > 0) {
+    close(alive[1]);
+    char nothing = 0;
+    _exit(read(alive[0], &nothing, 1) == 0 ? 0 : 1);
+  }
+  if (fork() != 0) _exit(0);
+  while (getppid() != 1) sched_yield();
+}
 
 model::Welcome ReceiveWelcome(std::string_view program,
                               std::map<std::string, os::UniqueFd, std::less<>>& descriptors) {
@@ -25,6 +41,9 @@ model::Welcome ReceiveWelcome(std::string_view program,
     _exit(2);
   }
   fcntl(kLinkFd, F_SETFD, FD_CLOEXEC);
+  if (getenv(kNeedsInitAsParent) != nullptr && getppid() != 1) BecomeChildOfInit();
+  const model::ToInit hello{model::Hello{getpid()}};
+  os::SendPacket(kLinkFd, wire::Encode<wire::ToInit>(hello)).IgnoreError();
   auto packet = os::ReceivePacket(kLinkFd);
   auto message = packet.ok() ? wire::Decode<wire::FromInit>(packet->bytes) : std::nullopt;
   auto* welcome = message ? std::get_if<model::Welcome>(&message->payload) : nullptr;
@@ -35,7 +54,6 @@ model::Welcome ReceiveWelcome(std::string_view program,
     descriptors[welcome->descriptor_names[i]] = std::move(packet->fds[i]);
   }
   os::SetLogLevel(static_cast<os::LogLevel>(welcome->log_level));
-  if (welcome->wait_for_debugger) raise(SIGSTOP);
   return std::move(*welcome);
 }
 

@@ -10,6 +10,9 @@ namespace splinit::ipc {
 
 inline constexpr int kLinkFd = 3;
 
+// In the environment of the daemon that launches services: CLONE_PARENT gives them its parent.
+inline constexpr char kNeedsInitAsParent[] = "SPLINIT_NEEDS_INIT_AS_PARENT";
+
 // The descriptors in a Welcome. One that the place does not allow is left out.
 namespace descriptor {
 // For the engine.

@@ -1,0 +1,43 @@
+// How the protocol's values read in messages.
+#pragma once
+
+#include <cstring>
+#include <string>
+
+#include "protocol/common.model.h"
+
+namespace splinit::model {
+
+constexpr const char* DaemonName(Daemon daemon) {
+  switch (daemon) {
+    case Daemon::kEngine:
+      return "init-engine";
+    case Daemon::kPropertyd:
+      return "propertyd";
+    case Daemon::kSubcontextd:
+      return "subcontextd";
+    case Daemon::kVendorSubcontextd:
+      return "vendor-subcontextd";
+    case Daemon::kUeventd:
+      return "ueventd";
+    case Daemon::kBridge:
+      return "bridge";
+  }
+  return "unknown";
+}
+
+// "exited with status 1" or "was killed by SIGSEGV".
+inline std::string DescribeExit(const Exit& exit) {
+  if (exit.signal == 0) return "exited with status " + std::to_string(exit.code);
+  const char* name = sigabbrev_np(exit.signal);
+  return name != nullptr ? std::string("was killed by SIG") + name
+                         : "was killed by signal " + std::to_string(exit.signal);
+}
+
+// "file:line", "file", or "(built in)".
+inline std::string DescribeLocation(const Location& where) {
+  if (where.file.empty()) return "(built in)";
+  return where.line == 0 ? where.file : where.file + ":" + std::to_string(where.line);
+}
+
+}  // namespace splinit::model
