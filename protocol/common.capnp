@@ -64,6 +64,7 @@ struct DaemonStatus {
   startedAt @4 :Int64;
   program @5 :Text;
   note @6 :Text;  # Why it last restarted.
+  failedTrials @7 :UInt32;  # Requested restarts that did not come up as asked.
 }
 
 struct DaemonRestart {

@@ -22,7 +22,7 @@ struct Peer {
 
 struct Kept {
   # Descriptors that outlive the engine, one for each name. The engine sends them to PID 1, and
-  # PID 1 to the engine's successor, before any Peer.
+  # PID 1 to each new engine, right after its Welcome and ending with an empty one.
   names @0 :List(Text);
 }
 

@@ -31,6 +31,8 @@ void StartLogging(std::string_view program) {
 
 void SetLogLevel(LogLevel level) { threshold = level; }
 
+LogLevel CurrentLogLevel() { return threshold; }
+
 bool IsLogged(LogLevel level) { return level <= threshold.load(std::memory_order_relaxed); }
 
 void WriteLog(LogLevel level, std::string_view message) {

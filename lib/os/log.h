@@ -14,6 +14,7 @@ enum class LogLevel { kFatal = 2, kError = 3, kWarning = 4, kInfo = 6, kDebug = 
 // Names the program. Call it again after standard error is pointed elsewhere.
 void StartLogging(std::string_view program);
 void SetLogLevel(LogLevel level);
+LogLevel CurrentLogLevel();
 bool IsLogged(LogLevel level);
 void WriteLog(LogLevel level, std::string_view message);
 
