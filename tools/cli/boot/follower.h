@@ -1,0 +1,73 @@
+// Follows a boot over the control protocol, wherever it runs: tells when it is done, grants the
+// waits that stall it, and sums it up.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "protocol/client/client.h"
+#include "tools/cli/boot/options.h"
+#include "tools/cli/boot/stand_ins.h"
+#include "tools/cli/event_loop.h"
+
+namespace splinit::cli {
+
+enum class BootOutcome {
+  kDone,
+  kTimedOut,     // What it waits for has been printed.
+  kInterrupted,  // See EventLoop::stop_signal.
+  kEnded,        // The system ended first.
+};
+
+class BootFollower {
+ public:
+  // `ended` says whether the system is gone; a callback of `loop` should make it true.
+  BootFollower(const BootOptions& options, StandIns stand_ins, EventLoop& loop,
+               client::Connector connector, std::function<bool()> ended);
+
+  // `--timeout` counts from the construction.
+  BootOutcome WaitUntilDone();
+
+  // Keeps following until `finished` holds or the system ends. False after a stop signal.
+  bool FollowUntil(const std::function<bool()>& finished);
+
+  // Takes what the summary and the trace need. Call it before shutting the system down.
+  void Collect();
+
+  // Prints the skipped commands, the stand-ins and the granted waits, and saves `--trace`.
+  absl::Status Report() const;
+
+  // Its calls turn the loop.
+  client::Client& client() { return client_; }
+  // Once the system has announced its shutdown.
+  const std::optional<model::ShuttingDown>& shutdown() const { return shutdown_; }
+
+ private:
+  void OnNotice(const model::Notice& notice);
+  absl::Status Step(os::Nanos wake_at);
+  absl::Status ConsiderGrant();
+  absl::Status ReportProgress();
+  void ReportTimeout();
+  std::vector<std::string> PlayedPrograms() const;
+
+  const BootOptions& options_;
+  const StandIns stand_ins_;
+  EventLoop& loop_;
+  std::function<bool()> ended_;
+  client::Client client_;
+  const os::Nanos started_at_ = os::Now();
+
+  bool done_ = false;
+  bool connected_ = true;
+  std::optional<model::ShuttingDown> shutdown_;
+  bool collected_at_shutdown_ = false;
+  std::optional<model::QueueStatus> wait_;  // A wait_for_prop that may need granting.
+  os::Nanos grant_at_ = 0;
+  std::vector<model::QueueStatus> granted_;
+  std::optional<model::Status> status_;
+  std::optional<model::Timeline> timeline_;
+};
+
+}  // namespace splinit::cli

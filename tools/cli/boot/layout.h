@@ -1,0 +1,68 @@
+// The root file system that a TREE becomes, planned in memory: the tree's own files with their
+// modes normalised, and whatever it lacks of splinit's programs, BusyBox and the mount points.
+//
+// Every entry's parent is a folder of the layout, so writing it out never follows a link.
+#pragma once
+
+#include <sys/types.h>
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "lib/os/status.h"
+
+namespace splinit::cli {
+
+struct LayoutEntry {
+  enum class Kind { kFolder, kFile, kText, kLink, kFifo };
+  Kind kind = Kind::kFolder;
+  mode_t mode = 0755;
+  std::string source;  // The host's path of a folder or file, a text's content, a link's target.
+  off_t size = 0;
+  bool usable_in_place = false;  // The host's file already has a mode that serves.
+};
+
+class Layout {
+ public:
+  // By absolute path, so a folder comes before what it holds.
+  using Entries = std::map<std::string, LayoutEntry, std::less<>>;
+
+  static absl::StatusOr<Layout> Plan(const std::string& tree);
+
+  // Follows the layout's links, as the running system would. Empty for a loop.
+  std::string Resolve(std::string_view path) const;
+  const LayoutEntry* Find(std::string_view path) const;
+
+  // Adds the entry and its missing folders. False if something is there or in the way.
+  bool Add(std::string_view path, LayoutEntry entry);
+  bool AddLink(std::string_view path, std::string target);
+  bool AddText(std::string_view path, std::string content);
+  // Adds one of splinit's programs, by its installed name, unless `path` exists.
+  absl::Status AddProgram(std::string_view path, std::string_view name);
+  // Leaves an empty folder at `path`.
+  void MakeEmptyFolder(const std::string& path);
+
+  // Copies everything into `folder`, which must exist and be empty.
+  absl::Status WriteTo(const std::string& folder) const;
+
+  const Entries& entries() const { return entries_; }
+
+ private:
+  absl::Status Scan(const std::string& tree, const std::string& folder);
+  absl::Status AddHostFile(std::string_view path, const std::string& source);
+  absl::Status AddPrograms();
+  absl::Status AddBusyBox();
+  void AddSkeleton();
+
+  Entries entries_;
+};
+
+// Makes one entry at `path` below the folder `root`. The umask must be 0.
+absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry);
+
+// The host's path of one of splinit's programs, in the build folder or where it is installed:
+// init-first-stage, init, init-engine, propertyd, subcontextd, ueventd, toolbox, stand-in, splinit.
+absl::StatusOr<std::string> FindProgram(std::string_view name);
+
+}  // namespace splinit::cli

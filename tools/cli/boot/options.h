@@ -1,0 +1,54 @@
+// The options that `splinit boot` and `splinit vm` share.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "lib/os/clock.h"
+#include "protocol/common.model.h"
+#include "tools/cli/command.h"
+
+namespace splinit::cli {
+
+struct BootOptions {
+  std::string tree;  // Absolute, without symbolic links.
+  std::vector<model::Variable> properties;
+  std::vector<std::string> cmdline;  // Further words for init's arguments or the kernel's.
+  std::string data;
+  bool stand_ins = false;
+  std::optional<model::Variable> until;
+  os::Nanos timeout = 0;  // 0 for none.
+  std::string socket;
+  std::string trace;
+  std::vector<std::string> command;
+};
+
+// The same, as typed.
+struct BootArguments {
+  std::string tree;
+  std::vector<std::string> properties;
+  std::vector<std::string> cmdline;
+  std::string data;
+  bool stand_ins = false;
+  std::string until;
+  std::string timeout;
+  std::string socket;
+  std::string trace;
+  std::vector<std::string> command;
+};
+
+// Adds TREE, the options and `-- COMMAND...` to `command`.
+void AddBootOptions(Command& command, BootArguments& arguments);
+
+// An error is a wrong call.
+absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments);
+
+// "splinit.prop.NAME=VALUE" for each property, then the words of `cmdline`.
+std::vector<std::string> InitArguments(const BootOptions& options);
+
+// `option` names the place in an error.
+absl::StatusOr<model::Variable> ParseAssignment(std::string_view option, const std::string& text);
+absl::StatusOr<os::Nanos> ParseSeconds(std::string_view option, const std::string& text);
+
+}  // namespace splinit::cli
