@@ -1,0 +1,16 @@
+// The stage between the first and the second: from the kernel's domain to init's.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "lib/os/status.h"
+
+namespace splinit::selinux_setup {
+
+// Loads the system's policy, labels what the first stage made, and enforces, so that the next exec
+// of /system/bin/init enters init's domain. With no SELinux or no policy it says so and succeeds.
+// A policy that is there but does not load is an error.
+absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments);
+
+}  // namespace splinit::selinux_setup
