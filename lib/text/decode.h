@@ -11,4 +11,7 @@ namespace splinit::text {
 // lines that each end in '\n'. Every parser of a configuration file starts here.
 absl::StatusOr<std::string> Decode(std::string_view bytes);
 
+// What Decode has to undo, CRLF aside: "UTF-16", "a byte-order mark". Empty for a plain file.
+std::string_view DescribeEncoding(std::string_view bytes);
+
 }  // namespace splinit::text

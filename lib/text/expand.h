@@ -12,7 +12,7 @@ namespace splinit::text {
 using PropertyLookup = std::function<std::string(std::string_view name)>;
 
 // Replaces `${name}`, `${name:-default}`, `$$` and the older `$name`. An empty property without a
-// default is an error.
+// default is an error, for which absl::IsNotFound holds.
 absl::StatusOr<std::string> Expand(std::string_view text, const PropertyLookup& lookup);
 
 }  // namespace splinit::text
