@@ -46,6 +46,11 @@ struct LogLevel {
   level @1 :UInt8;
 }
 
+struct Reap {
+  # PID 1 reaps, sends the exits, and then echoes this.
+  token @0 :UInt64;
+}
+
 struct Ping {}
 struct Quit {}
 
@@ -60,6 +65,7 @@ struct FromInit {
     logLevel @6 :LogLevel;
     ping @7 :Ping;
     quit @8 :Quit;
+    reaped @9 :Reap;
   }
 }
 
@@ -110,5 +116,6 @@ struct ToInit {
     enterDefaultNamespace @8 :EnterDefaultNamespace;
     shutdownBegun @9 :ShutdownBegun;
     shutdownDone @10 :ShutdownDone;
+    reap @12 :Reap;
   }
 }

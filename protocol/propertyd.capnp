@@ -30,6 +30,7 @@ struct SetRequest {
   # A request is sent again on each new connection until its answer is in the stream. propertyd
   # ignores one that it is working on, or whose answer is not acknowledged yet.
   name @1 :Text;
+  # Empty for a marker, which is `refused` without a word: it shows that the stream has caught up.
   value @2 :Text;
   origin @3 :Common.Location;
   vendor @4 :Bool;  # Check it as vendor_init.
@@ -58,4 +59,8 @@ interface Properties {
 
   describe @4 (name :Text) -> (properties :List(Control.Property));
   # One property, or all for an empty name.
+
+  pauseClients @5 (paused :Bool);
+  # While the engine has too many triggers to work off, clients wait and its own sets go on. A new
+  # connection starts unpaused.
 }

@@ -20,7 +20,7 @@ struct RunCommand {
 }
 
 struct Launch {
-  name @0 :Text;                   # The service's, or "exec-N" for an `exec` command.
+  name @0 :Text;                   # The service's, or "exec#N" for an `exec` command.
   process @1 :Config.ProcessSpec;  # Expanded, with `export` and `setrlimit` merged in.
   output @2 :Text;
   # The name of a FIFO in the descriptor "output-directory", to open for reading and writing as
