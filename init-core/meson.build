@@ -1,3 +1,4 @@
+subdir('ending')
 subdir('first_stage')
 subdir('selinux_setup')
 subdir('pid1')

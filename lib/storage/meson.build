@@ -1,0 +1,7 @@
+storage_needs = [os_dep, model_dep, text_dep]
+storage_dep = declare_dependency(
+  link_with: static_library('storage',
+    'device_mapper.cc', 'disk_tool.cc', 'fstab.cc', 'fstab_source.cc', 'mount_table.cc', 'mounter.cc',
+    'partition_file.cc', 'probe.cc',
+    dependencies: storage_needs),
+  dependencies: storage_needs)

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/os/status.h"
+
+namespace splinit::first_stage {
+
+inline constexpr char kNextStagePath[] = "/system/bin/init";
+
+// Gathers the arguments of `init selinux_setup`.
+class NextStage {
+ public:
+  explicit NextStage(std::vector<std::string> arguments) : arguments_(std::move(arguments)) {}
+
+  void Add(std::string argument) { arguments_.push_back(std::move(argument)); }
+  // Has the second stage set a property.
+  void Publish(std::string_view name, std::string_view value) {
+    Add(Cat("splinit.prop.", name, "=", value));
+  }
+
+  // Returns only if it fails.
+  absl::Status Execute() const;
+
+ private:
+  std::vector<std::string> arguments_;
+};
+
+}  // namespace splinit::first_stage

@@ -1,0 +1,237 @@
+#include "lib/storage/mounter.h"
+
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+
+#include <algorithm>
+#include <climits>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/storage/disk_tool.h"
+#include "lib/storage/mount_table.h"
+#include "lib/storage/probe.h"
+
+namespace splinit::storage {
+namespace {
+
+constexpr uint64_t kFormatBlockSize = 4096;
+constexpr unsigned long kPropagationFlags = MS_SHARED | MS_SLAVE | MS_PRIVATE | MS_UNBINDABLE;
+
+bool IsExtType(std::string_view type) { return type == "ext4" || type == "ext3" || type == "ext2"; }
+
+std::string SourceName(const FstabEntry& entry) {
+  return entry.type == "overlay" ? "overlay-" + entry.device : entry.device;
+}
+
+absl::Status CheckProtection(const FstabEntry& entry, bool has_vold) {
+  if (entry.full_disk_encryption) {
+    return Invalid(
+        "it asks for full-disk encryption, which is not supported, and is never mounted in the "
+        "clear; remove encryptable=, forceencrypt= or forcefdeorfbe=");
+  }
+  if ((entry.file_encryption || entry.metadata_encryption) && !has_vold) {
+    return Invalid(
+        "it asks for encryption, no vold is there to provide it, and it is never mounted in the "
+        "clear; add vold and vdc to /system/bin and mount it with mount_all, or remove "
+        "fileencryption=, keydirectory= and metadata_encryption=");
+  }
+  if (entry.old_verity) {
+    return Invalid("'verify' is the scheme from before AVB, which is not supported; use 'avb'");
+  }
+  return absl::OkStatus();
+}
+
+std::string OverlayOptions(const FstabEntry& entry) {
+  constexpr absl::string_view kLower = "lowerdir=";
+  std::vector<std::string> options = absl::StrSplit(entry.options, ',');
+  for (std::string& option : options) {
+    if (!entry.remove_missing_lowerdir || !absl::StartsWith(option, kLower)) continue;
+    std::vector<std::string> folders = absl::StrSplit(option.substr(kLower.size()), ':');
+    std::erase_if(folders, [](const std::string& folder) { return !os::Exists(folder); });
+    option = Cat(kLower, absl::StrJoin(folders, ":"));
+  }
+  return absl::StrJoin(options, ",");
+}
+
+absl::Status CallMount(const FstabEntry& entry, const std::string& source) {
+  const char* target = entry.mount_point.c_str();
+  if (const absl::Status made = os::MakeDirectories(target); !made.ok()) {
+    return Annotate(made, "the mount point is missing from the image");
+  }
+  unsigned long flags = entry.mount_flags & ~kPropagationFlags;
+  std::string options = entry.options;
+  if (entry.type == "overlay") {
+    options = OverlayOptions(entry);
+    if (!absl::StrContains(options, "upperdir=")) flags |= MS_RDONLY | MS_NOATIME;
+  }
+  if (mount(source.c_str(), target, entry.type.c_str(), flags, options.c_str()) != 0) {
+    if (errno == ENODEV) {
+      return Invalid("the kernel has no ", entry.type, " file system; add it to modules.load");
+    }
+    return ErrnoError("cannot mount ", source, " as ", entry.type,
+                      options.empty() ? "" : " with " + options);
+  }
+  // The kernel takes each of these only in a call of its own.
+  if ((flags & MS_BIND) && (flags & ~(MS_BIND | MS_REC)) &&
+      mount(nullptr, target, nullptr, flags | MS_REMOUNT, nullptr) != 0) {
+    return ErrnoError("cannot apply the options of the bind mount");
+  }
+  if ((entry.mount_flags & kPropagationFlags) &&
+      mount(nullptr, target, nullptr, entry.mount_flags & (kPropagationFlags | MS_REC), nullptr) !=
+          0) {
+    return ErrnoError("cannot set the propagation");
+  }
+  return absl::OkStatus();
+}
+
+// The tools get the locked partition as their input, which keeps the lock for as long as they run.
+absl::Status Format(const FstabEntry& entry, const PartitionFile& partition) {
+  const auto size = static_cast<int64_t>(partition.size());
+  const int64_t length = entry.length > 0 ? entry.length : size + entry.length;
+  if (length <= 0 || length > size) {
+    return Invalid("length=", entry.length, " does not fit a partition of ", size, " bytes");
+  }
+  const std::string blocks = Cat(length / kFormatBlockSize);
+  const std::string block_size = Cat(kFormatBlockSize);
+  std::vector<std::string> command;
+  if (IsExtType(entry.type)) {
+    command = {"/system/bin/mke2fs", "-q", "-F", "-t", entry.type, "-b", block_size};
+    if (entry.file_encryption) command.insert(command.end(), {"-O", "encrypt"});
+  } else if (entry.type == "f2fs") {
+    command = {"/system/bin/make_f2fs", "-g", "android", "-w", block_size};
+  } else {
+    return Invalid("only ext2, ext3, ext4 and f2fs can be formatted, not ", entry.type);
+  }
+  command.insert(command.end(), {partition.path(), blocks});
+  os::LogInfo(entry.Prefix(), partition.path(), " is empty: formatting it as ", entry.type);
+  return Annotate(RunToolOrFail(command, partition.fd()).status(), "cannot format it");
+}
+
+absl::Status Check(const FstabEntry& entry, const PartitionFile& partition, bool in_full) {
+  std::vector<std::string> command = {"/system/bin/fsck.f2fs", in_full ? "-f" : "-a"};
+  if (IsExtType(entry.type)) command = {"/system/bin/e2fsck", in_full ? "-fy" : "-y"};
+  command.push_back(partition.path());
+  ASSIGN_OR_RETURN(const ToolResult result, RunTool(command, partition.fd()));
+  constexpr int kErrorsLeft = 4;  // Lower codes mean sound, or mended.
+  if (result.code >= kErrorsLeft) {
+    return absl::DataLossError(Cat(command[0], " gave ", result.code, ": ", result.Summary()));
+  }
+  os::LogInfo("checked ", entry.mount_point, ": ", result.Summary());
+  return absl::OkStatus();
+}
+
+absl::Status MountThroughVold(const FstabEntry& entry, const PartitionFile& partition,
+                              Content content) {
+  std::vector<std::string> command = {
+      "/system/bin/vdc", "cryptfs", "mountFstab", partition.path(), entry.mount_point, "false", ""};
+  if (content != Content::kOther) {
+    const bool empty = content == Content::kEmpty;
+    if (empty && !entry.formattable) return Invalid("it is empty, and not 'formattable'");
+    command = {"/system/bin/vdc",
+               "cryptfs",
+               "encryptFstab",
+               partition.path(),
+               entry.mount_point,
+               empty ? "true" : "false",
+               entry.type,
+               "false",
+               Cat(entry.length),
+               "",
+               ""};
+  }
+  RETURN_IF_ERROR(RunToolOrFail(command, partition.fd()).status());
+  return IsMounted(entry) ? absl::OkStatus() : absl::UnknownError("vold has not mounted it");
+}
+
+absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
+  ASSIGN_OR_RETURN(const std::string device, mounter.find_device(entry));
+  ASSIGN_OR_RETURN(const PartitionFile partition, PartitionFile::Open(device));
+  // Waits for a tool that an earlier, killed attempt has left at work.
+  TEMP_FAILURE_RETRY(flock(partition.fd(), LOCK_EX));
+  ASSIGN_OR_RETURN(const Content content, Probe(partition));
+  if (entry.metadata_encryption) return MountThroughVold(entry, partition, content);
+
+  const bool writable = (entry.mount_flags & MS_RDONLY) == 0;
+  const bool is_ext = content == Content::kExt || content == Content::kExtDirty;
+  const bool checkable = writable && (is_ext ? IsExtType(entry.type)
+                                             : content == Content::kF2fs && entry.type == "f2fs");
+  const auto check = [&](bool in_full) {
+    const absl::Status checked = Check(entry, partition, in_full);
+    if (!checked.ok() && (entry.check || !absl::IsNotFound(checked))) {
+      mounter.warn(Cat(entry.Prefix(), "checking ", entry.mount_point, ": ", checked.message()));
+    }
+    return checked.ok();
+  };
+  if (content == Content::kEmpty && entry.formattable) {
+    RETURN_IF_ERROR(Format(entry, partition));
+  } else if (checkable && (entry.check || content == Content::kExtDirty)) {
+    check(false);
+  }
+
+  absl::Status status = CallMount(entry, device);
+  if (ErrnoOf(status) != 0 && ErrnoOf(status) != EBUSY && checkable && entry.check && check(true)) {
+    status = CallMount(entry, device);
+  }
+  if (!status.ok() && content == Content::kEmpty && !entry.formattable) {
+    return Invalid(device, " is empty; flash it, or add 'formattable'");
+  }
+  if (ErrnoOf(status) == EINVAL && content != Content::kEmpty && entry.formattable) {
+    return Invalid(status.message(), "; it holds data, so it is not formatted: repair or erase it");
+  }
+  if (status.ok() && entry.readahead_kb >= 0 &&
+      ioctl(partition.fd(), BLKRASET, static_cast<unsigned long>(entry.readahead_kb) * 2) != 0) {
+    mounter.warn(std::string(ErrnoError(entry.Prefix(), "cannot set the read-ahead").message()));
+  }
+  return status;
+}
+
+}  // namespace
+
+bool IsMounted(const FstabEntry& entry) {
+  if (entry.mount_flags & MS_REMOUNT) return false;
+  if (entry.mount_flags & MS_BIND) return os::IsMountPoint(entry.mount_point);
+  char resolved[PATH_MAX];
+  if (realpath(entry.mount_point.c_str(), resolved) == nullptr) return false;
+  return std::ranges::any_of(ReadMountTable(), [&](const Mount& mount) {
+    return mount.mount_point == resolved && mount.type == entry.type &&
+           (HasBlockDevice(entry) || mount.source == SourceName(entry));
+  });
+}
+
+bool HasBlockDevice(const FstabEntry& entry) {
+  return entry.type != "overlay" && (entry.mount_flags & (MS_BIND | MS_REMOUNT)) == 0 &&
+         (entry.logical || entry.device.starts_with('/'));
+}
+
+absl::StatusOr<const FstabEntry*> Mounter::Mount(std::span<const FstabEntry> alternatives) const {
+  // One protected alternative speaks for all, or a later one would be a way around it.
+  for (const FstabEntry& entry : alternatives) {
+    RETURN_IF_ERROR(Annotate(CheckProtection(entry, has_vold),
+                             Cat(entry.Prefix(), entry.mount_point, " not mounted")));
+  }
+  for (const FstabEntry& entry : alternatives) {
+    if (IsMounted(entry)) return &entry;
+  }
+  std::vector<std::string> failures;
+  for (const FstabEntry& entry : alternatives) {
+    const absl::Status status =
+        HasBlockDevice(entry) ? MountPartition(*this, entry) : CallMount(entry, SourceName(entry));
+    if (status.ok()) {
+      os::LogInfo("mounted ", entry.device, " on ", entry.mount_point, " (", entry.type, ")");
+      if (!entry.flags_without_effect.empty()) {
+        warn(Cat(entry.Prefix(), "these flags have no effect in splinit: ",
+                 absl::StrJoin(entry.flags_without_effect, ", ")));
+      }
+      return &entry;
+    }
+    failures.push_back(Cat(entry.Prefix(), entry.mount_point, " not mounted: ", status.message()));
+  }
+  return absl::UnknownError(absl::StrJoin(failures, "; "));
+}
+
+}  // namespace splinit::storage
