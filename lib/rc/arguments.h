@@ -11,20 +11,30 @@
 
 #include "lib/os/status.h"
 #include "lib/os/users.h"
+#include "lib/rc/keywords.h"
 #include "protocol/config.model.h"
 
 namespace splinit::rc {
 
-using Arguments = std::vector<std::string>;
+// A primary group and 32 others.
+inline constexpr size_t kMaxGroups = 33;
 
 // Whether any command is well-formed. Looks up users and groups, if `users` is given.
 absl::Status CheckArguments(const Arguments& args, const os::UserDatabase* users = nullptr);
+
+// Whether a user and groups exist. Empty names, and all names without a database, pass. An
+// unknown name gives absl::IsNotFound.
+absl::Status CheckOwners(const os::UserDatabase* users, std::string_view user,
+                         std::span<const std::string> groups);
 
 // `exec` and `exec_background`.
 absl::StatusOr<model::ProcessSpec> ParseExec(const Arguments& args);
 
 // `setrlimit`, and the option `rlimit`.
 absl::StatusOr<model::Rlimit> ParseRlimit(const Arguments& args);
+
+// `export`, and the option `setenv`.
+absl::StatusOr<model::Variable> ParseVariable(const Arguments& args);
 
 struct MountAllArguments {
   enum class Phase { kAll, kEarly, kLate };

@@ -3,9 +3,19 @@
 
 #include <cstddef>
 #include <span>
+#include <string>
 #include <string_view>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/os/users.h"
 
 namespace splinit::rc {
+
+// A command or an option, keyword first.
+using Arguments = std::vector<std::string>;
+
+inline constexpr size_t kUnbounded = SIZE_MAX;
 
 enum class Runner {
   kEngine,    // Changes the engine's own state.
@@ -19,10 +29,19 @@ struct CommandKeyword {
   size_t min_arguments;
   size_t max_arguments;
   Runner runner;
+  std::string_view usage;
+  // Looks at the arguments, whose number is right. The database may be null.
+  absl::Status (*check)(const Arguments&, const os::UserDatabase*) = nullptr;
   std::string_view note;
+  std::string_view successor;  // What the parser puts in the place of an obsolete command.
 };
 
 std::span<const CommandKeyword> CommandKeywords();
 const CommandKeyword* FindCommand(std::string_view name);
+
+// Whether `args` has from `min` to `max` words after its keyword. The error shows `usage`.
+absl::Status CheckCount(const Arguments& args, size_t min, size_t max, std::string_view usage);
+// The same for a command, by its row.
+absl::Status CheckCount(const Arguments& args);
 
 }  // namespace splinit::rc

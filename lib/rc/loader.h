@@ -18,7 +18,14 @@ struct LoadContext {
   text::PropertyLookup properties;
   const os::UserDatabase* users = nullptr;
   bool refuse_writable_files = true;  // Host tools read trees whose modes are not final.
+  // Scripts that LoadApexScripts passes over, because an earlier call read them.
+  std::vector<std::string> loaded_files;
 };
+
+inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;
+inline constexpr size_t kMaxTotalBytes = size_t{64} << 20;
+inline constexpr size_t kMaxFiles = 30'000;
+inline constexpr size_t kMaxImportDepth = 64;
 
 // `ro.boot.init_rc`, or else the first script and each partition's folder.
 model::Scripts LoadBootScripts(const LoadContext& context);

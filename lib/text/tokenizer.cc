@@ -12,8 +12,11 @@ bool IsBlank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
 bool IsOrdinary(char c) { return !IsBlank(c) && c != '\n' && c != '"' && c != '\\'; }
 
 // Whether a quote that spans lines is one that was left open, and only meets the quote that opens
-// a later string. Then that line ends with a quote open again.
+// a later string. Then that one does not end a word, and its line ends with a quote open again.
 bool IsRunaway(std::string_view text, size_t closing) {
+  const bool blank_follows =
+      closing + 1 == text.size() || IsBlank(text[closing + 1]) || text[closing + 1] == '\n';
+  if (blank_follows && !IsBlank(text[closing - 1])) return false;
   size_t quotes = 0;
   size_t end = closing + 1;
   for (; end < text.size() && text[end] != '\n'; ++end) {
@@ -45,6 +48,12 @@ bool Tokenizer::Next(Statement& statement) {
     } else {
       if (statement.words.empty()) statement.line = line_;
       ReadWord(statement);
+      if (statement.words.size() > kMaxWords) {
+        statement.words.pop_back();
+        if (statement.error.empty()) {
+          statement.error = Cat("the line has more than the limit of ", kMaxWords, " words");
+        }
+      }
     }
   }
   statement.last_line = line_;

@@ -12,12 +12,14 @@
 
 namespace splinit::text {
 
+inline constexpr size_t kMaxWords = 4096;
+
 struct Statement {
   uint32_t line = 0;               // Where it starts, from 1.
   uint32_t last_line = 0;          // Where it ends.
   std::vector<std::string> words;  // Never empty.
-  // Set for a quote that is not closed, or a NUL byte: report it and skip the statement. Reading
-  // goes on with the next line.
+  // Set for an unclosed quote, a NUL byte or too many words: report it and skip the statement.
+  // Reading goes on with the next line.
   std::string error;
 };
 
