@@ -61,10 +61,10 @@ absl::Status CheckEntry(const std::vector<std::string>& fields) {
   return CheckExpression(fields[0]);
 }
 
-void AppendEntries(const std::string& root, const char* file, std::string& table,
+void AppendEntries(const FileContexts::Source& source, std::string& table,
                    std::vector<FileContexts::BadLine>& bad_lines) {
-  auto content = os::ReadFile(root + file);
-  if (content.ok()) content = text::Decode(*content);
+  const std::string& file = source.file;
+  const auto content = text::Decode(source.bytes);
   if (!content.ok()) {
     bad_lines.push_back({file, 0, Cat(content.status().message())});
     return;
@@ -112,20 +112,29 @@ FileContexts FileContexts::ForThisSystem() {
 FileContexts FileContexts::Load(const std::string& root, std::vector<BadLine>* bad_lines) {
   std::vector<BadLine> unwanted;
   if (bad_lines == nullptr) bad_lines = &unwanted;
-  std::string table;
+  std::vector<Source> sources;
   for (const auto& alternatives : kContextFiles) {
     for (const char* file : alternatives) {
       if (file == nullptr || !os::Exists(root + file)) continue;
-      AppendEntries(root, file, table, *bad_lines);
+      auto bytes = os::ReadFile(root + file);
+      if (!bytes.ok()) bad_lines->push_back({file, 0, Cat(bytes.status().message())});
+      sources.push_back({file, std::move(bytes).value_or("")});
       break;
     }
   }
+  return Parse(sources, *bad_lines);
+}
+
+FileContexts FileContexts::Parse(const std::vector<Source>& sources,
+                                 std::vector<BadLine>& bad_lines) {
+  std::string table;
+  for (const Source& source : sources) AppendEntries(source, table, bad_lines);
   FileContexts contexts;
   if (table.empty()) return contexts;
   if (const auto handle = OpenTable(table); handle.ok()) {
     contexts.handle_.reset(*handle, selabel_close);
   } else {
-    bad_lines->push_back({"file_contexts", 0, Cat(handle.status().message())});
+    bad_lines.push_back({"file_contexts", 0, Cat(handle.status().message())});
   }
   return contexts;
 }

@@ -36,7 +36,14 @@ class FileContexts {
     std::string cause;
   };
 
+  struct Source {
+    std::string file;
+    std::string bytes;
+  };
+
   FileContexts() = default;
+  // Later sources win. Bad lines are left out, and added to `bad_lines`.
+  static FileContexts Parse(const std::vector<Source>& sources, std::vector<BadLine>& bad_lines);
   // Empty unless IsEnabled(). Logs bad lines.
   static FileContexts ForThisSystem();
   // Reads Android's paths below `root`. Bad lines are left out, and listed in `bad_lines`.
