@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <span>
 
 #include "lib/os/files.h"
 #include "lib/rc/arguments.h"
