@@ -1,0 +1,10 @@
+ueventd_needs = [devices_dep, modules_dep, selinux_dep, props_dep]
+ueventd_dep = declare_dependency(
+  link_with: static_library('ueventd-logic',
+    'dev_tree.cc', 'device_manager.cc', 'device_thread.cc', 'firmware.cc', 'ledger.cc',
+    'module_queue.cc', 'node_calls.cc', 'scan.cc',
+    dependencies: ueventd_needs),
+  dependencies: ueventd_needs)
+
+ueventd_program = executable('ueventd', 'main.cc', dependencies: [ueventd_dep, ipc_dep],
+  link_args: program_link_args, install: true, install_dir: device_program_dir)

@@ -13,4 +13,7 @@ namespace splinit::selinux_setup {
 // A policy that is there but does not load is an error.
 absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments);
 
+// Labels the sockets and mounts that the second stage has made, before any daemon starts.
+void LabelSecondStageFiles();
+
 }  // namespace splinit::selinux_setup

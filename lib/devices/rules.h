@@ -7,6 +7,7 @@
 #include <sys/types.h>
 
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -70,7 +71,7 @@ struct Rules {
   std::vector<std::string> parallel_restorecon_directories;
 
   // For a node that is known by any of `names`.
-  Access AccessFor(const std::vector<std::string>& names) const;
+  std::optional<Access> AccessFor(const std::vector<std::string>& names) const;
 };
 
 struct Import {

@@ -14,7 +14,8 @@ namespace splinit::devices {
 
 class Sysfs {
  public:
-  explicit Sysfs(std::string root = "/sys") : root_(std::move(root)) {}
+  Sysfs() = default;
+  explicit Sysfs(std::string root) : root_(std::move(root)) {}
 
   const std::string& root() const { return root_; }
 
@@ -35,7 +36,7 @@ class Sysfs {
   std::string LinkName(const std::string& path, const char* name) const;
 
  private:
-  std::string root_;
+  std::string root_ = "/sys";
 };
 
 }  // namespace splinit::devices

@@ -1,8 +1,8 @@
 // Loads kernel modules as modprobe does, from the text files that depmod and Android's build leave
 // beside them: modules.dep, .softdep, .alias, .options, .blocklist and a load list.
 //
-// A module is known by its file's name without ".ko", with '-' and '_' alike. Each is tried once,
-// after the modules that it needs, however many threads ask for it.
+// A module is known by its file's name without ".ko", with '-' and '_' alike. Each request is
+// first turned into a plan, in which a module follows those that it needs; then the plan is run.
 #pragma once
 
 #include <functional>

@@ -10,10 +10,11 @@
 #include <algorithm>
 #include <array>
 
-#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/text/decode.h"
+#include "lib/text/hints.h"
+#include "lib/text/lines.h"
 
 namespace splinit::selinux {
 namespace {
@@ -45,7 +46,8 @@ absl::Status CheckExpression(const std::string& expression) {
 absl::Status CheckEntry(const std::vector<std::string>& fields) {
   for (const std::string& field : fields) {
     if (std::any_of(field.begin(), field.end(), [](signed char c) { return c < ' '; })) {
-      return Invalid("'", field, "' has a character that is not printable ASCII");
+      return Invalid("'", field, "' has a character that is not printable ASCII",
+                     text::Hint(field));
     }
   }
   if (fields.size() != 2 && fields.size() != 3) return Invalid("expected: PATH [-TYPE] CONTEXT");
@@ -69,15 +71,12 @@ void AppendEntries(const FileContexts::Source& source, std::string& table,
     bad_lines.push_back({file, 0, Cat(content.status().message())});
     return;
   }
-  unsigned number = 0;
-  for (const absl::string_view line : absl::StrSplit(*content, '\n')) {
-    ++number;
-    std::vector<std::string> fields =
-        absl::StrSplit(line, absl::ByAnyChar(" \t"), absl::SkipEmpty());
-    fields.erase(std::find_if(fields.begin(), fields.end(),
-                              [](const std::string& field) { return field[0] == '#'; }),
-                 fields.end());
-    if (fields.empty()) continue;
+  for (const auto& [number, line] : text::ContentLines(*content)) {
+    std::vector<std::string> fields;
+    for (const std::string_view field : text::Fields(line)) {
+      if (field[0] == '#') break;
+      fields.emplace_back(field);
+    }
     if (const absl::Status status = CheckEntry(fields); !status.ok()) {
       bad_lines.push_back({file, number, Cat(status.message())});
       continue;
@@ -85,6 +84,28 @@ void AppendEntries(const FileContexts::Source& source, std::string& table,
     for (const std::string& field : fields) absl::StrAppend(&table, field, " ");
     table.back() = '\n';
   }
+}
+
+std::string JoinEntries(const std::vector<FileContexts::Source>& sources,
+                        std::vector<FileContexts::BadLine>& bad_lines) {
+  std::string table;
+  for (const FileContexts::Source& source : sources) AppendEntries(source, table, bad_lines);
+  return table;
+}
+
+std::vector<FileContexts::Source> ReadSources(const std::string& root,
+                                              std::vector<FileContexts::BadLine>& bad_lines) {
+  std::vector<FileContexts::Source> sources;
+  for (const auto& alternatives : kContextFiles) {
+    for (const char* file : alternatives) {
+      if (file == nullptr || !os::Exists(root + file)) continue;
+      auto bytes = os::ReadFile(root + file);
+      if (!bytes.ok()) bad_lines.push_back({file, 0, Cat(bytes.status().message())});
+      sources.push_back({file, std::move(bytes).value_or("")});
+      break;
+    }
+  }
+  return sources;
 }
 
 // libselinux reads one file, and entries rank across partitions, so they are joined in memory.
@@ -109,26 +130,19 @@ FileContexts FileContexts::ForThisSystem() {
   return contexts;
 }
 
+std::string FileContexts::Table(const std::string& root, std::vector<BadLine>& bad_lines) {
+  return JoinEntries(ReadSources(root, bad_lines), bad_lines);
+}
+
 FileContexts FileContexts::Load(const std::string& root, std::vector<BadLine>* bad_lines) {
   std::vector<BadLine> unwanted;
   if (bad_lines == nullptr) bad_lines = &unwanted;
-  std::vector<Source> sources;
-  for (const auto& alternatives : kContextFiles) {
-    for (const char* file : alternatives) {
-      if (file == nullptr || !os::Exists(root + file)) continue;
-      auto bytes = os::ReadFile(root + file);
-      if (!bytes.ok()) bad_lines->push_back({file, 0, Cat(bytes.status().message())});
-      sources.push_back({file, std::move(bytes).value_or("")});
-      break;
-    }
-  }
-  return Parse(sources, *bad_lines);
+  return Parse(ReadSources(root, *bad_lines), *bad_lines);
 }
 
 FileContexts FileContexts::Parse(const std::vector<Source>& sources,
                                  std::vector<BadLine>& bad_lines) {
-  std::string table;
-  for (const Source& source : sources) AppendEntries(source, table, bad_lines);
+  const std::string table = JoinEntries(sources, bad_lines);
   FileContexts contexts;
   if (table.empty()) return contexts;
   if (const auto handle = OpenTable(table); handle.ok()) {

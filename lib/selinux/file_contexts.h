@@ -48,6 +48,8 @@ class FileContexts {
   static FileContexts ForThisSystem();
   // Reads Android's paths below `root`. Bad lines are left out, and listed in `bad_lines`.
   static FileContexts Load(const std::string& root, std::vector<BadLine>* bad_lines = nullptr);
+  // The same entries as the text of one file, for tools that take one.
+  static std::string Table(const std::string& root, std::vector<BadLine>& bad_lines);
 
   bool empty() const { return handle_ == nullptr; }
 

@@ -1,9 +1,10 @@
 selinux_needs = [
-  os_dep, get_variable('text_dep', []), threads_dep,
+  os_dep, text_dep, threads_dep,
   dependency('libselinux', static: true), dependency('libcap', static: true),
 ]
 selinux_dep = declare_dependency(
   link_with: static_library('selinux-labels',
-    'capabilities.cc', 'file_contexts.cc', 'policy.cc', 'restorecon.cc', 'selinux.cc',
+    'capabilities.cc', 'file_contexts.cc', 'policy.cc', 'policy_files.cc',
+    'restorecon.cc', 'selinux.cc',
     dependencies: selinux_needs),
   dependencies: selinux_needs)

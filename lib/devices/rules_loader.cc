@@ -1,0 +1,141 @@
+#include <sys/stat.h>
+
+#include <set>
+
+#include "lib/devices/rules.h"
+#include "lib/os/files.h"
+#include "lib/text/numbers.h"
+
+namespace splinit::devices {
+namespace {
+
+constexpr char kPlatformRules[] = "/system/etc/ueventd.rc";
+constexpr size_t kMaxRulesFileSize = size_t{16} << 20;
+constexpr int kMaxRulesImportDepth = 64;
+// From this release on, Android reads only the paths in "etc".
+constexpr uint64_t kEtcOnlyApiLevel = 33;
+
+// What older releases had built in, and what any system needs. For trees without kPlatformRules.
+constexpr char kFallbackRules[] = R"(
+firmware_directories /etc/firmware /odm/firmware /vendor/firmware /firmware/image
+subsystem graphics
+  dirname /dev/graphics
+subsystem drm
+  dirname /dev/dri
+subsystem input
+  dirname /dev/input
+subsystem mtd
+  dirname /dev/mtd
+subsystem sound
+  dirname /dev/snd
+/dev/null 0666 root root
+/dev/zero 0666 root root
+/dev/full 0666 root root
+/dev/ptmx 0666 root root
+/dev/tty 0666 root root
+/dev/random 0666 root root
+/dev/urandom 0666 root root
+)";
+
+struct RulesLoader {
+  void Load(const std::string& path, const model::Location& importer, int depth = 0) {
+    struct stat info {};
+    if (stat((root + path).c_str(), &info) != 0) {
+      // The platform's file imports those of partitions that a device may not have.
+      if (depth > 0) Report(importer, model::Severity::kNote, "dangling-import", "no file " + path);
+    } else if (S_ISREG(info.st_mode)) {
+      LoadFile(path, info, importer, depth);
+    } else if (const auto names = os::ListDirectory(root + path); names.ok()) {
+      for (const std::string& name : *names) {
+        const std::string file = Cat(path, path.ends_with('/') ? "" : "/", name);
+        if (!os::IsDirectory(root + file)) Load(file, importer, depth);
+      }
+    } else {
+      Report(importer, model::Severity::kError, "unreadable-file",
+             path + " is neither a file nor a folder that can be read");
+    }
+  }
+
+  void LoadFile(const std::string& path, const struct stat& info, const model::Location& importer,
+                int depth) {
+    if (!seen.emplace(info.st_dev, info.st_ino).second) {
+      if (depth == 0) return;
+      return Report(importer, model::Severity::kWarning, "repeated-import",
+                    path + " has been read already");
+    }
+    if (depth > kMaxRulesImportDepth) {
+      return Report(importer, model::Severity::kError, "limit",
+                    Cat("imports are nested more than ", kMaxRulesImportDepth, " deep"));
+    }
+    const auto bytes = os::ReadFile(root + path, kMaxRulesFileSize);
+    if (!bytes.ok()) {
+      return Report({path, 0}, model::Severity::kError, "unreadable-file",
+                    Cat(bytes.status().message()));
+    }
+    loaded.files.push_back(path);
+    for (const Import& next : ParseRules(path, *bytes, users, loaded.rules, loaded.findings)) {
+      if (const auto expanded = text::Expand(next.path, properties); expanded.ok()) {
+        Load(expanded->starts_with('/') ? *expanded : "/" + *expanded, next.where, depth + 1);
+      } else {
+        Report(next.where, model::Severity::kWarning, "dangling-import",
+               Cat(expanded.status().message()));
+      }
+    }
+  }
+
+  void LoadOlderPaths() {
+    const auto level = text::ParseUnsigned(properties("ro.product.first_api_level"));
+    for (const std::string& path :
+         {std::string("/vendor/ueventd.rc"), std::string("/odm/ueventd.rc"),
+          Cat("/ueventd.", properties("ro.hardware"), ".rc")}) {
+      if (level.value_or(0) < kEtcOnlyApiLevel) {
+        Load(path, {path, 0});
+      } else if (os::Exists(root + path)) {
+        Report({path, 0}, model::Severity::kError, "legacy-ueventd-path",
+               Cat("not read when ro.product.first_api_level is ", kEtcOnlyApiLevel,
+                   " or more; move it to /vendor/etc/ueventd.rc or /odm/etc/ueventd.rc"));
+      }
+    }
+  }
+
+  void AddFallbackRules() {
+    Rules fallback;
+    ParseRules("", kFallbackRules, users, fallback, loaded.findings);
+    Rules& rules = loaded.rules;
+    rules.subsystems.merge(fallback.subsystems);
+    rules.nodes.insert(rules.nodes.begin(), fallback.nodes.begin(), fallback.nodes.end());
+    if (rules.firmware_directories.empty())
+      rules.firmware_directories = fallback.firmware_directories;
+  }
+
+  void Report(const model::Location& where, model::Severity severity, const char* code,
+              std::string message) {
+    loaded.findings.push_back({where, severity, code, std::move(message)});
+  }
+
+  const std::string& root;
+  const text::PropertyLookup& properties;
+  const os::UserDatabase& users;
+  LoadedRules loaded;
+  std::set<std::pair<dev_t, ino_t>> seen;
+};
+
+}  // namespace
+
+LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& properties,
+                      const os::UserDatabase& users) {
+  RulesLoader loader{root, properties, users};
+  const bool has_platform_rules = os::Exists(root + kPlatformRules);
+  if (has_platform_rules) {
+    loader.Load(kPlatformRules, {kPlatformRules, 0});
+  } else {
+    for (const char* path : {"/ueventd.rc", "/vendor/etc/ueventd.rc", "/odm/etc/ueventd.rc"}) {
+      loader.Load(path, {path, 0});
+    }
+  }
+  loader.LoadOlderPaths();
+  if (!has_platform_rules) loader.AddFallbackRules();
+  return std::move(loader.loaded);
+}
+
+}  // namespace splinit::devices

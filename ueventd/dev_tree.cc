@@ -1,0 +1,222 @@
+#include "ueventd/dev_tree.h"
+
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+
+namespace splinit::ueventd {
+namespace {
+
+using devices::Uevent;
+
+std::string KeyOf(const Uevent& event) {
+  return Cat(event.is_block() ? "b" : "c", event.major, ":", event.minor);
+}
+
+bool Holds(const std::vector<std::string>& paths, const std::string& path) {
+  return std::find(paths.begin(), paths.end(), path) != paths.end();
+}
+
+void LogFailure(const absl::Status& status) {
+  if (!status.ok()) os::LogError(status.message());
+}
+
+NodeSpec SpecOfKey(const std::string& key) {
+  char* minor_text = nullptr;
+  const auto major_number = static_cast<unsigned>(strtoul(key.c_str() + 1, &minor_text, 10));
+  const auto minor_number = static_cast<unsigned>(strtoul(minor_text + 1, nullptr, 10));
+  return {.type = static_cast<mode_t>(key[0] == 'b' ? S_IFBLK : S_IFCHR),
+          .number = makedev(major_number, minor_number)};
+}
+
+// The file is closed to all while its owner changes, so that at no instant does the old
+// mode apply to the new owner, or the reverse.
+absl::Status Correct(const std::string& path, const std::optional<devices::Access>& wanted,
+                     const std::string& label) {
+  struct stat info {};
+  if (stat(path.c_str(), &info) != 0) return ErrnoError("cannot find ", path);
+  const devices::Access now{info.st_mode & ALLPERMS, info.st_uid, info.st_gid};
+  const devices::Access access = wanted.value_or(now);
+  const bool changes_owner = now.user != access.user || now.group != access.group;
+  const bool changes_label = !label.empty() && selinux::FileLabel(path) != label;
+  if (changes_owner &&
+      (chmod(path.c_str(), 0) != 0 || chown(path.c_str(), access.user, access.group) != 0)) {
+    return ErrnoError("cannot change the owner of ", path);
+  }
+  if (changes_label) RETURN_IF_ERROR(selinux::SetFileLabel(path, label));
+  if ((changes_owner || now.mode != access.mode) && chmod(path.c_str(), access.mode) != 0) {
+    return ErrnoError("cannot change the mode of ", path);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+DevTree::DevTree(const Setup& setup, devices::BootDevices boot, NodeCalls calls, Ledger& ledger)
+    : setup_(setup), boot_(std::move(boot)), calls_(std::move(calls)), ledger_(ledger) {
+  FindBootPartition();
+}
+
+void DevTree::FindBootPartition() {
+  if (boot_.partition_uuid.empty() || !boot_.devices.empty()) return;
+  for (const Uevent& event : setup_.sysfs.BlockDevices()) boot_.Learn(event, setup_.sysfs);
+}
+
+void DevTree::Handle(const Uevent& event) {
+  const std::string& action = event.action;
+  if (action == "add" || action == "change" || action == "bind" || action == "online") {
+    SetAttributes(event.path, event.subsystem);
+    const absl::Status labelled =
+        setup_.contexts.Restorecon("/sys" + event.path, {.recursive = true});
+    if (!absl::IsNotFound(labelled)) LogFailure(labelled);
+  }
+  if ((action == "bind" || action == "unbind") && !setup_.rules.drivers.empty()) {
+    ReviewBelow(event.path);
+  }
+  if (!event.has_node()) return;
+  if (action == "remove") {
+    // After a scan the numbers may already be another device's.
+    if (ledger_.Find(KeyOf(event)).device_path == event.path) Remove(KeyOf(event));
+  } else if (action == "add") {
+    if (boot_.Learn(event, setup_.sysfs)) ReviewBelow("/devices");
+    Add(event, kReset);
+  } else if (action == "move" || (action == "change" && event.is_block())) {
+    Add(event, kKeep);
+  }
+}
+
+void DevTree::SetAttributes(const std::string& device_path, const std::string& subsystem) const {
+  // Only the last rule for an attribute is applied, so that a looser one is never seen.
+  std::map<std::string, devices::Access> wanted;
+  for (const devices::AttributeRule& rule : setup_.rules.attributes) {
+    if (rule.Matches(device_path, subsystem)) wanted[rule.attribute] = rule.access;
+  }
+  for (const auto& [attribute, access] : wanted) {
+    const absl::Status status =
+        Correct(Cat(setup_.sysfs.root(), device_path, "/", attribute), access, "");
+    if (!absl::IsNotFound(status)) LogFailure(status);
+  }
+}
+
+std::vector<std::string> DevTree::NodesOf(const Uevent& event) const {
+  std::vector<std::string> nodes;
+  const auto add = [&](const devices::Placement* placement) {
+    const auto path = devices::NodePath(event, setup_.sysfs, placement);
+    LogFailure(path.status());
+    if (path.ok() && !path->empty() && !Holds(nodes, *path)) nodes.push_back(*path);
+  };
+  const devices::Rules& rules = setup_.rules;
+  const auto subsystem = rules.subsystems.find(event.subsystem);
+  add(subsystem == rules.subsystems.end() ? nullptr : &subsystem->second);
+  if (!rules.drivers.empty() && !event.is_block()) {
+    const auto driver = rules.drivers.find(setup_.sysfs.LinkName(event.path, "device/driver"));
+    if (driver != rules.drivers.end()) add(&driver->second);
+  }
+  if (event.device_name == "ashmem" && !nodes.empty()) {
+    // Android's libraries open it under a name that changes with each boot.
+    const auto boot_id = os::ReadFile(setup_.root + "/proc/sys/kernel/random/boot_id");
+    if (boot_id.ok()) nodes.push_back(Cat(nodes[0], absl::StripAsciiWhitespace(*boot_id)));
+  }
+  return nodes;
+}
+
+void DevTree::Add(const Uevent& event, Existing existing) {
+  DeviceRecord record{.device_path = event.path, .nodes = NodesOf(event)};
+  std::vector<devices::Link> links;
+  if (event.is_block() && !record.nodes.empty()) {
+    links = devices::BlockLinks(event, record.nodes[0], setup_.sysfs, boot_);
+  }
+  for (const devices::Link& link : links) record.links.push_back(link.path);
+
+  const std::string key = KeyOf(event);
+  if (ledger_.Find(key) != record) {
+    // A new name can bring another rule.
+    if (event.is_block()) existing = kReset;
+    Remove(key, record);
+  }
+  for (const std::string& node : record.nodes) {
+    std::vector<std::string> names = record.links;
+    names.push_back(node);
+    const auto access = setup_.rules.AccessFor(names);
+    NodeSpec spec = SpecOfKey(key);
+    spec.access = access.value_or(devices::Access());
+    spec.label = setup_.contexts.Lookup(node, spec.type, record.links);
+    LogFailure(MakeNode(setup_.root + node, spec, access.has_value(), existing));
+  }
+  for (const devices::Link& link : links) LogFailure(MakeLink(link));
+}
+
+void DevTree::Remove(const std::string& key, const DeviceRecord& kept) {
+  const DeviceRecord old = ledger_.Find(key);
+  // Another device may have taken a name over.
+  for (const std::string& link : old.links) {
+    const std::string path = setup_.root + link;
+    if (!Holds(kept.links, link) &&
+        os::Basename(os::ReadLink(path).value_or("")) == os::Basename(old.nodes[0])) {
+      unlink(path.c_str());
+    }
+  }
+  for (const std::string& node : old.nodes) {
+    const std::string path = setup_.root + node;
+    if (!Holds(kept.nodes, node) && calls_.is_same_device(path, SpecOfKey(key))) {
+      unlink(path.c_str());
+    }
+  }
+  LogFailure(ledger_.Store(key, kept));
+}
+
+void DevTree::ReviewBelow(const std::string& device_path) {
+  for (const auto& [key, record] : ledger_.All()) {
+    if (!record.device_path.starts_with(device_path + "/")) continue;
+    if (const auto event = setup_.sysfs.Describe(record.device_path)) Add(*event, kKeep);
+  }
+}
+
+void DevTree::PrepareScan() {
+  for (const auto& [key, record] : ledger_.All()) {
+    const std::string index = Cat(key[0] == 'b' ? "/dev/block/" : "/dev/char/", key.substr(1));
+    if (setup_.sysfs.Follow(index) != record.device_path) Remove(key);
+  }
+  FindBootPartition();
+}
+
+absl::Status DevTree::MakeNode(const std::string& path, const NodeSpec& spec, bool has_rule,
+                               Existing existing) const {
+  int error = calls_.make(path, spec);
+  if (error == ENOENT) {
+    RETURN_IF_ERROR(setup_.contexts.MakeDirectories(os::Dirname(path)));
+    error = calls_.make(path, spec);
+  }
+  if (error == EEXIST && calls_.is_same_device(path, spec)) {
+    if (existing == kKeep) return absl::OkStatus();
+    // Without a rule, a node of the first stage keeps the mode that it was given there.
+    return Correct(path, has_rule ? std::optional(spec.access) : std::nullopt, spec.label);
+  }
+  errno = error;
+  if (error == EEXIST) return ErrnoError("cannot make ", path, ", whose name is taken");
+  if (error == 0) return absl::OkStatus();
+  return ErrnoError("cannot make ", path, spec.label.empty() ? "" : " with the label ", spec.label);
+}
+
+absl::Status DevTree::MakeLink(const devices::Link& link) const {
+  const std::string path = setup_.root + link.path;
+  if (const auto target = os::ReadLink(path); target.ok()) {
+    if (*target == link.target) return absl::OkStatus();
+    if (os::Exists(setup_.root + *target)) {
+      return absl::AlreadyExistsError(
+          Cat("cannot link ", link.path, " to ", link.target, ": it leads to ", *target));
+    }
+    unlink(path.c_str());
+  }
+  RETURN_IF_ERROR(setup_.contexts.MakeDirectories(os::Dirname(path)));
+  const selinux::ScopedLabel label(setup_.contexts.Lookup(link.path, S_IFLNK));
+  if (symlink(link.target.c_str(), path.c_str()) != 0) return ErrnoError("cannot link ", link.path);
+  return absl::OkStatus();
+}
+
+}  // namespace splinit::ueventd

@@ -1,0 +1,51 @@
+#include "ueventd/device_manager.h"
+
+#include "lib/os/log.h"
+#include "ueventd/scan.h"
+
+namespace splinit::ueventd {
+
+void DeviceManager::Start() {
+  if (ledger_.Get(Ledger::kColdbootDone) == 0) return Scan(DevTree::kReset);
+  ResumeRequests(ledger_.Get(Ledger::kModulesPending) != 0);
+}
+
+bool DeviceManager::CatchUp() {
+  const bool had_no_modules_to_load = modules_.idle();
+  while (true) {
+    for (; const auto event = events_.peek(); events_.discard()) Handle(*event);
+    // The kernel queues nothing more after an overflow until the socket has been emptied.
+    const uint32_t lost = events_.drops() - ledger_.Get(Ledger::kDropsCovered);
+    if (lost == 0) break;
+    os::LogWarning(lost, " uevents did not fit in the socket, so all devices are scanned again; ",
+                   "uevent_socket_rcvbuf_size in ueventd.rc makes more room");
+    Scan(DevTree::kKeep);
+  }
+  if (had_no_modules_to_load && modules_.idle()) ledger_.Set(Ledger::kColdbootDone, 1);
+  return ledger_.Get(Ledger::kColdbootDone) != 0;
+}
+
+void DeviceManager::Handle(const devices::Uevent& event) {
+  os::LogDebug(event.action, " ", event.path);
+  tree_.Handle(event);
+  if (event.action != "add" && event.action != "change") return;
+  if (event.action == "add" && event.subsystem == "firmware" && !event.firmware.empty()) {
+    firmware_.Serve(event);
+  }
+  if (setup_.rules.modalias_handling && !event.modalias.empty()) modules_.Add({event.modalias});
+}
+
+void DeviceManager::Scan(DevTree::Existing existing) {
+  const uint32_t drops = events_.drops();
+  ScanDevices(setup_, tree_, existing);
+  ResumeRequests(true);
+  ledger_.Set(Ledger::kDropsCovered, drops);
+}
+
+void DeviceManager::ResumeRequests(bool with_modules) {
+  for (const devices::Uevent& request : ScanFirmwareRequests(setup_.sysfs))
+    firmware_.Serve(request);
+  if (with_modules && setup_.rules.modalias_handling) modules_.Add(ScanModaliases(setup_.sysfs));
+}
+
+}  // namespace splinit::ueventd

@@ -1,0 +1,92 @@
+#include "ueventd/device_thread.h"
+
+#include <malloc.h>
+#include <poll.h>
+#include <sched.h>
+#include <sys/eventfd.h>
+
+#include <algorithm>
+
+#include "lib/os/clock.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/props/boot_arguments.h"
+#include "lib/props/reader.h"
+#include "ueventd/device_manager.h"
+
+namespace splinit::ueventd {
+namespace {
+
+unsigned ScanThreads() {
+  // Beyond this they only queue for the locks of sysfs and /dev.
+  constexpr int kMaxThreads = 8;
+  cpu_set_t cpus;
+  if (sched_getaffinity(0, sizeof cpus, &cpus) != 0) return 1;
+  return std::clamp(CPU_COUNT(&cpus), 1, kMaxThreads);
+}
+
+devices::BootDevices ReadBootDevices(const std::vector<std::string>& init_arguments) {
+  const auto arguments = props::BootArguments::Read(init_arguments);
+  return devices::BootDevices::Parse(
+      arguments.Android("boot_devices", arguments.Android("boot_device")),
+      arguments.Android("boot_part_uuid"), arguments.Android("partition_map"));
+}
+
+EventSource EventsOf(int socket) {
+  return {.peek = [socket] { return devices::ReceiveUevent(socket, /*peek=*/true); },
+          .discard = [socket] { devices::DiscardUevent(socket); },
+          .drops = [socket] { return devices::DroppedUevents(socket); }};
+}
+
+}  // namespace
+
+devices::Rules ReadRules() {
+  const props::Reader properties;
+  devices::LoadedRules loaded = devices::LoadRules(
+      "", [&](std::string_view name) { return properties.Get(name); }, os::UserDatabase::Load());
+  for (const model::Finding& finding : loaded.findings) {
+    const os::LogLevel level = finding.severity == model::Severity::kError ? os::LogLevel::kError
+                               : finding.severity == model::Severity::kNote
+                                   ? os::LogLevel::kDebug
+                                   : os::LogLevel::kWarning;
+    os::Log(level, finding.where.file, ":", finding.where.line, ": ", finding.message);
+  }
+  return std::move(loaded.rules);
+}
+
+absl::Status ManageDevices(const Machine& machine) {
+  const os::Nanos start = os::Now();
+  const Setup setup{.rules = ReadRules(),
+                    .contexts = selinux::FileContexts::ForThisSystem(),
+                    .threads = ScanThreads()};
+  if (const int size = setup.rules.socket_buffer_size; size != 0) {
+    const absl::Status resized = devices::SetUeventBuffer(machine.uevent_socket, size);
+    if (!resized.ok()) os::LogError(resized.message());
+  }
+  ASSIGN_OR_RETURN(os::Mapping state, Ledger::Map(machine.state));
+  Ledger ledger(std::move(state));
+  const os::UniqueFd modules_idle(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+  if (!modules_idle.valid()) return ErrnoError("cannot make an eventfd");
+  ModuleQueue modules({.directories = {"/odm/lib/modules", "/vendor/lib/modules"},
+                       .kernel_command_line = os::ReadFile("/proc/cmdline").value_or("")},
+                      ledger, [&] { eventfd_write(modules_idle.get(), 1); });
+  DevTree tree(setup, ReadBootDevices(machine.boot_arguments), machine.node_calls, ledger);
+  DeviceManager manager(setup, tree, ledger, modules, EventsOf(machine.uevent_socket));
+
+  const bool is_coldboot = ledger.Get(Ledger::kColdbootDone) == 0;
+  manager.Start();
+  for (bool has_reported = false;;) {
+    if (manager.CatchUp() && !std::exchange(has_reported, true)) {
+      const os::Nanos duration = os::Now() - start;
+      eventfd_write(machine.coldboot_done, 1);
+      if (is_coldboot) os::LogInfo("coldboot took ", duration / os::kMillisecond, " ms");
+      malloc_trim(0);
+    }
+    pollfd waits[] = {{machine.uevent_socket, POLLIN, 0}, {modules_idle.get(), POLLIN, 0}};
+    poll(waits, std::size(waits), -1);
+    eventfd_t count = 0;
+    if (waits[1].revents != 0) eventfd_read(modules_idle.get(), &count);
+  }
+}
+
+}  // namespace splinit::ueventd

@@ -1,0 +1,27 @@
+// The thread that manages the machine's devices. It is not the one that speaks with PID 1 and the
+// engine, so that a long coldboot is not taken for a hang.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "lib/devices/rules.h"
+#include "ueventd/dev_tree.h"
+
+namespace splinit::ueventd {
+
+struct Machine {
+  int uevent_socket = -1;
+  int state = -1;
+  int coldboot_done = -1;  // An eventfd, which is signalled once.
+  NodeCalls node_calls;
+  std::vector<std::string> boot_arguments;
+};
+
+// Reads the system's ueventd.rc files, and logs what is wrong with them.
+devices::Rules ReadRules();
+
+// Returns only if it cannot go on.
+absl::Status ManageDevices(const Machine& machine);
+
+}  // namespace splinit::ueventd

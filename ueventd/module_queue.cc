@@ -1,0 +1,54 @@
+#include "ueventd/module_queue.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "lib/os/log.h"
+
+namespace splinit::ueventd {
+
+ModuleQueue::~ModuleQueue() {
+  std::unique_lock lock(mutex_);
+  emptied_.wait(lock, [this] { return aliases_.empty(); });
+}
+
+void ModuleQueue::Add(const std::vector<std::string>& modaliases) {
+  if (modaliases.empty()) return;
+  const std::lock_guard lock(mutex_);
+  ledger_.Set(Ledger::kModulesPending, 1);
+  if (aliases_.empty()) std::thread(&ModuleQueue::Work, this).detach();
+  for (const std::string& alias : modaliases) {
+    if (std::find(aliases_.begin(), aliases_.end(), alias) == aliases_.end())
+      aliases_.push_back(alias);
+  }
+}
+
+bool ModuleQueue::idle() const {
+  const std::lock_guard lock(mutex_);
+  return aliases_.empty();
+}
+
+void ModuleQueue::Work() {
+  if (!loader_) {
+    loader_ = std::make_unique<modules::Loader>(options_);
+    for (const std::string& problem : loader_->problems()) os::LogError(problem);
+  }
+  std::unique_lock lock(mutex_);
+  for (; !aliases_.empty(); aliases_.pop_front()) {
+    const std::string alias = aliases_.front();
+    lock.unlock();
+    const absl::Status status = loader_->Load(alias);
+    if (!status.ok()) {
+      // Most devices have no module, and a blocked one is blocked on purpose.
+      const bool is_usual = absl::IsNotFound(status) || absl::IsPermissionDenied(status);
+      os::Log(is_usual ? os::LogLevel::kDebug : os::LogLevel::kError, "no module loaded for ",
+              alias, ": ", status.message());
+    }
+    lock.lock();
+  }
+  ledger_.Set(Ledger::kModulesPending, 0);
+  on_idle_();
+  emptied_.notify_all();
+}
+
+}  // namespace splinit::ueventd
