@@ -10,5 +10,7 @@ inline constexpr char kSystemPropertySocketPath[] = "/dev/socket/property_servic
 inline constexpr char kOutputDirectory[] = "/dev/splinit/output";
 inline constexpr char kNotifyDirectory[] = "/dev/splinit/notify";
 inline constexpr char kBootingMarkerPath[] = "/dev/.booting";
+// In the ramdisk: further arguments for init, each ended by a zero byte.
+inline constexpr char kRamdiskArgumentsPath[] = "/splinit.args";
 
 }  // namespace splinit::os
