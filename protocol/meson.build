@@ -40,3 +40,5 @@ wire_dep = declare_dependency(
   link_with: static_library('wire', schema_sources, dependencies: [model_dep, capnp_dep],
     override_options: ['unity=off']),
   dependencies: [model_dep, capnp_dep])
+
+subdir('client')

@@ -1,0 +1,17 @@
+folders = configuration_data()
+folders.set_quoted('SPLINIT_SOURCE_DIR', meson.project_source_root())
+folders.set_quoted('SPLINIT_BUILD_DIR', meson.project_build_root())
+configure_file(output: 'folders.h', configuration: folders)
+
+harness_dep = declare_dependency(
+  link_with: static_library('harness', 'callers.cc', 'harness.cc', dependencies: [gtest_dep, os_dep],
+    override_options: test_options, build_by_default: false),
+  dependencies: [gtest_dep, os_dep])
+
+boot_test_dependencies = [harness_dep]
+boot_test_sources = files('wall_test.cc')
+
+test('boot',
+  executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,
+    override_options: test_options, build_by_default: false),
+  suite: 'boot', protocol: 'gtest', timeout: 1200)

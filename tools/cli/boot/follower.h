@@ -56,6 +56,7 @@ class BootFollower {
   const StandIns stand_ins_;
   EventLoop& loop_;
   std::function<bool()> ended_;
+  std::function<bool()> finished_;  // During FollowUntil.
   client::Client client_;
   const os::Nanos started_at_ = os::Now();
 

@@ -1,0 +1,277 @@
+#include "tools/cli/boot/layout.h"
+
+#include <sys/sendfile.h>
+#include <sys/stat.h>
+
+#include <deque>
+
+#include "absl/strings/str_split.h"
+#include "lib/os/android_ids.h"
+#include "lib/os/files.h"
+#include "tools/cli/build_facts.h"
+
+namespace splinit::cli {
+namespace {
+
+using Kind = LayoutEntry::Kind;
+
+constexpr int kMaxLinks = 40;
+
+struct Program {
+  const char* name;
+  const char* build_folder;  // Relative to the folder in which the tool is built.
+};
+constexpr Program kPrograms[] = {
+    {"init-first-stage", "../init-core/first_stage"},
+    {"init", "../init-core/pid1"},
+    {"init-engine", "../init-core/engine"},
+    {"propertyd", "../propertyd"},
+    {"subcontextd", "../subcontextd"},
+    {"ueventd", "../ueventd"},
+    {"toolbox", "toolbox"},
+    {"stand-in", "stand_in"},
+};
+
+constexpr const char* kMountPoints[] = {
+    "/acct",     "/apex",        "/cache",         "/config",
+    "/data",     "/data_mirror", "/debug_ramdisk", "/linkerconfig",
+    "/metadata", "/mnt",         "/postinstall",   "/second_stage_resources",
+    "/storage",  "/tmp",
+};
+
+LayoutEntry FileEntry(std::string source, const struct stat& info) {
+  const mode_t mode = (info.st_mode & 0111) != 0 ? 0755 : 0644;
+  return {.kind = Kind::kFile,
+          .mode = mode,
+          .source = std::move(source),
+          .size = info.st_size,
+          .usable_in_place = (info.st_mode & 07577) == (mode & 0577)};
+}
+
+absl::Status CopyContent(const std::string& source, int destination) {
+  ASSIGN_OR_RETURN(const os::UniqueFd input, os::Open(source, O_RDONLY | O_NONBLOCK));
+  while (true) {
+    const ssize_t count = sendfile(destination, input.get(), nullptr, size_t{1} << 30);
+    if (count == 0) return absl::OkStatus();
+    if (count < 0) return ErrnoError("cannot copy ", source);
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> FindProgram(std::string_view name) {
+  ASSIGN_OR_RETURN(std::string self, os::ReadLink("/proc/self/exe"));
+  if (name == "splinit") return self;
+  const std::string folder = os::Dirname(self);
+  std::string installed = Cat(folder, "/" SPLINIT_PROGRAMS_FROM_BINDIR "/", name);
+  if (os::Exists(installed)) return installed;
+  for (const Program& program : kPrograms) {
+    std::string built = Cat(folder, "/", program.build_folder, "/", name);
+    if (name == program.name && os::Exists(built)) return built;
+  }
+  return absl::NotFoundError(
+      Cat("the program ", installed, " is missing; install splinit again, or run `./dev build`"));
+}
+
+absl::StatusOr<Layout> Layout::Plan(const std::string& tree) {
+  Layout layout;
+  layout.entries_["/"] = {};
+  RETURN_IF_ERROR(layout.Scan(tree, ""));
+  layout.AddSkeleton();
+  RETURN_IF_ERROR(layout.AddPrograms());
+  RETURN_IF_ERROR(layout.AddBusyBox());
+  return layout;
+}
+
+absl::Status Layout::Scan(const std::string& tree, const std::string& folder) {
+  ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory(tree + folder));
+  for (const std::string& name : names) {
+    const std::string path = Cat(folder, "/", name);
+    if (path == "/.git" || path == "/dev" || path == "/proc" || path == "/sys") continue;
+    const std::string source = tree + path;
+    struct stat info {};
+    if (lstat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
+    if (S_ISDIR(info.st_mode)) {
+      entries_[path] = {.source = source, .usable_in_place = (info.st_mode & 07577) == 0555};
+      RETURN_IF_ERROR(Scan(tree, path));
+    } else if (S_ISREG(info.st_mode)) {
+      entries_[path] = FileEntry(source, info);
+    } else if (S_ISLNK(info.st_mode)) {
+      ASSIGN_OR_RETURN(std::string target, os::ReadLink(source));
+      entries_[path] = {.kind = Kind::kLink, .source = std::move(target), .usable_in_place = true};
+    } else if (S_ISFIFO(info.st_mode)) {
+      entries_[path] = {.kind = Kind::kFifo, .mode = 0644};
+    } else if (!folder.empty()) {
+      // A socket or device leads out of the tree, so its folder must be rebuilt without it.
+      entries_[folder].usable_in_place = false;
+    }
+  }
+  return absl::OkStatus();
+}
+
+void Layout::AddSkeleton() {
+  for (const char* path : {"/dev", "/proc", "/sys"}) MakeEmptyFolder(path);
+  for (const char* path : kMountPoints) Add(path, {});
+  Add("/system/bin", {});
+  Add("/system/etc", {});
+  AddLink("/bin", "/system/bin");
+  AddLink("/etc", "/system/etc");
+
+  // So that `id`, `ps` and `ls` know Android's names.
+  std::string users;
+  std::string groups;
+  for (const auto& [name, id] : os::kAndroidIds) {
+    users += Cat(name, ":x:", id, ":", id, "::/:/bin/sh\n");
+    groups += Cat(name, ":x:", id, ":\n");
+  }
+  AddText("/etc/passwd", std::move(users));
+  AddText("/etc/group", std::move(groups));
+}
+
+absl::Status Layout::AddPrograms() {
+  AddProgram("/init", "init-first-stage").IgnoreError();
+  for (const char* name :
+       {"init", "init-engine", "propertyd", "subcontextd", "ueventd", "splinit"}) {
+    AddProgram(Cat("/system/bin/", name), name).IgnoreError();
+  }
+  // Android trees have a toolbox of their own.
+  constexpr char kToolbox[] = "/system/bin/splinit-toolbox";
+  AddProgram(kToolbox, "toolbox").IgnoreError();
+  for (const char* name :
+       {"getprop", "setprop", "watchprops", "start", "stop", "reboot", "watchdogd"}) {
+    AddLink(Cat("/system/bin/", name), kToolbox);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Layout::AddBusyBox() {
+  constexpr char kBusyBox[] = "/system/bin/busybox";
+  if (Find(kBusyBox) == nullptr) {
+    RETURN_IF_ERROR(Annotate(AddHostFile(kBusyBox, SPLINIT_BUSYBOX),
+                             "a static BusyBox is needed (Debian's busybox-static)"));
+  }
+  const std::string folder = Resolve("/system/bin");
+  const LayoutEntry* entry = Find(folder);
+  if (entry == nullptr || entry->kind != Kind::kFolder) {
+    return Invalid("the tree's /system/bin is not a folder");
+  }
+  for (const absl::string_view applet : absl::StrSplit(SPLINIT_BUSYBOX_APPLETS, ' ')) {
+    entries_.try_emplace(Cat(folder, "/", applet),
+                         LayoutEntry{.kind = Kind::kLink, .source = kBusyBox});
+  }
+  AddLink("/bin/sh", "/system/bin/sh");
+  return absl::OkStatus();
+}
+
+std::string Layout::Resolve(std::string_view path) const {
+  std::deque<std::string> parts = absl::StrSplit(Absl(path), '/', absl::SkipEmpty());
+  std::string resolved;
+  for (int links = 0; !parts.empty();) {
+    const std::string part = std::move(parts.front());
+    parts.pop_front();
+    if (part == ".") continue;
+    if (part == "..") {
+      if (!resolved.empty()) resolved.resize(resolved.rfind('/'));
+      continue;
+    }
+    std::string next = Cat(resolved, "/", part);
+    const auto entry = entries_.find(next);
+    if (entry == entries_.end() || entry->second.kind != Kind::kLink) {
+      resolved = std::move(next);
+      continue;
+    }
+    if (++links > kMaxLinks) return "";
+    const std::string& target = entry->second.source;
+    if (target.starts_with('/')) resolved.clear();
+    const std::vector<std::string> target_parts = absl::StrSplit(target, '/', absl::SkipEmpty());
+    parts.insert(parts.begin(), target_parts.begin(), target_parts.end());
+  }
+  return resolved.empty() ? "/" : resolved;
+}
+
+const LayoutEntry* Layout::Find(std::string_view path) const {
+  const auto entry = entries_.find(Resolve(path));
+  return entry == entries_.end() ? nullptr : &entry->second;
+}
+
+bool Layout::Add(std::string_view path, LayoutEntry entry) {
+  // A link that dangles gets its target.
+  const std::string resolved = Resolve(path);
+  if (resolved.empty() || entries_.contains(resolved)) return false;
+  const std::string folder = os::Dirname(resolved);
+  const auto parent = entries_.find(folder);
+  if (parent == entries_.end() ? !Add(folder, {}) : parent->second.kind != Kind::kFolder) {
+    return false;
+  }
+  entries_[folder].usable_in_place = false;
+  entries_[resolved] = std::move(entry);
+  return true;
+}
+
+bool Layout::AddLink(std::string_view path, std::string target) {
+  if (Resolve(path) == Resolve(target)) return false;
+  return Add(path, {.kind = Kind::kLink, .source = std::move(target)});
+}
+
+bool Layout::AddText(std::string_view path, std::string content) {
+  const auto size = static_cast<off_t>(content.size());
+  return Add(path, {.kind = Kind::kText, .mode = 0644, .source = std::move(content), .size = size});
+}
+
+absl::Status Layout::AddProgram(std::string_view path, std::string_view name) {
+  if (Find(path) != nullptr) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::string source, FindProgram(name));
+  return AddHostFile(path, source);
+}
+
+absl::Status Layout::AddHostFile(std::string_view path, const std::string& source) {
+  struct stat info {};
+  if (stat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
+  if (!Add(path, FileEntry(source, info))) {
+    return Invalid("cannot lay ", path, " into the tree: a file or a loop of links is in the way");
+  }
+  return absl::OkStatus();
+}
+
+void Layout::MakeEmptyFolder(const std::string& path) {
+  // '0' follows '/'.
+  entries_.erase(entries_.lower_bound(path + "/"), entries_.lower_bound(path + "0"));
+  entries_[path] = {};
+}
+
+absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry) {
+  const char* relative = path.c_str() + 1;
+  int result = 0;
+  switch (entry.kind) {
+    case Kind::kFolder:
+      result = path == "/" ? fchmod(root, entry.mode) : mkdirat(root, relative, entry.mode);
+      break;
+    case Kind::kLink:
+      result = symlinkat(entry.source.c_str(), root, relative);
+      break;
+    case Kind::kFifo:
+      result = mkfifoat(root, relative, entry.mode);
+      break;
+    case Kind::kFile:
+    case Kind::kText: {
+      ASSIGN_OR_RETURN(const os::UniqueFd file,
+                       os::Open(relative, O_WRONLY | O_CREAT | O_EXCL, entry.mode, root));
+      return entry.kind == Kind::kText ? os::WriteAll(file.get(), entry.source)
+                                       : CopyContent(entry.source, file.get());
+    }
+  }
+  return result == 0 ? absl::OkStatus() : ErrnoError("cannot make ", path);
+}
+
+absl::Status Layout::WriteTo(const std::string& folder) const {
+  ASSIGN_OR_RETURN(const os::UniqueFd root, os::Open(folder, O_RDONLY | O_DIRECTORY));
+  const mode_t old_umask = umask(0);
+  absl::Status status;
+  for (const auto& [path, entry] : entries_) {
+    if (status.ok()) status = WriteEntry(root.get(), path, entry);
+  }
+  umask(old_umask);
+  return status;
+}
+
+}  // namespace splinit::cli

@@ -1,0 +1,106 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+#include <cstdio>
+
+#include "lib/os/log.h"
+#include "tools/cli/command.h"
+#include "tools/cli/help.h"
+
+namespace splinit::cli {
+namespace {
+
+void Declare(CLI::App& parser, const Option& option) {
+  CLI::Option* declared = nullptr;
+  if (auto* const* flag = std::get_if<bool*>(&option.target)) {
+    declared = parser.add_flag(option.name, **flag);
+  } else if (auto* const* value = std::get_if<std::string*>(&option.target)) {
+    declared = parser.add_option(option.name, **value);
+  } else {
+    // CLI11's own vectors would split a value such as "[a,b]".
+    auto* values = std::get<std::vector<std::string>*>(option.target);
+    declared = parser.add_option(option.name, [values](const CLI::results_t& results) {
+      *values = results;
+      return true;
+    });
+    declared->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
+    if (!option.name.starts_with('-'))
+      declared->expected(1, CLI::detail::expected_max_vector_size / 2);
+  }
+  declared->required(option.required);
+}
+
+int WrongCall(const std::string& help_command, const std::string& message) {
+  return Fail(Invalid(message, "; see `", help_command, " --help`"), kExitUsage);
+}
+
+int RunCommand(const Command& command, std::vector<std::string> arguments) {
+  const std::string name = "splinit " + command.name;
+  const auto dashes = std::find(arguments.begin(), arguments.end(), "--");
+  if (command.rest != nullptr && dashes != arguments.end()) {
+    command.rest->assign(dashes + 1, arguments.end());
+    arguments.erase(dashes, arguments.end());
+    if (command.rest->empty()) return WrongCall(name, "`--` must be followed by a command");
+  }
+  try {
+    CLI::App parser;
+    for (const Option& option : command.options) Declare(parser, option);
+    std::reverse(arguments.begin(), arguments.end());
+    parser.parse(arguments);
+  } catch (const CLI::CallForHelp&) {
+    std::fputs(CommandHelp(command).c_str(), stdout);
+    return 0;
+  } catch (const CLI::Error& error) {
+    return WrongCall(name, error.what());
+  }
+  return command.run();
+}
+
+// `splinit --socket PATH status` means `splinit status --socket PATH`.
+void MoveCommandToFront(std::vector<std::string>& arguments) {
+  if (arguments.empty()) return;
+  const std::string& first = arguments[0];
+  size_t words = 0;
+  if (first == "--socket" || first == "--via") words = 2;
+  if (first.starts_with("--socket=") || first.starts_with("--via=")) words = 1;
+  if (words < arguments.size()) {
+    std::rotate(arguments.begin(), arguments.begin() + words, arguments.begin() + words + 1);
+  }
+}
+
+}  // namespace
+
+int Fail(const absl::Status& status, int exit_status) {
+  os::WriteLog(os::LogLevel::kError, Std(status.message()));
+  return exit_status;
+}
+
+int RunCommandLine(std::span<const Command> commands, std::vector<std::string> arguments) {
+  MoveCommandToFront(arguments);
+  if (arguments.empty()) {
+    std::fputs(GeneralHelp(commands).c_str(), stderr);
+    return kExitUsage;
+  }
+  if (arguments[0] == "help" && arguments.size() == 2) arguments = {arguments[1], "--help"};
+  const std::string name = arguments[0];
+  arguments.erase(arguments.begin());
+  if (name == "help" || name == "--help" || name == "-h") {
+    std::fputs(GeneralHelp(commands).c_str(), stdout);
+    return 0;
+  }
+  if (name == "--version") {
+    std::puts("splinit " SPLINIT_VERSION);
+    return 0;
+  }
+  if (name == "--write-manual" && arguments.size() == 1) {
+    const absl::Status status = WriteManual(commands, arguments[0]);
+    return status.ok() ? 0 : Fail(status);
+  }
+  for (const Command& command : commands) {
+    if (command.name == name) return RunCommand(command, std::move(arguments));
+  }
+  return WrongCall("splinit", Cat("there is no command '", name, "'"));
+}
+
+}  // namespace splinit::cli

@@ -1,0 +1,17 @@
+// `--help`, the man pages and the shell completion, all made from the table of commands.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "tools/cli/command.h"
+
+namespace splinit::cli {
+
+std::string GeneralHelp(std::span<const Command> commands);
+std::string CommandHelp(const Command& command);
+
+// Writes man1/splinit.1, man1/splinit-COMMAND.1 and completions/splinit below `folder`.
+absl::Status WriteManual(std::span<const Command> commands, const std::string& folder);
+
+}  // namespace splinit::cli

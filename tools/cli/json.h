@@ -1,0 +1,29 @@
+// What `--json` prints. It is all in one place, because scripts depend on its names.
+//
+// Times are nanoseconds on the system's CLOCK_BOOTTIME. Bytes that are not UTF-8 become U+FFFD.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "protocol/control.model.h"
+
+namespace splinit::cli {
+
+struct Explanation;
+
+std::string ToJson(const model::Status& status);
+std::string ToJson(const std::vector<model::Property>& properties);
+std::string ToJson(bool applied, const std::vector<model::Finding>& findings);
+std::string ToJson(const std::vector<model::Span>& spans, int64_t now);
+std::string ToJson(const std::vector<Explanation>& explanations);
+// These two stay on one line, for streams.
+std::string ToJson(const model::LogChunk& line);
+std::string ToJson(const model::Message& message);
+
+// The data of `splinit plot`'s page, safe inside a <script> element.
+std::string ToPageJson(const model::Timeline& timeline);
+// The Trace Event format, which Perfetto opens.
+std::string ToPerfettoJson(const model::Timeline& timeline);
+
+}  // namespace splinit::cli

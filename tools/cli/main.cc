@@ -1,0 +1,18 @@
+#include <fcntl.h>
+
+#include "tools/cli/control/commands.h"
+#include "tools/cli/sandbox/boot_command.h"
+
+int main(int argc, char** argv) {
+  using namespace splinit::cli;  // NOLINT(google-build-using-namespace)
+  // A closed standard descriptor must not be taken by the next file that is opened.
+  for (int fd = 0; fd <= 2; ++fd) {
+    if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0) return kExitInternal;
+  }
+  const Command commands[] = {
+      BootCommand(),     StatusCommand(),  LogCommand(),     StartCommand(),   StopCommand(),
+      RestartCommand(),  ReloadCommand(),  GetpropCommand(), SetpropCommand(), WaitCommand(),
+      LoglevelCommand(), MonitorCommand(), BridgeCommand(),
+  };
+  return RunCommandLine(commands, {argv + 1, argv + argc});
+}

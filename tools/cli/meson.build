@@ -1,0 +1,25 @@
+busybox = find_program('busybox', dirs: ['/bin', '/usr/bin'])
+build_facts = configuration_data()
+build_facts.set_quoted('SPLINIT_BUSYBOX', busybox.full_path())
+build_facts.set_quoted('SPLINIT_BUSYBOX_APPLETS',
+  ' '.join(run_command(busybox, '--list', check: true).stdout().split()))
+# Relative, so that an installation can be moved.
+build_facts.set_quoted('SPLINIT_PROGRAMS_FROM_BINDIR',
+  run_command('realpath', '-m', '-s', '--relative-to', get_option('prefix') / get_option('bindir'),
+    get_option('prefix') / device_program_dir, check: true).stdout().strip())
+configure_file(output: 'build_facts.h', configuration: build_facts)
+
+cli_sources = files(
+  'command_line.cc', 'event_loop.cc', 'help.cc', 'json.cc', 'text.cc',
+  'boot/follower.cc', 'boot/layout.cc', 'boot/options.cc', 'boot/stand_ins.cc',
+  'control/bridge.cc', 'control/properties.cc', 'control/remote.cc', 'control/services.cc',
+  'control/status.cc', 'control/streams.cc', 'control/wait.cc',
+  'sandbox/boot_command.cc', 'sandbox/child.cc', 'sandbox/data_folder.cc', 'sandbox/ids.cc',
+  'sandbox/launch.cc', 'sandbox/offered_socket.cc', 'sandbox/root.cc', 'sandbox/terminal.cc',
+)
+cli_dependencies = [client_dep, json_dep, dependency('CLI11')]
+cli_dependencies += [text_dep, rc_dep]
+
+cli_dep = declare_dependency(
+  link_with: static_library('cli', cli_sources, dependencies: cli_dependencies),
+  dependencies: cli_dependencies)

@@ -1,0 +1,228 @@
+#include "tools/cli/sandbox/boot_command.h"
+
+#include <list>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/sockets.h"
+#include "tools/cli/boot/follower.h"
+#include "tools/cli/sandbox/data_folder.h"
+#include "tools/cli/sandbox/launch.h"
+#include "tools/cli/sandbox/offered_socket.h"
+#include "tools/cli/sandbox/root.h"
+#include "tools/cli/sandbox/terminal.h"
+#include "tools/cli/text.h"
+
+namespace splinit::cli {
+namespace {
+
+// How PID 1 ends as a guest.
+constexpr int kInitPoweredOff = 0;
+constexpr int kInitRebooted = 133;
+constexpr int kInitFatal = 1;
+
+constexpr os::Nanos kShutdownPatience = 60 * os::kSecond;
+
+bool HasFirstScript(const BootOptions& options, const Layout& layout) {
+  for (const std::string& word : InitArguments(options)) {
+    if (word.find("boot.init_rc=") != std::string::npos) return true;
+  }
+  for (const auto& [path, entry] : layout.entries()) {
+    if (path == "/init.rc" || path.find("/etc/init/") != std::string::npos) return true;
+  }
+  return false;
+}
+
+// One run of `splinit boot`.
+class SandboxedBoot {
+ public:
+  explicit SandboxedBoot(BootOptions options) : options_(std::move(options)) {}
+
+  int Run() {
+    if (const absl::Status status = Prepare(); !status.ok()) return Fail(status, kExitUsage);
+    if (const absl::Status status = Start(); !status.ok()) return Fail(status, kExitInternal);
+    BootFollower follower(options_, std::move(stand_ins_), loop_,
+                          client::SocketConnector(control_path_),
+                          [this] { return init_->ended(); });
+    const BootOutcome outcome = follower.WaitUntilDone();
+    absl::Status status;
+    if (outcome == BootOutcome::kDone) status = UseSystem(follower);
+    if (command_ && !command_->ended() && loop_.stop_signal() != 0) {
+      kill(-command_->pid(), terminal_ ? SIGHUP : loop_.stop_signal());
+    }
+    terminal_.reset();
+    follower.Collect();
+    const bool ended_by_itself = init_->ended() || follower.shutdown();
+    ShutDown();
+    relays_.clear();
+    const int exit_status = ExitStatus(outcome, ended_by_itself);
+    status.Update(follower.Report());
+    if (status.ok()) return exit_status;
+    return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
+  }
+
+ private:
+  // What fails here is the caller's mistake.
+  absl::Status Prepare() {
+    ASSIGN_OR_RETURN(layout_, Layout::Plan(options_.tree));
+    if (!HasFirstScript(options_, layout_)) {
+      return Invalid(options_.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
+    }
+    if (!options_.data.empty()) {
+      ASSIGN_OR_RETURN(options_.data, ChooseDataFolder(options_.data, options_.tree));
+    }
+    if (!options_.socket.empty()) {
+      ASSIGN_OR_RETURN(listener_, offered_socket_.Listen(options_.socket));
+      control_path_ = offered_socket_.stable_path();
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status Start() {
+    ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, layout_));
+    ASSIGN_OR_RETURN(ids_, AcquireIds());
+    if (!ids_.single_id_reason.empty()) {
+      os::LogWarning("the sandbox has a single id, so `user` and `group` cannot apply: ",
+                     ids_.single_id_reason);
+    }
+    if (!options_.data.empty()) RETURN_IF_ERROR(AdoptDataFolder(options_.data, ids_));
+    ASSIGN_OR_RETURN(root_, BuildRoot(layout_, options_.data, ids_));
+    if (!listener_.valid()) {
+      control_path_ = root_.private_folder + "/control";
+      ASSIGN_OR_RETURN(listener_, os::ListenSocket(control_path_, 0600));
+    }
+    int log[2];
+    if (pipe2(log, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
+    log_.Reset(log[0]);
+    const os::UniqueFd log_input(log[1]);
+    relays_.emplace_back(loop_, log_.get(), "");
+    relays_.emplace_back(loop_, root_.kmsg.get(), "kmsg: ");
+    relays_.emplace_back(loop_, root_.console.get(), "console: ");
+
+    std::vector<std::string> argv = InitArguments(options_);
+    if (layout_.Find("/init") != nullptr) {
+      argv.insert(argv.begin(), "/init");
+    } else {
+      argv.insert(argv.begin(), {"/system/bin/init", "selinux_setup"});
+    }
+    // Once PID 1 alone holds the listener, its end is the end of every connection.
+    const os::UniqueFd listener = std::move(listener_);
+    ASSIGN_OR_RETURN(init_, LaunchInit(loop_, ids_,
+                                       {.root = root_.path,
+                                        .argv = std::move(argv),
+                                        .log = log_input.get(),
+                                        .listener = listener.get()}));
+    return absl::OkStatus();
+  }
+
+  // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
+  absl::Status UseSystem(BootFollower& follower) {
+    if (options_.command.empty() && options_.until) return absl::OkStatus();
+    // In case the system ends from inside.
+    follower.Collect();
+    const bool on_terminal = isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0;
+    if (options_.command.empty() && !on_terminal) {
+      os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
+      follower.FollowUntil([] { return false; });
+      return absl::OkStatus();
+    }
+    const auto configuration = follower.client().GetConfiguration();
+    if (init_->ended() || loop_.stop_signal() != 0) return absl::OkStatus();
+    RETURN_IF_ERROR(configuration.status());
+    for (LineRelay& relay : relays_) relay.Drain();
+
+    std::vector<std::string> argv = options_.command;
+    if (argv.empty()) {
+      argv = {"/system/bin/sh", "-l"};
+      os::LogInfo("the boot is done; try `splinit status`. Leaving this shell shuts down");
+    }
+    PseudoTerminal terminal;
+    if (on_terminal) {
+      ASSIGN_OR_RETURN(terminal, OpenPseudoTerminal(root_.terminals.get(), ids_));
+      terminal_.emplace(loop_, std::move(terminal.master));
+    }
+    ASSIGN_OR_RETURN(command_, LaunchCommand(loop_, *init_, argv, configuration->environment,
+                                             terminal.slave.get()));
+    follower.FollowUntil([this] { return command_->ended(); });
+    return absl::OkStatus();
+  }
+
+  void ShutDown() {
+    init_->Signal(SIGTERM);
+    loop_.SetDeadline(os::Now() + kShutdownPatience);
+    while (!init_->ended() || (command_ && !command_->ended())) {
+      const absl::Status status = loop_.Turn();
+      if (status.ok()) continue;
+      os::LogWarning("killing the sandbox: ",
+                     absl::IsCancelled(status)
+                         ? "interrupted during its shutdown"
+                         : "its shutdown took over " + FormatDuration(kShutdownPatience));
+      loop_.SetDeadline(0);
+      init_->Signal(SIGKILL);
+      killed_ = true;
+    }
+  }
+
+  int ExitStatus(BootOutcome outcome, bool ended_by_itself) const {
+    if (outcome == BootOutcome::kTimedOut) return kExitTimeout;
+    const int init_status = init_->exit_status();
+    if (init_status == kInitFatal) return Fail(Invalid("the system has failed"));
+    if (init_status != kInitPoweredOff && init_status != kInitRebooted && !killed_) {
+      return Fail(Invalid("PID 1 ended with status ", init_status), kExitInternal);
+    }
+    if (ended_by_itself || init_status == kInitRebooted) {
+      os::LogInfo(init_status == kInitRebooted ? "a reboot" : "a power-off",
+                  " inside ends the run");
+    }
+    if (!options_.command.empty() && command_) return command_->exit_status();
+    if (command_) return ended_by_itself || loop_.stop_signal() != 0 ? 0 : command_->exit_status();
+    if (options_.command.empty() && (!options_.until || outcome == BootOutcome::kDone)) return 0;
+    if (loop_.stop_signal() != 0) return 128 + loop_.stop_signal();
+    return Fail(Invalid("the system ended before ",
+                        options_.command.empty() ? "the boot was done" : "the command could run"));
+  }
+
+  BootOptions options_;
+  EventLoop loop_;
+  Layout layout_;
+  StandIns stand_ins_;
+  OfferedSocket offered_socket_;
+  os::UniqueFd listener_;
+  std::string control_path_;
+  SandboxIds ids_;
+  SandboxRoot root_;
+  os::UniqueFd log_;
+  std::list<LineRelay> relays_;
+  std::unique_ptr<Child> init_;
+  // After `init_`, which cannot end until this one is reaped.
+  std::unique_ptr<Child> command_;
+  std::optional<TerminalRelay> terminal_;
+  bool killed_ = false;
+};
+
+}  // namespace
+
+Command BootCommand() {
+  const auto arguments = std::make_shared<BootArguments>();
+  Command command{
+      .name = "boot",
+      .summary = "Boot a tree in a sandbox, with init as PID 1 of fresh namespaces",
+      .details =
+          "When the boot is done, COMMAND runs inside as root; then the system shuts down and "
+          "splinit exits with its status. Standard output is COMMAND's alone, and logs go to "
+          "standard error.\n\n"
+          "With --until and no COMMAND, it shuts down when the boot is done. With neither, it "
+          "gives a shell on a terminal, and otherwise runs until SIGTERM, SIGINT or a power-off "
+          "from inside.",
+      .examples = {"splinit boot my-tree -- splinit status",
+                   "splinit boot aosp --stand-ins --prop ro.hardware=ranchu --timeout 30"},
+      .run = [arguments] {
+        auto options = ParseBootOptions(*arguments);
+        if (!options.ok()) return Fail(options.status(), kExitUsage);
+        return SandboxedBoot(*std::move(options)).Run();
+      }};
+  AddBootOptions(command, *arguments);
+  return command;
+}
+
+}  // namespace splinit::cli

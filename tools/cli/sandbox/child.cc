@@ -1,0 +1,37 @@
+#include "tools/cli/sandbox/child.h"
+
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+namespace splinit::cli {
+
+Child::Child(EventLoop& loop, pid_t pid)
+    : loop_(loop), pid_(pid), pidfd_(static_cast<int>(syscall(SYS_pidfd_open, pid, 0))) {
+  loop_.Watch(pidfd(), [this] { Reap(); });
+}
+
+Child::~Child() {
+  Signal(SIGKILL);
+  if (!ended()) Reap();
+}
+
+void Child::Signal(int number) const {
+  if (!ended()) kill(pid_, number);
+}
+
+void Child::Reap() {
+  int status = 0;
+  TEMP_FAILURE_RETRY(waitpid(pid_, &status, 0));
+  exit_status_ = WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+  loop_.Unwatch(pidfd());
+}
+
+std::vector<char*> Pointers(const std::vector<std::string>& words) {
+  std::vector<char*> pointers;
+  pointers.reserve(words.size() + 1);
+  for (const std::string& word : words) pointers.push_back(const_cast<char*>(word.c_str()));
+  pointers.push_back(nullptr);
+  return pointers;
+}
+
+}  // namespace splinit::cli

@@ -1,0 +1,83 @@
+#include "tools/cli/sandbox/data_folder.h"
+
+#include <sys/stat.h>
+
+#include <climits>
+#include <cstdlib>
+
+#include "lib/os/files.h"
+
+namespace splinit::cli {
+namespace {
+
+constexpr const char* kSystemTrees[] = {"/bin",  "/boot", "/etc", "/lib",
+                                        "/proc", "/sbin", "/sys", "/usr"};
+constexpr const char* kSharedFolders[] = {
+    "/dev/pts", "/dev/shm", "/home",      "/media",   "/mnt",     "/opt",       "/root",   "/run",
+    "/srv",     "/tmp",     "/var/cache", "/var/lib", "/var/log", "/var/spool", "/var/tmp"};
+
+bool Holds(const std::string& folder, const std::string& path) {
+  return folder == "/" || path == folder || path.starts_with(folder + "/");
+}
+
+// A host id that exists inside keeps its number there; any other becomes root.
+uint32_t Adopted(uint32_t id, const IdRange& range) {
+  if (id >= range.outside && id - range.outside < range.count) return id;
+  return range.outside + (id < range.count ? id : 0);
+}
+
+// Works through descriptors, so that a link planted by an earlier boot leads nowhere.
+absl::Status Adopt(int parent, const std::string& name, const std::string& path,
+                   const SandboxIds& ids, uint64_t mount_id) {
+  ASSIGN_OR_RETURN(const os::UniqueFd file, os::Open(name, O_PATH | O_NOFOLLOW, 0, parent));
+  struct statx info {};
+  if (statx(file.get(), "", AT_EMPTY_PATH, STATX_BASIC_STATS | STATX_MNT_ID, &info) != 0) {
+    return ErrnoError("cannot examine ", path);
+  }
+  const bool is_folder = S_ISDIR(info.stx_mode);
+  const bool is_also_elsewhere =
+      (mount_id != 0 && info.stx_mnt_id != mount_id) || (!is_folder && info.stx_nlink > 1);
+  if (is_also_elsewhere || S_ISCHR(info.stx_mode) || S_ISBLK(info.stx_mode))
+    return absl::OkStatus();
+  const uint32_t user = Adopted(info.stx_uid, ids.users[0]);
+  const uint32_t group = Adopted(info.stx_gid, ids.groups[0]);
+  if ((user != info.stx_uid || group != info.stx_gid) &&
+      fchownat(file.get(), "", user, group, AT_EMPTY_PATH) != 0) {
+    return ErrnoError("cannot hand ", path, " to the sandbox");
+  }
+  if (!is_folder) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory(".", file.get()));
+  for (const std::string& inner : names) {
+    RETURN_IF_ERROR(Adopt(file.get(), inner, Cat(path, "/", inner), ids, info.stx_mnt_id));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree) {
+  RETURN_IF_ERROR(Annotate(os::MakeDirectories(folder), "--data"));
+  char real[PATH_MAX];
+  if (realpath(folder.c_str(), real) == nullptr) return ErrnoError("--data ", folder);
+  const std::string path = real;
+  const char* home = getenv("HOME");
+  bool is_taken =
+      Holds(path, tree) || (home != nullptr && Holds(path, home)) || os::Dirname(path) == "/home";
+  for (const char* system : kSystemTrees) is_taken |= Holds(system, path);
+  for (const char* shared : kSharedFolders) is_taken |= Holds(path, shared);
+  if (is_taken) {
+    return Invalid("--data ", folder,
+                   ": the sandbox takes over all that DIR holds; give it a "
+                   "folder of its own");
+  }
+  return path;
+}
+
+absl::Status AdoptDataFolder(const std::string& folder, const SandboxIds& ids) {
+  if (ids.root_user() != 0) return Adopt(AT_FDCWD, folder, folder, ids, 0);
+  // The caller's own files are root's inside already.
+  if (access(folder.c_str(), W_OK) == 0) return absl::OkStatus();
+  return ErrnoError("--data ", folder, " is not yours to write");
+}
+
+}  // namespace splinit::cli

@@ -1,0 +1,17 @@
+// `--data DIR`. The sandbox's users own what is in it, so nothing there is ever the host root's.
+#pragma once
+
+#include <string>
+
+#include "tools/cli/sandbox/ids.h"
+
+namespace splinit::cli {
+
+// Makes the folder if need be, and gives its real path. Refuses one that is plainly not meant to
+// be handed over: a system or home folder, or one that holds the tree.
+absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree);
+
+// Gives the sandbox's users what others have put there.
+absl::Status AdoptDataFolder(const std::string& folder, const SandboxIds& ids);
+
+}  // namespace splinit::cli

@@ -1,0 +1,34 @@
+// The two ways into the sandbox: as its PID 1, and as a command beside the services.
+//
+// The tool mounts everything first and PID 1 then gets a new user namespace, so the kernel locks
+// those mounts: nothing inside can make them writable or look beneath them.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "protocol/common.model.h"
+#include "tools/cli/sandbox/child.h"
+#include "tools/cli/sandbox/ids.h"
+
+namespace splinit::cli {
+
+struct InitLaunch {
+  std::string root;
+  std::vector<std::string> argv;
+  int log = -1;       // Becomes its standard output and error.
+  int listener = -1;  // Its way to `splinit.control_fd`.
+};
+
+// Returns once init runs. It is killed, and all else inside with it, when the tool ends.
+absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const SandboxIds& ids,
+                                                  InitLaunch launch);
+
+// Runs `argv` as root in the namespaces of `init`, with the tool's own standard descriptors; those
+// that are terminals give way to `terminal`, unless that is -1.
+absl::StatusOr<std::unique_ptr<Child>> LaunchCommand(
+    EventLoop& loop, const Child& init, const std::vector<std::string>& argv,
+    const std::vector<model::Variable>& environment, int terminal);
+
+}  // namespace splinit::cli

@@ -1,0 +1,60 @@
+// Carries output out of a booted system, and keys into it.
+#pragma once
+
+#include <termios.h>
+
+#include <string>
+
+#include "tools/cli/event_loop.h"
+
+namespace splinit::cli {
+
+// Shows what arrives on `source` on standard error, in whole lines, as harmless text.
+class LineRelay {
+ public:
+  LineRelay(EventLoop& loop, int source, std::string prefix);
+  LineRelay(const LineRelay&) = delete;
+  ~LineRelay();
+
+  // Shows what has arrived so far.
+  void Drain();
+
+ private:
+  bool Read();
+  void Show(std::string_view lines);
+
+  EventLoop& loop_;
+  int source_;
+  std::string prefix_;
+  std::string partial_;
+};
+
+// Puts the caller's terminal into raw mode while it lives.
+class RawTerminal {
+ public:
+  RawTerminal();
+  RawTerminal(const RawTerminal&) = delete;
+  ~RawTerminal();
+
+ private:
+  termios saved_{};
+};
+
+// Joins the caller's terminal to the master of a pseudo-terminal.
+class TerminalRelay {
+ public:
+  TerminalRelay(EventLoop& loop, os::UniqueFd master);
+  TerminalRelay(const TerminalRelay&) = delete;
+  ~TerminalRelay();
+
+ private:
+  void CopySize() const;
+  void CopyKeys();
+  bool CopyOutput();
+
+  EventLoop& loop_;
+  os::UniqueFd master_;
+  RawTerminal raw_;
+};
+
+}  // namespace splinit::cli
