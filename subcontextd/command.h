@@ -11,6 +11,8 @@
 //   any other error     failed; the message is the cause, without file, line or command
 #pragma once
 
+#include <sys/types.h>
+
 #include <string>
 #include <string_view>
 #include <vector>
@@ -37,6 +39,7 @@ struct CommandContext {
   // For `properties`, `events`, `environment` and `warnings`. The rest is filled in afterwards.
   model::Outcome& outcome;
   Facilities* facilities = nullptr;  // Users, labels and cgroups: see facilities.h.
+  uint64_t* memo = nullptr;          // Starts as 0, and lasts from a first attempt to the second.
 };
 
 using CommandHandler = absl::Status (*)(const Arguments& args, CommandContext& context);
@@ -59,6 +62,14 @@ inline absl::Status Failed(const absl::Status& status) {
   return status.ok() || IsSkipped(status) ? status : absl::UnknownError(status.message());
 }
 
+// Permission bits as rc files write them: "0644".
+inline std::string ModeText(mode_t mode) {
+  std::string digits;
+  for (int shift = 9; shift >= 0; shift -= 3)
+    digits += static_cast<char>('0' + (mode >> shift & 7));
+  return digits;
+}
+
 namespace reason {
 inline constexpr char kKernelSetting[] = "kernel settings are the host's";
 inline constexpr char kKernelFileSystem[] = "kernel file systems are the host's";
@@ -68,6 +79,7 @@ inline constexpr char kNoSelinux[] = "no SELinux here";
 inline constexpr char kSingleId[] = "there is only one user id here";
 inline constexpr char kNoPrivilege[] = "needs a privilege that the host withholds";
 inline constexpr char kNoHelper[] = "the tree lacks the helper program";
+inline constexpr char kHostNamespace[] = "this namespace is shared with the host";
 }  // namespace reason
 
 }  // namespace splinit::subcontextd

@@ -1,0 +1,118 @@
+// subcontextd does what the engine decides: it runs commands, launches services and signals them.
+#include <grp.h>
+#include <malloc.h>
+#include <sys/stat.h>
+
+#include <csignal>
+
+#include "lib/ipc/daemon.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/place.h"
+#include "lib/selinux/capabilities.h"
+#include "subcontextd/commands.h"
+#include "subcontextd/launch.h"
+#include "subcontextd/mount_namespaces.h"
+#include "subcontextd/server.h"
+#include "subcontextd/signals.h"
+
+namespace splinit::subcontextd {
+namespace {
+
+class SystemEffects final : public Effects {
+ public:
+  SystemEffects(Facilities& facilities, MountNamespaces namespaces, SharedDescriptors shared)
+      : facilities_(facilities), namespaces_(namespaces), launcher_(facilities, shared) {}
+
+  absl::Status RunCommand(const model::Step& step, Record& record,
+                          model::Outcome& outcome) override {
+    RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
+    CommandContext context{.place = facilities_.place(),
+                           .properties = facilities_.properties(),
+                           .outcome = outcome,
+                           .facilities = &facilities_,
+                           .memo = &record.progress.memo};
+    return subcontextd::RunCommand(std::get<model::RunCommand>(step.payload).args, context);
+  }
+
+  absl::Status Launch(const model::Step& step, Record& record, Turn turn,
+                      model::Outcome& outcome) override {
+    RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
+    return launcher_.Launch(std::get<model::Launch>(step.payload), record, turn, outcome);
+  }
+
+  absl::Status Signal(const model::Signal& signal) override {
+    return SignalService(signal, facilities_);
+  }
+
+ private:
+  Facilities& facilities_;
+  const MountNamespaces namespaces_;
+  const Launcher launcher_;
+};
+
+// Services inherit these from the daemon, so they are put right once instead of for each.
+void CleanInheritance() {
+  // An ignored signal would stay ignored across execve. Blocking spares the daemon just as well.
+  sigset_t broken_pipe;
+  sigemptyset(&broken_pipe);
+  sigaddset(&broken_pipe, SIGPIPE);
+  sigprocmask(SIG_BLOCK, &broken_pipe, nullptr);
+  for (int number = 1; number < NSIG; ++number) {
+    struct sigaction action {};
+    if (sigaction(number, nullptr, &action) == 0 && action.sa_handler == SIG_IGN) {
+      signal(number, SIG_DFL);
+    }
+  }
+  setsid();
+  if (getgroups(0, nullptr) > 0) setgroups(0, nullptr);
+}
+
+// It launches nothing, and mounts nothing. What is left is for files, sysctls and modules.
+absl::Status DropVendorCapabilities() {
+  return selinux::KeepCapabilities(
+      {CAP_CHOWN, CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_FOWNER, CAP_FSETID, CAP_NET_ADMIN,
+       CAP_SYS_ADMIN, CAP_SYS_CHROOT, CAP_SYS_MODULE, CAP_SYS_NICE, CAP_SYS_PTRACE, CAP_SYS_RAWIO,
+       CAP_SYS_RESOURCE, CAP_SYSLOG, CAP_BLOCK_SUSPEND, CAP_WAKE_ALARM});
+}
+
+void Require(const absl::Status& status) {
+  if (!status.ok()) ipc::Daemon::Fail(Std(status.message()));
+}
+
+[[noreturn]] void RunSubcontextd() {
+  // Each further arena would cost pages for the rest of the daemon's life.
+  mallopt(M_ARENA_MAX, 1);
+  ipc::Daemon daemon("subcontextd");
+  const bool is_vendor = daemon.welcome().daemon == model::Daemon::kVendorSubcontextd;
+  if (is_vendor) Require(DropVendorCapabilities());
+  CleanInheritance();
+  umask(0);
+
+  auto ledger = Ledger::Open(daemon.Descriptor(ipc::descriptor::kLedger));
+  Require(Annotate(ledger.status(), "the ledger"));
+  const auto null = os::Open("/dev/null", O_RDWR);
+  Require(null.status());
+
+  const Place place{.owns_machine = os::OwnsMachine(), .single_id = os::HasSingleId()};
+  Facilities facilities(place, ledger->charting());
+  // The first daemon learns of the cgroups from the step that sets them up, which reports problems.
+  std::vector<std::string> problems;
+  if (!is_vendor && daemon.welcome().restarts > 0) facilities.Reload(problems);
+  if (const absl::Status resumed = facilities.bootchart().Resume(); !resumed.ok()) {
+    os::LogError("bootchart stopped: ", resumed.message());
+  }
+
+  SystemEffects effects(facilities,
+                        {daemon.Descriptor(ipc::descriptor::kBootstrapNamespace),
+                         daemon.Descriptor(ipc::descriptor::kDefaultNamespace)},
+                        {.null = null->get(),
+                         .output_directory = daemon.Descriptor(ipc::descriptor::kOutputDirectory),
+                         .kallsyms = daemon.Descriptor(ipc::descriptor::kKallsyms)});
+  Serve(daemon, *ledger, effects);
+}
+
+}  // namespace
+}  // namespace splinit::subcontextd
+
+int main() { splinit::subcontextd::RunSubcontextd(); }

@@ -1,0 +1,58 @@
+// Keeps launches on several threads in order, so that pids follow the rc files.
+//
+// A launch waits for its turn just before it clones, and the new process passes the turn on as its
+// first act: only the clones are in sequence, and the rest overlaps. It takes no lock, because that
+// process may be killed at any instant. A launch that hangs before its clone is overtaken.
+#pragma once
+
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <climits>
+#include <cstdint>
+
+#include "lib/os/clock.h"
+
+namespace splinit::subcontextd {
+
+// How long a launch may hold up those after it.
+inline constexpr os::Nanos kLaunchPatience = 100 * os::kMillisecond;
+
+class Turn {
+ public:
+  // `next` is the ticket whose turn it is.
+  Turn(std::atomic<uint32_t>& next, uint32_t ticket) : next_(next), ticket_(ticket) {}
+
+  void Await() const {
+    for (uint32_t next = next_; IsAhead(ticket_, next); next = next_) {
+      const timespec patience{.tv_nsec = kLaunchPatience};
+      if (syscall(SYS_futex, &next_, FUTEX_WAIT_PRIVATE, next, &patience) != 0 &&
+          errno == ETIMEDOUT) {
+        Turn(next_, next).Pass();
+      }
+    }
+  }
+
+  // May be called more than once.
+  void Pass() const {
+    for (uint32_t next = next_; !IsAhead(next, ticket_);) {
+      if (next_.compare_exchange_weak(next, ticket_ + 1)) {
+        syscall(SYS_futex, &next_, FUTEX_WAKE_PRIVATE, INT_MAX);
+        return;
+      }
+    }
+  }
+
+ private:
+  static bool IsAhead(uint32_t left, uint32_t right) {
+    return static_cast<int32_t>(left - right) > 0;
+  }
+
+  std::atomic<uint32_t>& next_;
+  uint32_t ticket_;
+};
+
+}  // namespace splinit::subcontextd
