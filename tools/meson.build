@@ -3,3 +3,4 @@ subdir('cli')
 
 splinit_tool = executable('splinit', 'cli/main.cc', dependencies: cli_dep,
   link_args: program_link_args, install: true)
+subdir('toolbox')

@@ -80,8 +80,10 @@ int Ask(const char* socket_path, Command command, std::string_view name, std::st
         Reply& reply) {
   if (name.size() > kMaxStringLength || value.size() > kMaxStringLength) return EMSGSIZE;
   if (socket_path == nullptr) {
-    // No app can crowd the second socket.
-    const bool urgent = name == "sys.powerctl" && access(os::kSystemPropertySocketPath, W_OK) == 0;
+    // No app can crowd the second socket, and the engine never pauses it.
+    const bool is_message =
+        name == "sys.powerctl" || (name.size() > 4 && std::memcmp(name.data(), "ctl.", 4) == 0);
+    const bool urgent = is_message && access(os::kSystemPropertySocketPath, W_OK) == 0;
     socket_path = urgent ? os::kSystemPropertySocketPath : os::kPropertySocketPath;
   }
   sockaddr_un address{.sun_family = AF_UNIX};

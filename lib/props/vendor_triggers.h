@@ -1,0 +1,18 @@
+// Android keeps a vendor script from acting on a property that vendor_init may not read.
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "lib/props/reader.h"
+#include "protocol/config.model.h"
+
+namespace splinit::props {
+
+// Where ro.actionable_compatible_property.enabled is on, removes such actions from `scripts` and
+// adds a finding for each. `vendor_may_read` takes the context of a property.
+void DropUnexportedTriggers(const Reader& properties,
+                            const std::function<bool(const std::string&)>& vendor_may_read,
+                            model::Scripts& scripts);
+
+}  // namespace splinit::props

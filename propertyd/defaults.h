@@ -1,0 +1,42 @@
+// The properties that a boot starts with: from its arguments, from prop files, and derived ones.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/props/boot_arguments.h"
+#include "protocol/common.model.h"
+
+namespace splinit::propertyd {
+
+struct Assignment {
+  std::string value;
+  model::Location where;  // For a source that is no file, its description and line 0.
+};
+
+// The last assignment of a name counts, and overrode the others.
+using Defaults = std::map<std::string, std::vector<Assignment>, std::less<>>;
+
+struct Sources {
+  std::string root;  // Before every path; empty for the running system.
+  // Whether a value may be set. `vendor` is true for the files of vendor and odm.
+  std::function<absl::Status(std::string_view name, std::string_view value, bool vendor)> check;
+  std::vector<model::Finding>* findings = nullptr;
+};
+
+Defaults LoadDefaults(const props::BootArguments& arguments, const Sources& sources);
+
+// One prop file and its imports, whose paths are expanded with `known`.
+Defaults LoadPropFile(const std::string& path, const Defaults& known, const Sources& sources);
+
+// Every partition's property_contexts, serialized.
+std::string LoadContexts(const std::string& root, std::vector<model::Finding>& findings);
+
+// Reads a file that decides who is trusted: one that others can write is refused.
+absl::StatusOr<std::string> ReadTrustedFile(const std::string& path);
+
+}  // namespace splinit::propertyd
