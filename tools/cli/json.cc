@@ -5,6 +5,7 @@
 #include "absl/strings/str_replace.h"
 #include "lib/os/log.h"
 #include "protocol/names.h"
+#include "tools/cli/check/check.h"
 #include "tools/cli/explain/explanation.h"
 #include "tools/cli/text.h"
 
@@ -68,6 +69,18 @@ Json SpanJson(const model::Span& span, int64_t now) {
                  span.where);
 }
 
+Json FindingsJson(const std::vector<model::Finding>& findings) {
+  Json list = Json::array();
+  for (const model::Finding& finding : findings) {
+    list.push_back({{"file", finding.where.file},
+                    {"line", finding.where.line},
+                    {"severity", SeverityName(finding.severity)},
+                    {"code", finding.code},
+                    {"message", finding.message}});
+  }
+  return list;
+}
+
 double Microseconds(int64_t nanoseconds) { return static_cast<double>(nanoseconds) / 1000; }
 
 }  // namespace
@@ -118,14 +131,14 @@ std::string ToJson(const std::vector<model::Property>& properties) {
 }
 
 std::string ToJson(bool applied, const std::vector<model::Finding>& findings) {
-  Json list = Json::array();
-  for (const model::Finding& finding : findings) {
-    list.push_back(Located({{"severity", SeverityName(finding.severity)},
-                            {"code", finding.code},
-                            {"message", finding.message}},
-                           finding.where));
-  }
-  return Dump({{"applied", applied}, {"findings", list}});
+  return Dump({{"applied", applied}, {"findings", FindingsJson(findings)}});
+}
+
+std::string ToJson(const check::Report& report) {
+  return Dump({{"files", report.files},
+               {"services", report.services},
+               {"actions", report.actions},
+               {"findings", FindingsJson(report.findings)}});
 }
 
 std::string ToJson(const std::vector<model::Span>& spans, int64_t now) {

@@ -8,6 +8,10 @@
 
 #include "protocol/control.model.h"
 
+namespace splinit::check {
+struct Report;
+}
+
 namespace splinit::cli {
 
 struct Explanation;
@@ -15,6 +19,7 @@ struct Explanation;
 std::string ToJson(const model::Status& status);
 std::string ToJson(const std::vector<model::Property>& properties);
 std::string ToJson(bool applied, const std::vector<model::Finding>& findings);
+std::string ToJson(const check::Report& report);
 std::string ToJson(const std::vector<model::Span>& spans, int64_t now);
 std::string ToJson(const std::vector<Explanation>& explanations);
 // These two stay on one line, for streams.

@@ -1,5 +1,6 @@
 #include <fcntl.h>
 
+#include "tools/cli/check/command.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/sandbox/boot_command.h"
 
@@ -10,9 +11,9 @@ int main(int argc, char** argv) {
     if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0) return kExitInternal;
   }
   const Command commands[] = {
-      BootCommand(),     StatusCommand(),  LogCommand(),     StartCommand(),   StopCommand(),
-      RestartCommand(),  ReloadCommand(),  GetpropCommand(), SetpropCommand(), WaitCommand(),
-      LoglevelCommand(), MonitorCommand(), BridgeCommand(),
+      BootCommand(), CheckCommand(),    StatusCommand(),  LogCommand(),     StartCommand(),
+      StopCommand(), RestartCommand(),  ReloadCommand(),  GetpropCommand(), SetpropCommand(),
+      WaitCommand(), LoglevelCommand(), MonitorCommand(), BridgeCommand(),
   };
   return RunCommandLine(commands, {argv + 1, argv + argc});
 }

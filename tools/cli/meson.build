@@ -19,6 +19,12 @@ cli_sources = files(
 )
 cli_dependencies = [client_dep, json_dep, dependency('CLI11')]
 cli_dependencies += [text_dep, rc_dep]
+cli_sources += files(
+  'check/check.cc', 'check/command.cc', 'check/commands.cc', 'check/events.cc', 'check/inputs.cc',
+  'check/programs.cc', 'check/properties.cc', 'check/reading.cc', 'check/script_layout.cc',
+  'check/services.cc', 'check/stock.cc',
+)
+cli_dependencies += [devices_dep, props_dep, selinux_dep, storage_dep]
 
 cli_dep = declare_dependency(
   link_with: static_library('cli', cli_sources, dependencies: cli_dependencies),

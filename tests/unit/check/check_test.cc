@@ -1,0 +1,208 @@
+#include "tools/cli/check/check.h"
+
+#include "lib/os/files.h"
+#include "tests/boot/harness.h"
+#include "tools/cli/check/codes.h"
+
+namespace splinit::check {
+namespace {
+
+using testing::ElementsAre;
+using testing::HasSubstr;
+using testing::IsEmpty;
+using testing::Not;
+
+constexpr char kFirstScript[] = "system/etc/init/hw/init.rc";
+const test::File kProgram{"system/bin/daemon", "#!/system/bin/sh\n"};
+
+// "NAME:LINE SEVERITY CODE" for each finding.
+std::vector<std::string> Summarize(const Options& options) {
+  constexpr const char* kSeverities[] = {"error", "warning", "note"};
+  const auto report = Check(options);
+  if (!report.ok()) return {report.status().ToString()};
+  std::vector<std::string> lines;
+  for (const model::Finding& finding : report->findings) {
+    EXPECT_EQ(std::ranges::count(kCodes, finding.code), 1) << finding.code;
+    EXPECT_TRUE(os::Exists(finding.where.file)) << finding.where.file;
+    lines.push_back(Cat(os::Basename(finding.where.file), ":", finding.where.line, " ",
+                        kSeverities[static_cast<int>(finding.severity)], " ", finding.code));
+  }
+  return lines;
+}
+
+std::vector<std::string> InFolder(const std::vector<test::File>& files, Options options = {}) {
+  const test::Folder folder;
+  for (const test::File& file : files) folder.Add(file);
+  options.paths = {folder.path()};
+  return Summarize(options);
+}
+
+std::vector<std::string> InTree(const std::string& script, std::vector<test::File> files = {},
+                                const Options& options = {}) {
+  files.push_back({kFirstScript, script});
+  files.push_back(kProgram);
+  return InFolder(files, options);
+}
+
+TEST(Check, FindsNothingInASoundTree) {
+  EXPECT_THAT(
+      InTree(R"(import /vendor/etc/init/hw/init.${ro.hardware}.rc
+on late-init
+    trigger boot
+on boot
+    # This happens on boot
+    mkdir /data/a ${mode:-0700} system system
+    exec -- /system/bin/sh -c "echo $$HOME > /data/a/b"
+    class_start main
+    start ${which}.x
+service a /system/bin/daemon
+    class main
+service b.x /bin/sleep 1
+    disabled
+)",
+             {{"vendor/etc/init/hw/init.board.rc", "on boot\n stop a\n"},
+              {"vendor/etc/init/hw/init.other.rc", "service a /system/bin/daemon\n class main\n"},
+              {"vendor/build.prop", "ro.hardware=board\n"}}),
+      IsEmpty());
+}
+
+TEST(Check, FindsEachMistakeInAScript) {
+  const std::string started = "on init\n start s\n";
+  const std::pair<std::string, std::string> cases[] = {
+      {"on init\n start nobody\n", "2 error undefined-service"},
+      {started + "service s /bin/sh\nservice s /bin/sh\n", "4 error duplicate-service"},
+      {"service s /bin/sh\n", "1 warning never-started"},
+      {"service s /bin/sh\n disabled\n", "1 note never-started"},
+      {"on pre-init\n setprop a b\n", "1 warning never-raised"},
+      {"on boot\n setprop a b\n", "1 warning never-raised"},
+      {"import /gone.rc\n", "1 warning dangling-import"},
+      {"import /${x}.rc\n", "1 note unset-property"},
+      {"on init\n trigger a\non a\n trigger init\n", "2 error trigger-loop"},
+      {"on property:a=1\n setprop a 1\n", "2 error trigger-loop"},
+      {"on init && property:a=1\n trigger init\n", "2 warning trigger-loop"},
+      {"on init\n setprop a b\n#on late-init\n setprop c d\n", "3 warning swallowed-header"},
+      {"on init\n setprop a b\n# the endon boot\n setprop c d\n", "3 warning swallowed-header"},
+      {"on init\n exec -- /bin/sh \\\non late-init\n", "3 warning swallowed-header"},
+      {"on init\n exec -- /bin/echo a > /b\n", "2 warning shell-syntax"},
+      {"on init\n exec -- /bin/sh -c 'a b'\n", "2 warning shell-syntax"},
+      {"on init\n write /a $HOME\n", "2 warning bare-expansion"},
+      {"on init\n write /a ${b\n", "2 error bad-argument"},
+      {"on init\n chmod 0988 /${a}\n", "2 error bad-argument"},
+      {"on init\n chown sytem /a\n", "2 error unknown-user"},
+      {"on init\n mount tmpfs tmpfs /a mode=0755 uid=0\n", "2 warning ignored-argument"},
+      {"on init\n setcon u:r:init:s0\n", "2 warning obsolete"},
+      {"on init\n setprop a..b 1\n", "2 error illegal-property-name"},
+      {"on property:a/b=1\n setprop a 1\n", "1 error illegal-property-name"},
+      {"on init\n setprop a " + std::string(92, 'x') + "\n", "2 error illegal-property-value"},
+      {"on init\n setprop ctl.start a\n", "2 error control-property"},
+      {"on init\n setprop ro.a 1\n setprop ro.a 2\n", "3 error read-only-set-twice"},
+      {started + "service s /system/bin/deamon\n", "3 error missing-program"},
+      {started + "service s /apex/a/bin/a\n", "3 note missing-program"},
+      {started + "service s /" + kFirstScript + "\n", "3 error program-not-executable"},
+      {started + "service s daemon\n", "3 warning relative-program"},
+  };
+  for (const auto& [script, finding] : cases) {
+    EXPECT_THAT(InTree(script), ElementsAre("init.rc:" + finding)) << script;
+  }
+}
+
+TEST(Check, LooksAcrossFiles) {
+  const std::string contexts = "system/etc/selinux/plat_";
+  EXPECT_THAT(
+      InTree("on init\n setprop a.n many\n setprop ro.a 1\n class_start default\n"
+             "service a /system/bin/daemon\nservice b /system/bin/other\n",
+             {{contexts + "property_contexts", "a.n u:object_r:a:s0 exact int\nbroken\n"},
+              {contexts + "file_contexts",
+               "/system(/.*)? u:object_r:system_file:s0\n"
+               "/system/bin/other u:object_r:other_exec:s0\n/( u:r:a:s0\n"},
+              {"system/bin/other", "#!/bin/bash\n"},
+              {"system/build.prop", "ro.a=0\nro.a=2\na.n=1.5\n"},
+              {"system/etc/init/hw/lost.rc", ""},
+              {"system/etc/init/ueventd.rc", "on init\n start ueventd\n", 0664},
+              {"vendor/etc/fstab.x", "/dev/a /a ext4 ro wait,check,=aes-256-xts\n"},
+              {"vendor/etc/ueventd.rc", "/sys/a 0660 root root\n"}}),
+      ElementsAre("build.prop:2 warning read-only-set-twice",
+                  "build.prop:3 error wrong-property-type", "init.rc:2 error wrong-property-type",
+                  "init.rc:3 warning read-only-set-twice", "init.rc:5 warning unlabeled-program",
+                  "init.rc:6 error missing-interpreter", "lost.rc:0 warning unused-script",
+                  "ueventd.rc:0 warning writable-script",
+                  "plat_file_contexts:3 error bad-file-context",
+                  "plat_property_contexts:2 error bad-property-context",
+                  "fstab.x:1 error fstab-nameless-flag", "ueventd.rc:1 error bad-ueventd-rule"));
+}
+
+TEST(Check, GivesOnlyNotesForWhatAPartialTreeCannotTell) {
+  const std::string script =
+      "import /elsewhere.rc\non their-event\n start theirs\n"
+      "service s /vendor/bin/s\n class special\n user vendor_s\n";
+  for (const char* path : {"vendor/etc/init/a.rc", "source/a.rc"}) {
+    const std::vector<std::string> findings = InFolder({{path, script}});
+    EXPECT_GE(findings.size(), 5);
+    EXPECT_THAT(findings, testing::Each(HasSubstr(" note "))) << path;
+  }
+}
+
+TEST(Check, TakesExclusiveSetsAndOverridesForWhatTheyAre) {
+  EXPECT_THAT(
+      InTree("on property:a=1\n setprop ro.b 1\non property:a=2\n setprop ro.b 2\n start s\n"
+             "service s /bin/sh\nservice s /bin/sh\n override\n"),
+      IsEmpty());
+}
+
+TEST(Check, SilencesByCode) {
+  const std::string script =
+      "on init\n start a # splinit: ignore undefined-service\n"
+      " # splinit: ignore undefined-service\n start b\n start c\n";
+  EXPECT_THAT(InTree(script), ElementsAre("init.rc:5 error undefined-service"));
+  EXPECT_THAT(InTree(script + "# splinit: ignore-file undefined-service, bogus\n"),
+              ElementsAre("init.rc:6 warning unknown-code"));
+  EXPECT_THAT(InTree(script, {}, {.ignored_codes = {"undefined-service"}}), IsEmpty());
+  EXPECT_THAT(InTree(script, {}, {.ignored_codes = {"undefined-servcie"}}),
+              ElementsAre(HasSubstr("did you mean 'undefined-service'")));
+}
+
+TEST(Check, FlagsWhatStockAndroidWouldNotTake) {
+  const std::string script =
+      "\xef\xbb\xbfon init\n start s\n load_all_props\n wait_for_prop init.svc_ready.s 1\n"
+      "service s /bin/sh\n notify\n user www\n";
+  const test::File passwd{"system/etc/passwd", "www:x:33:33::/:/bin/sh\n"};
+  EXPECT_THAT(InTree(script, {passwd}), IsEmpty());
+  EXPECT_THAT(InTree(script, {passwd}, {.stock = true}),
+              ElementsAre("init.rc:1 error stock-encoding", "init.rc:3 error stock-removed",
+                          "init.rc:4 error stock-extension", "init.rc:6 error stock-extension",
+                          "init.rc:7 error stock-extension"));
+}
+
+TEST(Check, TakesSingleFilesTogether) {
+  const test::Folder folder;
+  folder.Add({"a.rc", "on boot\n start b\n bogus\n"});
+  folder.Add({"b.rc", "service b /b\n disabled\n"});
+  folder.Add({"notes.txt", ""});
+  EXPECT_THAT(Summarize({{folder / "a.rc", folder / "b.rc"}}),
+              ElementsAre("a.rc:3 error unknown-command"));
+  EXPECT_FALSE(Check({{folder / "notes.txt"}}).ok());
+  EXPECT_FALSE(Check({{folder / "missing.rc"}}).ok());
+}
+
+TEST(Check, PassesTheExampleSystem) {
+  EXPECT_THAT(Summarize({{test::SourcePath("rootfs")}}), testing::Each(HasSubstr(" note ")));
+}
+
+TEST(Check, FindsNoErrorInAndroidsOwnTrees) {
+  SKIP_WITHOUT_CORPUS();
+  for (const char* release : {"4.4", "8.1", "11", "13", "main"}) {
+    const Options options{{test::CorpusPath(Cat("android-", release))},
+                          {{"ro.hardware", "ranchu"}, {"ro.zygote", "zygote64"}}};
+    EXPECT_THAT(Summarize(options), testing::Each(Not(HasSubstr(" error ")))) << release;
+  }
+}
+
+TEST(Check, HasEveryCodeInItsManual) {
+  const std::string manual = *os::ReadFile(test::SourcePath("docs/check.md"));
+  for (const std::string_view code : kCodes) {
+    EXPECT_NE(manual.find(Cat("`", code, "`")), std::string::npos) << code;
+  }
+}
+
+}  // namespace
+}  // namespace splinit::check

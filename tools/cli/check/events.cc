@@ -1,0 +1,164 @@
+// Events that nothing raises, and triggers that raise each other for ever.
+#include "tools/cli/check/names.h"
+#include "tools/cli/check/survey.h"
+
+namespace splinit::check {
+namespace {
+
+using Words = std::vector<std::string>;
+
+constexpr const char* kBuiltInEvents[] = {"early-init", "init", "late-init", "charger", "shutdown"};
+// Up to Android 4.4 init raised these itself; since then its first script does.
+constexpr const char* kOlderBuiltInEvents[] = {"early-fs",     "fs",         "post-fs",
+                                               "post-fs-data", "early-boot", "boot"};
+constexpr const char* kOtherPlatformEvents[] = {"late-fs",
+                                                "nonencrypted",
+                                                "zygote-start",
+                                                "load-bpf-programs",
+                                                "load_bpf_programs",
+                                                "bpf-progs-loaded",
+                                                "firmware_mounts_complete",
+                                                "load_persist_props_action",
+                                                "post-fs-data-checkpointed"};
+
+void CheckRaised(Survey& survey) {
+  Names raised;
+  Names awaited;
+  for (const char* event : kBuiltInEvents) raised.Add(event);
+  ForEachCommand(survey.scripts, [&](const model::Location&, const Words& args, const auto*) {
+    if (args[0] == "trigger") raised.Add(args[1]);
+    if (args[0] == "mount_all") raised.Add("nonencrypted");
+  });
+  for (const model::Action& action : survey.scripts.actions) awaited.Add(action.event);
+  const bool predates_late_init =
+      !survey.scripts.files.empty() && survey.scripts.files.front() == "/init.rc" &&
+      !awaited.MayInclude("late-init") && awaited.MayInclude("boot") && !raised.MayInclude("boot");
+  if (!survey.whole || predates_late_init) {
+    for (const char* event : kOlderBuiltInEvents) raised.Add(event);
+  }
+  if (!survey.whole) {
+    for (const char* event : kOtherPlatformEvents) raised.Add(event);
+  }
+
+  for (const model::Action& action : survey.scripts.actions) {
+    if (action.event.empty() || raised.MayInclude(action.event)) continue;
+    const std::string suggestion = raised.Suggest(action.event);
+    survey.Add(survey.IfWhole(model::Severity::kWarning), action.where, "never-raised",
+               survey.whole ? "nothing" : "nothing here", " raises the event ",
+               text::Quoted(action.event),
+               suggestion.empty() ? "; the boot raises early-init, init and late-init, and "
+                                    "'trigger' any other"
+                                  : suggestion);
+  }
+  ForEachCommand(survey.scripts, [&](const model::Location& where, const Words& args, const auto*) {
+    if (args[0] != "trigger" || !IsLiteral(args[1]) || awaited.MayInclude(args[1])) return;
+    // An event without an action is a hook for others, unless it looks like a slip.
+    if (const std::string suggestion = awaited.Suggest(args[1]); !suggestion.empty()) {
+      survey.Add(model::Severity::kNote, where, "never-awaited", "no action waits for the event ",
+                 text::Quoted(args[1]), suggestion);
+    }
+  });
+}
+
+// Its nodes are events and "property:NAME=VALUE". An edge is a command that raises its end, in an
+// action that its start runs.
+class TriggerGraph {
+ public:
+  TriggerGraph(const Survey& survey, bool with_conditions) {
+    ForEachCommand(survey.scripts, [&](const model::Location& where, const Words& args,
+                                       const model::Action* action) {
+      if (action == nullptr) return;
+      const size_t triggers = action->conditions.size() + (action->event.empty() ? 0 : 1);
+      if (triggers > 1 && (!with_conditions || action->event.empty())) return;
+      const std::string from = action->event.empty()
+                                   ? Key(action->conditions[0].name, action->conditions[0].value)
+                                   : action->event;
+      if (args[0] == "trigger") {
+        nodes_[from].edges.push_back({args[1], where});
+      } else if (args[0] == "setprop" && !args[1].starts_with("ro.")) {
+        nodes_[from].edges.push_back({Key(args[1], args[2]), where});
+        nodes_[from].edges.push_back({Key(args[1], "*"), where});
+      }
+    });
+  }
+
+  struct Loop {
+    model::Location where;  // Of the command that closes it.
+    std::string path;
+  };
+
+  // Depth first, on a stack of its own: a chain may be as long as the scripts.
+  std::vector<Loop> FindLoops() {
+    std::vector<Loop> loops;
+    for (auto& start : nodes_) {
+      if (start.second.depth != kUnseen) continue;
+      std::vector<Entry*> stack = {&start};
+      start.second.depth = 0;
+      while (!stack.empty()) {
+        Node& node = stack.back()->second;
+        if (node.next_edge == node.edges.size()) {
+          node.depth = kDone;
+          stack.pop_back();
+          continue;
+        }
+        const Edge& edge = node.edges[node.next_edge++];
+        const auto target = nodes_.find(edge.to);
+        if (target == nodes_.end() || target->second.depth == kDone) continue;
+        if (target->second.depth == kUnseen) {
+          target->second.depth = stack.size();
+          stack.push_back(&*target);
+        } else {
+          loops.push_back({edge.where, Describe(std::span(stack).subspan(target->second.depth))});
+        }
+      }
+    }
+    return loops;
+  }
+
+ private:
+  static constexpr size_t kUnseen = SIZE_MAX;
+  static constexpr size_t kDone = SIZE_MAX - 1;
+
+  struct Edge {
+    std::string to;
+    model::Location where;
+  };
+  struct Node {
+    std::vector<Edge> edges;
+    size_t next_edge = 0;
+    size_t depth = kUnseen;  // Its place on the stack.
+  };
+  using Entry = std::pair<const std::string, Node>;
+
+  static std::string Key(std::string_view name, std::string_view value) {
+    return Cat("property:", name, "=", value);
+  }
+
+  static std::string Describe(std::span<Entry* const> loop) {
+    constexpr size_t kShown = 8;
+    std::string path;
+    for (const Entry* entry : loop.first(std::min(loop.size(), kShown))) {
+      path += entry->first + " -> ";
+    }
+    return Cat(path, loop.size() > kShown ? "... -> " : "", loop.front()->first);
+  }
+
+  std::map<std::string, Node> nodes_;
+};
+
+}  // namespace
+
+void CheckEvents(Survey& survey) {
+  CheckRaised(survey);
+  std::set<std::pair<std::string, uint32_t>> reported;
+  for (const bool with_conditions : {false, true}) {
+    for (const auto& [where, path] : TriggerGraph(survey, with_conditions).FindLoops()) {
+      if (!reported.emplace(where.file, where.line).second) continue;
+      survey.Add(with_conditions ? model::Severity::kWarning : model::Severity::kError, where,
+                 "trigger-loop", "trigger loop: ", path,
+                 with_conditions ? " runs for as long as its conditions hold" : " never ends");
+    }
+  }
+}
+
+}  // namespace splinit::check

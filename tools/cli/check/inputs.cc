@@ -1,0 +1,131 @@
+// Finds the files that the command line means.
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "lib/os/files.h"
+#include "lib/os/root.h"
+#include "lib/rc/loader.h"
+#include "lib/text/decode.h"
+#include "tools/cli/check/survey.h"
+
+namespace splinit::check {
+namespace {
+
+constexpr const char* kSignsOfATree[] = {
+    "/init.rc",         "/system/etc/init", "/system_ext/etc/init",
+    "/vendor/etc/init", "/odm/etc/init",    "/product/etc/init"};
+
+bool HasScriptSuffix(std::string_view name) {
+  if (!name.ends_with("rc")) return false;
+  name.remove_suffix(2);
+  const size_t dot = name.find_last_not_of("0123456789");
+  return dot != std::string_view::npos && name[dot] == '.';
+}
+
+absl::Status AddFile(Survey& survey, const std::string& name, FileKind kind) {
+  const int root = survey.root.get();
+  ASSIGN_OR_RETURN(const struct stat info, os::StatInRoot(root, name));
+  if (!S_ISREG(info.st_mode)) return Invalid("it is not a regular file");
+  ASSIGN_OR_RETURN(const os::UniqueFd fd, os::OpenInRoot(root, name, O_RDONLY | O_NONBLOCK));
+  ASSIGN_OR_RETURN(std::string bytes, os::ReadAll(fd.get(), rc::kMaxScriptBytes));
+  std::string text = text::Decode(bytes).value_or("");
+  survey.files[name] = {kind, info.st_mode, std::move(bytes), std::move(text)};
+  return absl::OkStatus();
+}
+
+void AddFileOrFinding(Survey& survey, const std::string& name, FileKind kind) {
+  if (const absl::Status status = AddFile(survey, name, kind); !status.ok()) {
+    survey.Add(model::Severity::kError, {name},
+               absl::IsResourceExhausted(status) ? "limit" : "unreadable-file",
+               "not loaded: ", status.message());
+  }
+}
+
+bool IsProgramFolder(std::string_view folder) {
+  return folder.ends_with("/bin") || folder.ends_with("/sbin") || folder.ends_with("/bin/hw");
+}
+
+void Walk(Survey& survey, const std::string& folder) {
+  const auto names = os::ListDirectory(survey.folder + folder + "/");
+  if (!names.ok()) {
+    return survey.Add(model::Severity::kWarning, {folder}, "unreadable-file",
+                      names.status().message());
+  }
+  const bool tree = survey.shape == Survey::Shape::kTree;
+  // A boot reads every file in these, whatever its name.
+  const bool all_are_scripts = tree && std::ranges::count(kSignsOfATree, folder) != 0;
+  for (const std::string& name : *names) {
+    const std::string path = tree || !folder.empty() ? Cat(folder, "/", name) : name;
+    struct stat info {};
+    if (lstat((survey.folder + path).c_str(), &info) != 0) continue;
+    if (S_ISDIR(info.st_mode)) {
+      const bool mount_point = tree && (path == "/dev" || path == "/proc" || path == "/sys");
+      if (!name.starts_with('.') && !mount_point) Walk(survey, path);
+      continue;
+    }
+    survey.has_programs |= tree && IsProgramFolder(folder);
+    const auto kind = all_are_scripts ? FileKind::kScript : KindOf(path);
+    // What a link leads to is found where it lies. The loader reports links among the scripts.
+    if (kind && S_ISREG(info.st_mode)) AddFileOrFinding(survey, path, *kind);
+  }
+}
+
+absl::StatusOr<Survey> GatherFolder(std::string folder) {
+  Survey survey;
+  ASSIGN_OR_RETURN(survey.root, os::Open(folder, O_PATH | O_DIRECTORY));
+  while (folder.ends_with('/')) folder.pop_back();
+  const bool tree = std::ranges::any_of(kSignsOfATree, [&](const char* path) {
+    return os::StatInRoot(survey.root.get(), path, O_NOFOLLOW).ok();
+  });
+  survey.shape = tree ? Survey::Shape::kTree : Survey::Shape::kSourceFolder;
+  // A tree's files go by the names that they have on the device, and others by relative ones.
+  survey.folder = tree ? folder : folder + "/";
+  Walk(survey, "");
+  if (!tree && survey.files.empty() && survey.findings.empty()) {
+    return Invalid(folder, " holds no rc, ueventd.rc, fstab, prop or contexts file");
+  }
+  return survey;
+}
+
+}  // namespace
+
+std::optional<FileKind> KindOf(std::string_view path) {
+  const std::string name = os::Basename(path);
+  if (HasScriptSuffix(name)) {
+    // The script that defines the service ueventd may have the same name as ueventd's rules.
+    const bool rules = name.starts_with("ueventd") && !os::Dirname(path).ends_with("/etc/init");
+    return rules ? FileKind::kUeventd : FileKind::kScript;
+  }
+  if (name.ends_with(".prop") || name == "prop.default") return FileKind::kProperties;
+  if (name.ends_with("property_contexts")) return FileKind::kPropertyContexts;
+  if (name.ends_with("file_contexts")) return FileKind::kFileContexts;
+  for (const char* other : {".c", ".cc", ".cpp", ".h", ".in", ".md", ".mk", ".bp", ".te", ".sh"}) {
+    if (name.ends_with(other)) return std::nullopt;
+  }
+  if (name == "fstab" || name.starts_with("fstab.") || name.ends_with(".fstab")) {
+    return FileKind::kFstab;
+  }
+  return std::nullopt;
+}
+
+absl::StatusOr<std::vector<Survey>> Gather(const std::vector<std::string>& paths) {
+  std::vector<Survey> surveys;
+  Survey singles;
+  for (const std::string& path : paths) {
+    struct stat info {};
+    if (stat(path.c_str(), &info) != 0) return ErrnoError(path);
+    if (S_ISDIR(info.st_mode)) {
+      ASSIGN_OR_RETURN(surveys.emplace_back(), GatherFolder(path));
+    } else if (const auto kind = KindOf(path)) {
+      AddFileOrFinding(singles, path, *kind);
+    } else {
+      return Invalid(path, ": the name does not tell its kind; expected *.rc, ueventd*.rc, ",
+                     "fstab.*, *.prop, *property_contexts or *file_contexts");
+    }
+  }
+  if (!singles.files.empty() || !singles.findings.empty()) surveys.push_back(std::move(singles));
+  return surveys;
+}
+
+}  // namespace splinit::check

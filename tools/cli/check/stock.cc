@@ -1,0 +1,75 @@
+// What works here, but today's Android would reject or misread.
+#include <algorithm>
+
+#include "lib/rc/keywords.h"
+#include "lib/text/decode.h"
+#include "lib/text/lines.h"
+#include "lib/text/tokenizer.h"
+#include "tools/cli/check/survey.h"
+
+namespace splinit::check {
+namespace {
+
+constexpr std::string_view kRejectedOnAndroid[] = {"bare-expansion", "critical-oneshot",
+                                                   "bad-event-name"};
+
+bool AndroidHasRemoved(std::string_view keyword) {
+  if (keyword == "load_system_props") return false;
+  const rc::CommandKeyword* command = rc::FindCommand(keyword);
+  return keyword == "capability" || keyword == "powerctl" || keyword == "load_all_props" ||
+         keyword == "class_start_post_data" || keyword == "class_reset_post_data" ||
+         (command != nullptr && command->runner == rc::Runner::kObsolete);
+}
+
+void CheckStatement(Survey& survey, const model::Location& where,
+                    const std::vector<std::string>& words) {
+  const std::string& keyword = words[words[0] == "onrestart" && words.size() > 1 ? 1 : 0];
+  if (keyword == "notify") {
+    survey.Add(model::Severity::kError, where, "stock-extension",
+               "'notify' is splinit's own; Android's init rejects the line");
+  } else if (AndroidHasRemoved(keyword)) {
+    survey.Add(model::Severity::kError, where, "stock-removed", "today's Android rejects '",
+               keyword, "'");
+  } else if (std::ranges::any_of(words, [](const std::string& word) {
+               return word.find("init.svc_ready.") != std::string::npos;
+             })) {
+    survey.Add(model::Severity::kError, where, "stock-extension",
+               "init.svc_ready.* is splinit's own; Android never sets it");
+  } else if ((keyword == "user" || keyword == "group") && words[0] == keyword) {
+    for (const std::string& name : std::span(words).subspan(1)) {
+      const bool only_in_files = !os::UserDatabase().User(name).ok() &&
+                                 (survey.users.User(name).ok() || survey.users.Group(name).ok());
+      if (!only_in_files || HasPartitionPrefix(name)) continue;
+      survey.Add(model::Severity::kError, where, "stock-extension", "Android does not know '", name,
+                 "': names from passwd and group files must start with their partition's, as in "
+                 "vendor_",
+                 name);
+    }
+  }
+}
+
+}  // namespace
+
+void CheckAgainstStock(Survey& survey) {
+  for (model::Finding& finding : survey.findings) {
+    if (std::ranges::count(kRejectedOnAndroid, finding.code) != 0) {
+      finding.severity = model::Severity::kError;
+    }
+  }
+  for (const auto& [name, file] : survey.files) {
+    if (const std::string_view encoding = text::DescribeEncoding(file.bytes); !encoding.empty()) {
+      survey.Add(model::Severity::kError, {name, 1}, "stock-encoding",
+                 "Android misreads a file with ", encoding, "; save it as plain UTF-8");
+    } else if (file.kind == FileKind::kFstab && file.bytes.find("\r\n") != std::string::npos) {
+      survey.Add(model::Severity::kError, {name, 1}, "stock-encoding",
+                 "Android takes the CR of CRLF for part of the last flag; save it with LF");
+    }
+    if (file.kind != FileKind::kScript) continue;
+    text::Tokenizer tokenizer(file.text);
+    for (text::Statement statement; tokenizer.Next(statement);) {
+      CheckStatement(survey, {name, statement.line}, statement.words);
+    }
+  }
+}
+
+}  // namespace splinit::check

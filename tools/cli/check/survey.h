@@ -1,0 +1,112 @@
+// All that was read from one tree, one source folder or the single files, and the checks on it.
+#pragma once
+
+#include <sys/types.h>
+
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "lib/os/unique_fd.h"
+#include "lib/os/users.h"
+#include "lib/props/contexts.h"
+#include "lib/selinux/file_contexts.h"
+#include "lib/text/expand.h"
+#include "protocol/config.model.h"
+#include "tools/cli/check/check.h"
+
+namespace splinit::check {
+
+enum class FileKind { kScript, kUeventd, kFstab, kProperties, kPropertyContexts, kFileContexts };
+
+std::optional<FileKind> KindOf(std::string_view path);
+
+struct File {
+  FileKind kind = FileKind::kScript;
+  mode_t mode = 0;
+  std::string bytes;
+  std::string text;  // Decoded.
+};
+
+struct Assignment {
+  model::Location where;
+  std::string name;
+  std::string value;
+};
+
+struct Survey {
+  enum class Shape { kTree, kSourceFolder, kFiles };
+
+  Shape shape = Shape::kFiles;
+  std::string folder;  // Put before a file's name, it gives the host's path.
+  os::UniqueFd root;   // Of `folder`; not valid for single files.
+  std::map<std::string, File, std::less<>> files;
+
+  os::UserDatabase users;
+  std::map<std::string, std::string, std::less<>> properties;  // Known before the first script.
+  std::vector<Assignment> assignments;                         // Those of the prop files.
+  std::vector<props::ContextRule> property_contexts;
+  selinux::FileContexts file_contexts;
+
+  // Those that a boot is known to load come first, in its order.
+  model::Scripts scripts;
+  std::set<std::string, std::less<>> loaded_at_boot;
+  bool has_programs = false;
+  bool whole = false;  // No script of the system is missing.
+
+  std::vector<model::Finding> findings;
+
+  template <typename... Pieces>
+  void Add(model::Severity severity, const model::Location& where, const char* code,
+           const Pieces&... pieces) {
+    findings.push_back({where, severity, code, Cat(pieces...)});
+  }
+  // A note instead, if a script that is not at hand could set it right.
+  model::Severity IfWhole(model::Severity severity) const {
+    return whole ? severity : model::Severity::kNote;
+  }
+  text::PropertyLookup Lookup() const;
+};
+
+// Calls `visit(where, args, action)` for every command; `action` is null for `onrestart`.
+template <typename Visit>
+void ForEachCommand(const model::Scripts& scripts, Visit visit) {
+  const auto each = [&](const std::string& file, const std::vector<model::Command>& commands,
+                        const model::Action* action) {
+    for (const model::Command& command : commands) {
+      visit(model::Location{file, command.line}, command.args, action);
+    }
+  };
+  for (const model::Action& action : scripts.actions) {
+    each(action.where.file, action.commands, &action);
+  }
+  for (const model::ServiceSpec& service : scripts.services) {
+    each(service.where.file, service.onrestart, nullptr);
+  }
+}
+
+// Whether a word is the same whatever the properties are.
+inline bool IsLiteral(std::string_view word) { return word.find('$') == std::string_view::npos; }
+
+// Whether `word` could expand to `text`.
+bool MayExpandTo(std::string_view word, const std::string& text);
+
+// Android's build makes such users and groups from config.fs.
+bool HasPartitionPrefix(std::string_view user);
+
+absl::StatusOr<std::vector<Survey>> Gather(const std::vector<std::string>& paths);
+void ReadAll(Survey& survey, const Options& options);
+// Makes notes of the parsers' findings that only a running system or a build could be sure of.
+void SoftenWhatIsUnknown(Survey& survey);
+
+void CheckCommands(Survey& survey);
+void CheckServices(Survey& survey);
+void CheckEvents(Survey& survey);
+void CheckProperties(Survey& survey, const Options& options);
+void CheckPrograms(Survey& survey);
+void CheckLayoutOfScripts(Survey& survey);
+void CheckAgainstStock(Survey& survey);
+
+}  // namespace splinit::check
