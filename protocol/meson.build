@@ -13,6 +13,11 @@ foreach name : public_schemas + daemon_schemas
   schema_files += files(name + '.capnp')
 endforeach
 
+protocol_include_dir = get_option('includedir') / 'splinit' / 'protocol'
+foreach name : public_schemas
+  install_data(name + '.capnp', install_dir: protocol_include_dir)
+endforeach
+
 schema_targets = []
 schema_sources = []
 schema_headers = []
@@ -22,6 +27,8 @@ foreach name : public_schemas + daemon_schemas
     output: [name + '.capnp.c++', name + '.capnp.h', name + '.model.h', name + '.convert.h'],
     depend_files: schema_files,
     depends: plain_generator,
+    install: name in public_schemas,
+    install_dir: [false, false, protocol_include_dir, false],
     command: [capnp_tool, 'compile', '--src-prefix', meson.current_source_dir(),
       '-oc++:@OUTDIR@', '-o' + plain_generator.full_path() + ':@OUTDIR@',
       meson.current_source_dir() / name + '.capnp'])

@@ -9,7 +9,7 @@ harness_dep = declare_dependency(
   dependencies: [gtest_dep, os_dep])
 
 boot_test_dependencies = [harness_dep]
-boot_test_sources = files('wall_test.cc')
+boot_test_sources = files('sandbox_test.cc', 'tool_test.cc', 'wall_test.cc')
 
 test('boot',
   executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,

@@ -153,14 +153,14 @@ std::string CommandHelp(const Command& command) {
 }
 
 absl::Status WriteManual(std::span<const Command> commands, const std::string& folder) {
-  RETURN_IF_ERROR(os::MakeDirectories(folder + "/man1"));
-  RETURN_IF_ERROR(os::MakeDirectories(folder + "/completions"));
+  RETURN_IF_ERROR(os::MakeDirectories(folder + "/man/man1"));
+  RETURN_IF_ERROR(os::MakeDirectories(folder + "/bash-completion/completions"));
   for (const Command& command : commands) {
-    RETURN_IF_ERROR(os::WriteFile(Cat(folder, "/man1/splinit-", command.name, ".1"),
+    RETURN_IF_ERROR(os::WriteFile(Cat(folder, "/man/man1/splinit-", command.name, ".1"),
                                   CommandPage(command), 0644));
   }
-  RETURN_IF_ERROR(os::WriteFile(folder + "/man1/splinit.1", GeneralPage(commands), 0644));
-  return os::WriteFile(folder + "/completions/splinit", Completion(commands), 0644);
+  RETURN_IF_ERROR(os::WriteFile(folder + "/man/man1/splinit.1", GeneralPage(commands), 0644));
+  return os::WriteFile(folder + "/bash-completion/completions/splinit", Completion(commands), 0644);
 }
 
 }  // namespace splinit::cli

@@ -11,7 +11,7 @@ namespace splinit::cli {
 std::string GeneralHelp(std::span<const Command> commands);
 std::string CommandHelp(const Command& command);
 
-// Writes man1/splinit.1, man1/splinit-COMMAND.1 and completions/splinit below `folder`.
+// Writes the man pages and the completion below `folder`, which stands for /usr/share.
 absl::Status WriteManual(std::span<const Command> commands, const std::string& folder);
 
 }  // namespace splinit::cli

@@ -2,6 +2,7 @@
 
 #include "tools/cli/check/command.h"
 #include "tools/cli/control/commands.h"
+#include "tools/cli/explain/commands.h"
 #include "tools/cli/sandbox/boot_command.h"
 
 int main(int argc, char** argv) {
@@ -10,10 +11,26 @@ int main(int argc, char** argv) {
   for (int fd = 0; fd <= 2; ++fd) {
     if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0) return kExitInternal;
   }
+  // clang-format off
   const Command commands[] = {
-      BootCommand(), CheckCommand(),    StatusCommand(),  LogCommand(),     StartCommand(),
-      StopCommand(), RestartCommand(),  ReloadCommand(),  GetpropCommand(), SetpropCommand(),
-      WaitCommand(), LoglevelCommand(), MonitorCommand(), BridgeCommand(),
+      BootCommand(),
+      CheckCommand(),
+      StatusCommand(),
+      LogCommand(),
+      WhyCommand(),
+      BlameCommand(),
+      PlotCommand(),
+      StartCommand(),
+      StopCommand(),
+      RestartCommand(),
+      ReloadCommand(),
+      GetpropCommand(),
+      SetpropCommand(),
+      WaitCommand(),
+      LoglevelCommand(),
+      MonitorCommand(),
+      BridgeCommand(),
   };
+  // clang-format on
   return RunCommandLine(commands, {argv + 1, argv + argc});
 }

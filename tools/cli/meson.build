@@ -9,11 +9,16 @@ build_facts.set_quoted('SPLINIT_PROGRAMS_FROM_BINDIR',
     get_option('prefix') / device_program_dir, check: true).stdout().strip())
 configure_file(output: 'build_facts.h', configuration: build_facts)
 
+plot_page = configuration_data()
+plot_page.set('PAGE', import('fs').read('explain/plot_page.html'))
+configure_file(input: 'explain/plot_page.h.in', output: 'plot_page.h', configuration: plot_page)
+
 cli_sources = files(
   'command_line.cc', 'event_loop.cc', 'help.cc', 'json.cc', 'text.cc',
   'boot/follower.cc', 'boot/layout.cc', 'boot/options.cc', 'boot/stand_ins.cc',
   'control/bridge.cc', 'control/properties.cc', 'control/remote.cc', 'control/services.cc',
   'control/status.cc', 'control/streams.cc', 'control/wait.cc',
+  'explain/commands.cc', 'explain/explanation.cc',
   'sandbox/boot_command.cc', 'sandbox/child.cc', 'sandbox/data_folder.cc', 'sandbox/ids.cc',
   'sandbox/launch.cc', 'sandbox/offered_socket.cc', 'sandbox/root.cc', 'sandbox/terminal.cc',
 )

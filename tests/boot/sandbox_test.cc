@@ -1,0 +1,227 @@
+// `splinit boot`: its options, its exit statuses, stand-ins, and real trees.
+
+#include <sys/stat.h>
+
+#include <csignal>
+
+#include "lib/os/files.h"
+#include "tests/boot/callers.h"
+
+namespace splinit::test {
+namespace {
+
+using testing::HasSubstr;
+using testing::Not;
+
+constexpr char kStuckScript[] =
+    "on init\n  setprop early 1\non late-init\n  wait_for_prop never 1\n";
+
+TEST(BootCommand, GivesTheCommandItsOwnStreamsAndStatus) {
+  const Tree tree("on init\n  export GREETING hello\n  no_such_command\n");
+  Process tool(
+      BootCommand(tree.path(), "cat; echo $GREETING $(id -u) >/dev/stdout; echo oops >&2; exit 7"));
+  tool.Write("typed\n");
+  const Result result = tool.Finish();
+  EXPECT_EQ(result.status, 7) << result;
+  EXPECT_EQ(result.out, "typed\nhello 0\n");
+  EXPECT_THAT(result.err, HasSubstr("oops\n"));
+  EXPECT_THAT(result.err, HasSubstr("init.rc:3"));
+  EXPECT_EQ(Splinit({"boot", tree.path(), "--", "absent"}).status, 127);
+}
+
+TEST(BootCommand, RunsTheSplitDaemonsBelowPid1) {
+  const Tree tree("on init\n  start a\nservice a /bin/sleep 1000\n");
+  const Result result = tree.Boot(R"sh(
+    for pid in $(pidof init-engine propertyd ueventd subcontextd sleep); do
+      echo $(cut -d' ' -f2,4 /proc/$pid/stat)
+    done | sort -u)sh");
+  EXPECT_EQ(result.out, "(init-engine) 1\n(propertyd) 1\n(sleep) 1\n(subcontextd) 1\n(ueventd) 1\n")
+      << result;
+}
+
+TEST(BootCommand, WrongCallsExitWith2) {
+  const Tree tree("on init\n", {{"file", ""}});
+  const Folder empty;
+  const std::pair<Words, const char*> calls[] = {
+      {{"boot"}, "TREE is required"},
+      {{"boot", tree / "absent"}, "No such file"},
+      {{"boot", tree / "file"}, "is not a folder"},
+      {{"boot", empty.path()}, "has no rc file"},
+      {{"boot", tree.path(), "--prop", "a"}, "NAME=VALUE"},
+      {{"boot", tree.path(), "--until", "=1"}, "NAME=VALUE"},
+      {{"boot", tree.path(), "--timeout", "soon"}, "seconds"},
+      {{"boot", tree.path(), "--socket", tree / "file"}, "is not a socket"},
+      {{"boot", tree.path(), "--frobnicate"}, "--frobnicate"},
+      {{"boot", tree.path(), "--"}, "followed by a command"},
+      {{"reboot"}, "no command 'reboot'"},
+  };
+  for (const auto& [arguments, message] : calls) {
+    const Result result = Splinit(arguments);
+    EXPECT_EQ(result.status, 2) << result;
+    EXPECT_THAT(result.err, HasSubstr(message));
+  }
+}
+
+TEST(BootCommand, ItsOwnFailureExitsWith125AndNamesTheStep) {
+  const Result result = Tree("on init\n", {{"init", "not a program"}}).Boot("true");
+  EXPECT_EQ(result.status, 125);
+  EXPECT_THAT(result.err, HasSubstr("cannot run /init"));
+}
+
+TEST(BootCommand, PropertiesComeBeforeAnyFile) {
+  const Tree tree("import /${ro.board}.rc\n", {{"x.rc", "on init\n  setprop seen yes\n"}});
+  const Result result = tree.Boot(
+      "getprop seen; getprop list; getprop ro.boot.mode",
+      {"--prop", "ro.board=x", "--prop", "list=[a,b] c=d", "--cmdline", "androidboot.mode=m"});
+  EXPECT_EQ(result.out, "yes\n[a,b] c=d\nm\n") << result;
+}
+
+TEST(BootCommand, TimesOutAndNamesTheLine) {
+  const Result result = Tree(kStuckScript).Boot("echo ran", {"--timeout", "3"});
+  EXPECT_EQ(result.status, 124) << result;
+  EXPECT_EQ(result.out, "");
+  EXPECT_THAT(result.err, HasSubstr("/system/etc/init/hw/init.rc:4: `wait_for_prop never 1`"));
+}
+
+TEST(BootCommand, UntilEndsAStuckBoot) {
+  const Result result = Tree(kStuckScript).Boot("", {"--until", "early=1"});
+  EXPECT_EQ(result.status, 0) << result;
+}
+
+TEST(BootCommand, RunsUntilASignalAndShutsDownInOrder) {
+  const Tree tree("on shutdown\n  write /dev/kmsg \"goodbye\\n\"\n");
+  for (const int signal : {SIGTERM, SIGINT}) {
+    Process tool(BootCommand(tree.path(), ""));
+    ASSERT_TRUE(tool.WaitForErr("the boot is done"));
+    tool.Signal(signal);
+    const Result result = tool.Finish();
+    EXPECT_EQ(result.status, 0) << result;
+    EXPECT_THAT(result.err, HasSubstr("kmsg: goodbye"));
+  }
+}
+
+TEST(BootCommand, AnEndFromInsideIsExplained) {
+  for (const auto& [command, message] :
+       {std::pair("reboot", "a reboot inside"), std::pair("poweroff", "a power-off inside")}) {
+    const Result result =
+        Tree(Cat("on late-init\n  exec_background -- /bin/sh -c ", command, "\n")).Boot("");
+    EXPECT_EQ(result.status, 0) << result;
+    EXPECT_THAT(result.err, HasSubstr(message));
+  }
+  const Result early =
+      Tree("on init\n  setprop sys.powerctl shutdown\n  wait_for_prop never 1\n").Boot("true");
+  EXPECT_EQ(early.status, 1) << early;
+  EXPECT_THAT(early.err, HasSubstr("before the command could run"));
+}
+
+TEST(BootCommand, KillingTheToolEndsARealBoot) {
+  const Tree tree(
+      "on init\n  start a\nservice a /bin/sleep 1000\n  user system\n  socket s stream 0660 system "
+      "system\n");
+  Process tool(BootCommand(tree.path(), "echo ready; sleep 1000"));
+  ASSERT_TRUE(tool.WaitForOut("ready"));
+  const std::vector<os::UniqueFd> children = OpenChildren(tool.pid());
+  EXPECT_EQ(children.size(), 2);
+  tool.Signal(SIGKILL);
+  for (const os::UniqueFd& child : children) EXPECT_TRUE(WaitForExit(child));
+}
+
+TEST(BootCommand, GivesAShellWithJobControlOnATerminal) {
+  const Tree tree("on init\n");
+  Process terminal(
+      {"script", "-qec", Cat(BuildPath("tools/splinit"), " boot ", tree.path()), "/dev/null"});
+  ASSERT_TRUE(terminal.WaitForOut("# "));
+  terminal.Write("sh -c 'echo sleeping-$((1 + 1)); exec sleep 1000'\n");
+  ASSERT_TRUE(terminal.WaitForOut("sleeping-2"));
+  terminal.Write("\x1a");
+  ASSERT_TRUE(terminal.WaitForOut("Stopped"));
+  terminal.Write("kill -9 %1; wait; exit 3\nexit 3\n");
+  EXPECT_EQ(terminal.Finish().status, 3);
+}
+
+TEST(StandIns, PlayWhatTheTreeLacks) {
+  const Tree tree(R"rc(
+on init
+    exec -- /vendor/bin/shared
+    exec_start awaited
+    setprop flavour mint
+    perform_apex_config
+    wait_for_prop hal.ready yes
+    class_start default
+service daemon /vendor/bin/shared
+service awaited /vendor/bin/awaited
+    disabled
+service once /vendor/bin/shared --once
+    oneshot
+service varies /vendor/bin/${flavour}-${ro.chip} ${flavour}
+service unused /vendor/bin/unused
+    disabled
+)rc",
+                  {{"apex/a/etc/init.rc", "service packaged /apex/a/bin/d\n"},
+                   {"vendor/build.prop", "ro.chip=z9\n"}});
+  const Result result = tree.Boot(R"sh(
+    wait_prop init.svc.once stopped
+    splinit status --json | grep -c '"exits": \[$'
+    for name in daemon varies packaged awaited; do getprop init.svc.$name; done)sh",
+                                  {"--stand-ins"});
+  EXPECT_EQ(result.out, "2\nrunning\nrunning\nrunning\nstopped\n") << result;
+  EXPECT_THAT(
+      result.err,
+      HasSubstr("/apex/a/bin/d /vendor/bin/awaited /vendor/bin/mint-z9 /vendor/bin/shared\n"));
+  EXPECT_THAT(result.err,
+              HasSubstr("granted wait_for_prop hal.ready yes (/system/etc/init/hw/init.rc:7)"));
+}
+
+TEST(StandIns, LeaveAWaitToTheRealProgramThatSatisfiesIt) {
+  const Tree tree(
+      "on init\n  start real\n  wait_for_prop up 1\nservice real /bin/setprop up 1\n  oneshot\n");
+  const Result result = tree.Boot("true", {"--stand-ins"});
+  EXPECT_EQ(result.status, 0);
+  EXPECT_THAT(result.err, Not(HasSubstr("granted")));
+}
+
+TEST(Corpus, RecentAndroidRunsItsMainServices) {
+  SKIP_WITHOUT_CORPUS();
+  for (const char* release : {"android-13", "android-main"}) {
+    const Result result =
+        Boot(CorpusPath(release),
+             "getprop init.svc.zygote; getprop init.svc.surfaceflinger; getprop init.svc.logd",
+             {"--stand-ins", "--prop", "ro.hardware=ranchu", "--prop", "ro.zygote=zygote64"});
+    EXPECT_EQ(result.status, 0) << release;
+    EXPECT_EQ(result.out, "running\nrunning\nrunning\n") << release << result;
+    EXPECT_THAT(result.err, HasSubstr("that cannot apply here"));
+  }
+}
+
+TEST(Corpus, OlderAndroidBootsUntilTheQueueIsEmpty) {
+  SKIP_WITHOUT_CORPUS();
+  for (const char* release : {"android-4.4", "android-8.1", "android-11"}) {
+    const Result result = Boot(CorpusPath(release), "splinit why boot", {"--stand-ins"});
+    EXPECT_EQ(result.status, 0) << release << result;
+    EXPECT_THAT(result.out, HasSubstr("The event boot was raised")) << release;
+  }
+}
+
+class ExampleSystem : public CallerTest {};
+
+TEST_P(ExampleSystem, ServesLogsAndRemembers) {
+  const Folder copy;
+  ASSERT_EQ(Execute({"cp", "-r", SourcePath("rootfs"), copy / "rootfs"}).status, 0);
+  const auto boot = [&](const std::string& script) {
+    return Execute(AsCaller(BootCommand(copy / "rootfs", script, {"--data", copy / "data"}), copy));
+  };
+  const Result first = boot(R"sh(
+    getprop init.svc.console; cat /dev/board/led; echo
+    wait_file /dev/log; logger ping; wait_log syslogd ping
+    for try in $(seq 1000); do wget -qO- 127.0.0.1:8080 2>/dev/null && break; done
+    setprop persist.greeting Ahoy)sh");
+  EXPECT_EQ(first.out, "running\non\nHello from the example board\n") << first;
+  const Result second =
+      boot("cat /data/www/index.html; splinit status --json | grep failed_commands");
+  EXPECT_EQ(second.out, "Ahoy from the example board\n  \"failed_commands\": 0\n") << second;
+}
+
+INSTANTIATE_TEST_SUITE_P(Callers, ExampleSystem, AllCallers(), CallerName);
+
+}  // namespace
+}  // namespace splinit::test
