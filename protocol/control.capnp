@@ -129,7 +129,7 @@ struct Message {
 }
 
 interface Subscription {
-  # Drop it to unsubscribe. A subscriber that falls far behind is dropped.
+  # Drop it to unsubscribe. A subscriber that falls far behind misses the oldest news.
 }
 
 interface Watcher {

@@ -113,6 +113,7 @@ struct Runner {
   waitsForService @5 :Text;
   openCommands @6 :List(History.Span);
   restartedService @7 :Text;
+  gathersFor @8 :Waiter;     # Released when this runner is done.
 }
 
 enum LoadKind {
@@ -243,8 +244,7 @@ struct SocketSet {
 }
 
 struct Reload {
-  token @0 :UInt64;
-  scripts @1 :Config.Scripts;
+  scripts @0 :Config.Scripts;
 }
 
 struct ServiceReady {

@@ -85,6 +85,11 @@ struct Suspect {
   daemon @0 :Common.Daemon;
 }
 
+struct Unreachable {
+  # The connection to that daemon is broken, and no new one has come. PID 1 replaces the daemon.
+  daemon @0 :Common.Daemon;
+}
+
 struct Release {
   names @0 :List(Text);  # Of kept descriptors.
 }
@@ -117,5 +122,6 @@ struct ToInit {
     shutdownBegun @9 :ShutdownBegun;
     shutdownDone @10 :ShutdownDone;
     reap @12 :Reap;
+    unreachable @13 :Unreachable;
   }
 }

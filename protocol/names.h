@@ -4,7 +4,7 @@
 #include <cstring>
 #include <string>
 
-#include "protocol/common.model.h"
+#include "protocol/control.model.h"
 
 namespace splinit::model {
 
@@ -22,6 +22,21 @@ constexpr const char* DaemonName(Daemon daemon) {
       return "ueventd";
     case Daemon::kBridge:
       return "bridge";
+  }
+  return "unknown";
+}
+
+// As in init.svc.NAME.
+constexpr const char* ServiceStateName(ServiceState state) {
+  switch (state) {
+    case ServiceState::kStopped:
+      return "stopped";
+    case ServiceState::kRunning:
+      return "running";
+    case ServiceState::kStopping:
+      return "stopping";
+    case ServiceState::kRestarting:
+      return "restarting";
   }
   return "unknown";
 }

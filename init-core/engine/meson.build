@@ -1,0 +1,19 @@
+heart_dep = declare_dependency(
+  link_with: static_library('heart',
+    'heart/commands.cc', 'heart/configuration.cc', 'heart/crashes.cc', 'heart/heart.cc',
+    'heart/history.cc', 'heart/launch_request.cc', 'heart/reports.cc', 'heart/requests.cc',
+    'heart/runners.cc', 'heart/service_requests.cc', 'heart/services.cc', 'heart/shutdown.cc',
+    'heart/triggers.cc',
+    dependencies: [model_dep, rc_dep, props_dep]),
+  dependencies: [model_dep, rc_dep, props_dep])
+
+engine_storage_dep = declare_dependency(
+  link_with: static_library('engine_storage', 'output_log.cc', 'state_store.cc',
+    dependencies: [heart_dep, wire_dep]),
+  dependencies: [heart_dep, wire_dep])
+
+engine_program = executable('init-engine',
+  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
+  'service_channels.cc',
+  dependencies: [engine_storage_dep, ipc_dep, selinux_dep],
+  link_args: program_link_args, install: true, install_dir: device_program_dir)

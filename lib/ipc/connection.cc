@@ -10,13 +10,29 @@ kj::Own<kj::AsyncIoStream> WrapSocket(kj::LowLevelAsyncIoProvider& io, os::Uniqu
 
 }  // namespace
 
+kj::Exception Refusal(const std::string& reason) {
+  return {kj::Exception::Type::FAILED, "splinit", 0, kj::heapString(reason.data(), reason.size())};
+}
+
 Connection::Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket)
-    : stream_(WrapSocket(io, std::move(socket))), rpc_(*stream_) {}
+    : stream_(WrapSocket(io, std::move(socket))),
+      network_(*stream_, capnp::rpc::twoparty::Side::CLIENT,
+               {.traversalLimitInWords = kMaxMessageWords}),
+      rpc_(capnp::makeRpcClient(network_)) {}
 
 Connection::Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket,
-                       capnp::Capability::Client bootstrap)
+                       capnp::Capability::Client bootstrap, size_t max_message_words)
     : stream_(WrapSocket(io, std::move(socket))),
-      rpc_(*stream_, kj::mv(bootstrap), capnp::rpc::twoparty::Side::SERVER) {}
+      network_(*stream_, capnp::rpc::twoparty::Side::SERVER,
+               {.traversalLimitInWords = max_message_words}),
+      rpc_(capnp::makeRpcServer(network_, kj::mv(bootstrap))) {}
+
+capnp::Capability::Client Connection::BootstrapCapability() {
+  capnp::MallocMessageBuilder message(8);
+  auto server = message.initRoot<capnp::rpc::twoparty::VatId>();
+  server.setSide(capnp::rpc::twoparty::Side::SERVER);
+  return rpc_.bootstrap(server);
+}
 
 // NOLINTNEXTLINE(bugprone-exception-escape): KJ's destructors throw only on a bug.
 Connection::~Connection() noexcept = default;

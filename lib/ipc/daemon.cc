@@ -60,13 +60,14 @@ model::Welcome ReceiveWelcome(std::string_view program,
 struct ReadLoop {
   kj::Promise<void> Turn() {
     // A timer, unlike evalLater, lets the event loop look at its other descriptors.
-    auto next = read() ? timer.afterDelay(0 * kj::SECONDS) : observer.whenBecomesReadable();
+    auto next = read() ? timer.afterDelay(pause) : observer.whenBecomesReadable();
     return next.then([this] { return Turn(); });
   }
 
   kj::UnixEventPort::FdObserver observer;
   kj::Timer& timer;
   std::function<bool()> read;
+  kj::Duration pause;
 };
 
 }  // namespace
@@ -84,11 +85,12 @@ void Daemon::Send(const model::ToInit& message, std::span<const int> fds) {
   if (!sent.ok()) Fail(Cat("lost the link to PID 1: ", sent.message()));
 }
 
-kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read) {
+kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read, kj::Duration pause) {
   std::unique_ptr<ReadLoop> loop(
       new ReadLoop{{io_.unixEventPort, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ},
                    io_.provider->getTimer(),
-                   std::move(read)});
+                   std::move(read),
+                   pause});
   auto turns = kj::evalLater([loop = loop.get()] { return loop->Turn(); });
   return turns.attach(kj::mv(loop)).eagerlyEvaluate([this](kj::Exception&& exception) {
     taskFailed(kj::mv(exception));

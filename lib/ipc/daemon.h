@@ -45,8 +45,9 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   void Send(const model::ToInit& message, std::span<const int> fds = {});
 
   // Calls `read` now and whenever `fd` has more, for as long as the promise lives. `read` returns
-  // false once it meets EAGAIN, and true to be called again after others have had a turn.
-  kj::Promise<void> WhileReadable(int fd, std::function<bool()> read);
+  // false once it meets EAGAIN, and true to be called again after `pause` and the others' turn.
+  kj::Promise<void> WhileReadable(int fd, std::function<bool()> read,
+                                  kj::Duration pause = 0 * kj::SECONDS);
   // Keeps a promise running. Its failure, other than by a broken connection, ends the daemon.
   void Spawn(kj::Promise<void> task) { tasks_.add(kj::mv(task)); }
 

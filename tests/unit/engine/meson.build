@@ -1,0 +1,2 @@
+unit_tests += {'engine': [
+  files('queue_test.cc', 'services_test.cc', 'storage_test.cc', 'world.cc'), [engine_storage_dep]]}

@@ -1,0 +1,74 @@
+// The subscribers to one kind of news. Each has one call in flight and a bounded backlog, so a slow
+// one costs the engine neither time nor memory.
+#pragma once
+
+#include <kj/function.h>
+
+#include <deque>
+#include <functional>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "protocol/control.capnp.h"
+
+namespace splinit::engine {
+
+template <typename Item>
+class Audience {
+ public:
+  using Filter = std::function<bool(const Item&)>;
+  using Deliver = kj::Function<kj::Promise<void>(const std::deque<Item>&)>;
+
+  explicit Audience(size_t max_backlog) : max_backlog_(max_backlog) {}
+
+  bool empty() const { return members_.empty(); }
+
+  wire::Subscription::Client Join(Filter wants, Deliver deliver, std::deque<Item> first = {}) {
+    auto member = kj::heap<Member>(*this, std::move(wants), kj::mv(deliver));
+    member->backlog = std::move(first);
+    if (!member->backlog.empty()) member->Wake();
+    return member;
+  }
+
+  void Tell(const Item& item) {
+    for (Member* member : members_) {
+      if (member->wants && !member->wants(item)) continue;
+      if (member->backlog.size() >= max_backlog_) member->backlog.pop_front();
+      member->backlog.push_back(item);
+      member->Wake();
+    }
+  }
+
+ private:
+  struct Member final : wire::Subscription::Server {
+    Member(Audience& audience, Filter wants, Deliver deliver)
+        : audience(audience), wants(std::move(wants)), deliver(kj::mv(deliver)) {
+      audience.members_.insert(this);
+    }
+    ~Member() { audience.members_.erase(this); }  // NOLINT(bugprone-exception-escape)
+
+    void Wake() {
+      if (std::exchange(is_sending, true)) return;
+      // After a failure it stays "sending", and so hears no more.
+      sending = kj::evalLater([this] { return SendAll(); }).eagerlyEvaluate([](kj::Exception&&) {});
+    }
+    kj::Promise<void> SendAll() {
+      is_sending = !backlog.empty();
+      if (!is_sending) return kj::READY_NOW;
+      return deliver(std::exchange(backlog, {})).then([this] { return SendAll(); });
+    }
+
+    Audience& audience;
+    Filter wants;
+    Deliver deliver;
+    std::deque<Item> backlog;
+    bool is_sending = false;
+    kj::Promise<void> sending = nullptr;
+  };
+
+  const size_t max_backlog_;
+  std::set<Member*> members_;
+};
+
+}  // namespace splinit::engine

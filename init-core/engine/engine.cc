@@ -1,0 +1,300 @@
+#include "init-core/engine/engine.h"
+
+#include <malloc.h>
+
+#include "init-core/engine/heart/configuration.h"
+#include "init-core/engine/heart/reports.h"
+#include "init-core/engine/script_reader.h"
+#include "protocol/link.convert.h"
+#include "protocol/names.h"
+
+namespace splinit::engine {
+namespace {
+
+// A service that floods its output is read at this pace, and otherwise blocks.
+constexpr auto kOutputPause = 2 * kj::MILLISECONDS;
+// Clients of propertyd wait while this many of their triggers are queued, if the queue moves.
+constexpr size_t kPauseAbove = 256;
+constexpr size_t kResumeBelow = 64;
+constexpr os::Nanos kLongestStall = 200 * os::kMillisecond;
+
+template <typename Wire, typename Plain>
+void ShowLinkMessage(Audience<model::Message>& monitors, const char* from, const char* to,
+                     const Plain& message) {
+  if (monitors.empty()) return;
+  capnp::MallocMessageBuilder builder;
+  wire::ToWire(message, builder.initRoot<Wire>());
+  monitors.Tell({os::Now(), from, to, kj::str(builder.getRoot<Wire>()).cStr()});
+}
+
+}  // namespace
+
+Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> heart)
+    : daemon_(daemon),
+      store_(std::move(store)),
+      heart_(std::move(heart)),
+      channels_(
+          daemon.Descriptor(ipc::descriptor::kOutputDirectory),
+          [this](const model::ToInit& message, std::span<const int> fds) { Tell(message, fds); },
+          [this](const std::string& service, uid_t sender) {
+            Feed(model::ServiceReady{service, sender});
+          }),
+      peers_(daemon, *this, monitors_),
+      // Apart from the tokens of earlier engines, which may still be in the state.
+      next_token_(os::Now()) {
+  daemon.OnMessage([this](model::FromInit message, std::vector<os::UniqueFd> fds) {
+    OnInitMessage(std::move(message), std::move(fds));
+  });
+}
+
+Engine::~Engine() noexcept = default;  // NOLINT(bugprone-exception-escape)
+
+void Engine::Feed(Occurrence occurrence) {
+  const auto effects = store_.Apply(*heart_, {os::Now(), std::move(occurrence)});
+  if (!effects.ok()) ipc::Daemon::Fail(Std(effects.status().message()));
+  CarryOut(*effects);
+}
+
+void Engine::CarryOut(const Effects& effects) {
+  for (const auto& line : effects.log) os::Log(line.level, line.text);
+  if (effects.log_level) {
+    Tell({model::LogLevel{{}, static_cast<uint8_t>(std::max(*effects.log_level, 2))}});
+    os::SetLogLevel(static_cast<os::LogLevel>(std::max(*effects.log_level, 2)));
+  }
+  peers_.Send(effects.requests);
+  peers_.Abandon(effects.abandoned);
+  peers_.StartColdboot();
+  ReadScriptsLater(effects.requests);
+  if (effects.restart_ueventd) Tell({model::DaemonRestart{model::Daemon::kUeventd}});
+  for (const std::string& service : effects.forgotten_services) channels_.Remove(service);
+  for (const auto& answer : effects.answers) {
+    if (auto caller = callers_.extract(answer.token))
+      caller.mapped()->fulfill(kj::cp(answer.error));
+  }
+  Announce(effects);
+  KeepInitInformed();
+  ThrottleClients();
+  SetTimer();
+}
+
+void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
+  for (const uint64_t id : requests) {
+    const auto* load = std::get_if<model::Load>(&state().requests.at(id).payload);
+    if (load == nullptr) continue;
+    daemon_.Spawn(kj::evalLater([this, id, load = *load] {
+      Feed(model::Loaded{
+          id, ReadScripts(state(), load, daemon_.Descriptor(ipc::descriptor::kDefaultRoot))});
+    }));
+  }
+}
+
+void Engine::Announce(const Effects& effects) {
+  if (!watchers_.empty()) {
+    for (const std::string& name : effects.changed_services) {
+      const auto found = state().services.find(name);
+      if (found != state().services.end()) watchers_.Tell({ReportService(found->second)});
+    }
+    for (const model::Variable& property : effects.changed_properties) watchers_.Tell({property});
+    if (effects.queue_began_waiting) watchers_.Tell({ReportQueue(state())});
+  }
+  if (state().boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
+    watchers_.Tell({model::BootDone{state().boot_done_at}});
+    // The boot's passing needs were the peak.
+    daemon_.Spawn(kj::evalLast([] { malloc_trim(0); }));
+  }
+}
+
+void Engine::KeepInitInformed() {
+  if (state().mount_namespace == model::MountNamespace::kDefault &&
+      !std::exchange(told_namespace_, true)) {
+    Tell({model::EnterDefaultNamespace{}});
+  }
+  const auto& shutdown = state().shutdown;
+  if (!shutdown) return;
+  if (!std::exchange(told_shutdown_, true)) {
+    Tell({shutdown->begun});
+    watchers_.Tell({model::ShuttingDown{shutdown->begun.command, shutdown->begun.cause,
+                                        shutdown->begun.fatal}});
+  }
+  if (shutdown->step == model::ShutdownStep::kDone && !std::exchange(told_shutdown_done_, true)) {
+    // After the last answers and notices have been written.
+    daemon_.Spawn(daemon_.io().provider->getTimer().afterDelay(0 * kj::SECONDS).then([this] {
+      Tell({model::ShutdownDone{}});
+    }));
+  }
+}
+
+void Engine::ThrottleClients() {
+  const size_t backlog = heart_->ClientBacklog();
+  const bool has_moved = backlog < std::exchange(client_backlog_, backlog) || backlog == 0;
+  if (backlog < kResumeBelow) {
+    pause_until_ = 0;
+  } else if (has_moved && (pause_until_ != 0 || backlog > kPauseAbove)) {
+    pause_until_ = os::Now() + kLongestStall;
+  } else if (pause_until_ != 0 && os::Now() >= pause_until_) {
+    // A command hangs. Control requests and the shutdown come from clients too.
+    pause_until_ = 0;
+  }
+  peers_.PauseClients(pause_until_ != 0);
+}
+
+void Engine::SetTimer() {
+  os::Nanos due = heart_->NextTick();
+  if (pause_until_ != 0 && (due == 0 || pause_until_ < due)) due = pause_until_;
+  if (std::exchange(timer_due_, due) == due) return;
+  if (due == 0) {
+    timer_ = nullptr;
+    return;
+  }
+  const auto delay = std::max<os::Nanos>(due - os::Now(), 0) * kj::NANOSECONDS;
+  timer_ = daemon_.io()
+               .provider->getTimer()
+               .afterDelay(delay)
+               .then([this] {
+                 timer_due_ = 0;
+                 // Feeding replaces `timer_`, which cannot be done from within it.
+                 daemon_.Spawn(kj::evalLater([this] { Feed(model::Tick{}); }));
+               })
+               .eagerlyEvaluate(nullptr);
+}
+
+void Engine::Tell(const model::ToInit& message, std::span<const int> fds) {
+  ShowLinkMessage<wire::ToInit>(monitors_, "init-engine", "init", message);
+  daemon_.Send(message, fds);
+}
+
+void Engine::OnInitMessage(model::FromInit message, std::vector<os::UniqueFd> fds) {
+  ShowLinkMessage<wire::FromInit>(monitors_, "init", "init-engine", message);
+  auto& payload = message.payload;
+  if (auto* exits = std::get_if<model::Exits>(&payload)) {
+    OnExits(std::move(*exits));
+  } else if (const auto* kept = std::get_if<model::Kept>(&payload)) {
+    channels_.Recover(*kept, fds);
+    if (kept->names.empty()) Resume();
+  } else if (const auto* peer = std::get_if<model::Peer>(&payload)) {
+    peers_.Connect(peer->daemon, std::move(fds.at(0)));
+  } else if (auto* report = std::get_if<model::Daemons>(&payload)) {
+    daemons_ = std::move(report->daemons);
+    for (auto& waiter : std::exchange(daemon_waiters_, {})) waiter->fulfill();
+  } else if (auto* request = std::get_if<model::ShutdownRequest>(&payload)) {
+    Feed(std::move(*request));
+  } else if (const auto* reaped = std::get_if<model::Reap>(&payload)) {
+    for (; turns_given_ < reaped->token && !turns_.empty(); ++turns_given_, turns_.pop_front()) {
+      turns_.front()->fulfill();
+    }
+  }
+}
+
+void Engine::OnExits(model::Exits exits) {
+  // What a service said before it exited comes first, and must not count for its next run.
+  for (const model::Exit& exit : exits.exits) {
+    const model::Service* service = heart_->ServiceOf(exit.pid);
+    if (service != nullptr && service->spec.notify)
+      channels_.ReadNotificationsOf(kj::cp(service->name));
+  }
+  Feed(std::move(exits));
+  // After the requests that the exits caused are on their way.
+  daemon_.Spawn(kj::evalLast([this] { Tell({model::ExitsSaved{state().next_exit}}); }));
+}
+
+void Engine::Resume() {
+  daemon_.Spawn(daemon_.WhileReadable(
+      channels_.output_poll_fd(), [this] { return TakeOutput(); }, kOutputPause));
+  daemon_.Spawn(daemon_.WhileReadable(
+      channels_.notify_poll_fd(), [this] { return channels_.ReadNotifications(); }, kOutputPause));
+  Effects unanswered;
+  for (const auto& [id, request] : state().requests) unanswered.requests.push_back(id);
+  CarryOut(unanswered);
+  on_resumed_();
+}
+
+kj::Promise<void> Engine::InTurn(bool fresh) {
+  if (!fresh && turns_.empty()) return kj::READY_NOW;
+  auto turn = kj::newPromiseAndFulfiller<void>();
+  turns_.push_back(kj::mv(turn.fulfiller));
+  Tell({model::Reap{turns_given_ + turns_.size()}});
+  return kj::mv(turn.promise);
+}
+
+void Engine::PrepareLaunches(std::span<const model::Launch* const> launches) {
+  for (const model::Launch* launch : launches) {
+    channels_.Prepare(launch->name, launch->output, state().services.at(launch->name).spec.notify);
+  }
+  channels_.Deposit();
+}
+
+bool Engine::TakeOutput() {
+  std::vector<model::LogChunk> chunks;
+  const bool any = channels_.TakeOutput(followers_.empty() ? nullptr : &chunks);
+  for (const model::LogChunk& chunk : chunks) followers_.Tell(chunk);
+  return any;
+}
+
+std::vector<model::LogChunk> Engine::ReadOutput(const std::string& service) {
+  // Bounded, since a service may write for ever.
+  for (int round = 0; round < 4 && TakeOutput(); ++round) {
+  }
+  return channels_.log().Read(service);
+}
+
+model::Status Engine::Status() const {
+  model::Status status = ReportStatus(state(), os::Now());
+  status.daemons = daemons_;
+  return status;
+}
+
+kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t caller) {
+  const bool is_control = name.starts_with("ctl.");
+  return InTurn(is_control)
+      .then(
+          [this, set = model::SocketSet{next_token_++, std::move(name), std::move(value), caller}] {
+            auto answer = kj::newPromiseAndFulfiller<std::string>();
+            callers_.emplace(set.token, kj::mv(answer.fulfiller));
+            Feed(set);
+            return kj::mv(answer.promise);
+          });
+}
+
+std::pair<bool, std::vector<model::Finding>> Engine::Reload() {
+  if (state().loads.empty() || state().shutdown) {
+    return {false, {{.message = "the system is still starting, or is shutting down"}}};
+  }
+  model::Scripts scripts =
+      RereadScripts(state(), daemon_.Descriptor(ipc::descriptor::kDefaultRoot));
+  std::vector<model::Finding> obstacles = ReloadObstacles(state(), scripts);
+  if (!obstacles.empty()) return {false, std::move(obstacles)};
+  Feed(model::Reload{std::move(scripts)});
+  return {true, state().findings};
+}
+
+kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestart& request) {
+  const auto before = std::find_if(daemons_.begin(), daemons_.end(), [&](const auto& status) {
+    return status.daemon == request.daemon;
+  });
+  KJ_REQUIRE(before != daemons_.end() && request.daemon != model::Daemon::kBridge,
+             "no such daemon");
+  if (request.daemon == model::Daemon::kEngine) store_.Snapshot(*heart_).IgnoreError();
+  Tell({request});
+  return AwaitRestart(*before);
+}
+
+kj::Promise<model::DaemonStatus> Engine::AwaitRestart(model::DaemonStatus before) {
+  auto news = kj::newPromiseAndFulfiller<void>();
+  daemon_waiters_.push_back(kj::mv(news.fulfiller));
+  return news.promise.then(
+      [this, before = std::move(before)]() -> kj::Promise<model::DaemonStatus> {
+        for (const model::DaemonStatus& now : daemons_) {
+          if (now.daemon != before.daemon) continue;
+          const bool is_running = now.state == model::DaemonState::kRunning;
+          if (now.failed_trials != before.failed_trials && is_running)
+            return ipc::Refusal(now.note);
+          if (now.pid != before.pid &&
+              (is_running || now.state == model::DaemonState::kWaitingForDebugger)) {
+            return now;
+          }
+        }
+        return AwaitRestart(before);
+      });
+}
+
+}  // namespace splinit::engine

@@ -1,0 +1,81 @@
+// The shell around the heart: turns messages and timers into events, saves each, and only then
+// carries out its effects.
+#pragma once
+
+#include "init-core/engine/peers.h"
+#include "init-core/engine/service_channels.h"
+#include "init-core/engine/state_store.h"
+
+namespace splinit::engine {
+
+class Engine final : private PeerHost {
+ public:
+  Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> heart);
+  ~Engine() noexcept override;
+
+  // Called once PID 1 has handed back what it kept; no event may be fed before.
+  void OnResumed(std::function<void()> callback) { on_resumed_ = std::move(callback); }
+
+  const model::EngineState& state() const override { return heart_->state(); }
+  void Feed(Occurrence occurrence) override;
+  kj::Promise<void> InTurn(bool fresh) override;
+
+  // For the control socket.
+  model::Status Status() const;
+  // The error, or an empty string.
+  kj::Promise<std::string> Set(std::string name, std::string value, pid_t caller);
+  // Whether it was applied, and what the files have to say.
+  std::pair<bool, std::vector<model::Finding>> Reload();
+  std::vector<model::LogChunk> ReadOutput(const std::string& service);
+  kj::Promise<model::DaemonStatus> RestartDaemon(const model::DaemonRestart& request);
+  void Tell(const model::ToInit& message, std::span<const int> fds = {});
+  Peers& peers() { return peers_; }
+  Audience<model::Notice>& watchers() { return watchers_; }
+  Audience<model::LogChunk>& followers() { return followers_; }
+  Audience<model::Message>& monitors() { return monitors_; }
+
+ private:
+  void PrepareLaunches(std::span<const model::Launch* const> launches) override;
+
+  void OnInitMessage(model::FromInit message, std::vector<os::UniqueFd> fds);
+  void OnExits(model::Exits exits);
+  void Resume();
+  void CarryOut(const Effects& effects);
+  void ReadScriptsLater(const std::vector<uint64_t>& requests);
+  void KeepInitInformed();
+  void Announce(const Effects& effects);
+  void ThrottleClients();
+  void SetTimer();
+  bool TakeOutput();
+  kj::Promise<model::DaemonStatus> AwaitRestart(model::DaemonStatus before);
+
+  ipc::Daemon& daemon_;
+  StateStore store_;
+  std::unique_ptr<Heart> heart_;
+  Audience<model::Notice> watchers_{4096};
+  Audience<model::LogChunk> followers_{256};
+  Audience<model::Message> monitors_{4096};
+  ServiceChannels channels_;
+  Peers peers_;
+  std::function<void()> on_resumed_;
+
+  std::vector<model::DaemonStatus> daemons_;
+  std::vector<kj::Own<kj::PromiseFulfiller<void>>> daemon_waiters_;
+  std::map<uint64_t, kj::Own<kj::PromiseFulfiller<std::string>>> callers_;
+  uint64_t next_token_;
+  std::deque<kj::Own<kj::PromiseFulfiller<void>>> turns_;
+  uint64_t turns_given_ = 0;
+
+  kj::Promise<void> timer_ = nullptr;
+  os::Nanos timer_due_ = 0;
+  size_t client_backlog_ = 0;
+  os::Nanos pause_until_ = 0;
+
+  // What this process has said so far.
+  bool told_namespace_ = false;
+  bool told_shutdown_ = false;
+  bool told_shutdown_done_ = false;
+  bool told_boot_done_ = false;
+};
+
+}  // namespace splinit::engine

@@ -1,0 +1,61 @@
+// Supervision. A service is in one phase; two more facts decide what follows its exit: whether it
+// is `disabled`, and its `after_exit`.
+//
+//              start          stop, reset    restart        launch ends      exit      due
+//  stopped     launching      -              launching      .                .         .
+//  launching   -              signal later   signal later   running/stopping .         .
+//                                                           (failed: as exit)
+//  running     -              stopping       stopping       .                (1)       stopping (2)
+//  stopping    start at exit  -              restart at     .                (1)       SIGKILL (3)
+//                                            exit
+//  restarting  launching      stopped        -              .                .         launching
+//
+//  -  the phase stays        .  cannot happen
+//  (1) stopped if it is disabled, reset or oneshot; else restarting
+//  (2) timeout_period has run out
+//  (3) after gentle_kill's SIGTERM; after SIGKILL, those who wait for the exit give up
+//
+// `stop` also disables, so that `class_start` passes the service over; `start` undoes that.
+#pragma once
+
+#include "init-core/engine/heart/machine.h"
+
+namespace splinit::engine {
+
+// Why something is done, and who waits until it has happened.
+struct Order {
+  model::Cause cause;
+  model::Waiter waiter;
+};
+
+void StartService(Machine& machine, model::Service& service, const Order& order);
+void StartServiceOfClass(Machine& machine, model::Service& service, const Order& order);
+void EnableService(Machine& machine, model::Service& service, const Order& order);
+void StopService(Machine& machine, model::Service& service, const Order& order);
+void ResetService(Machine& machine, model::Service& service, const Order& order);
+void RestartService(Machine& machine, model::Service& service, const Order& order);
+// Disables it and sends `signal`, with no deadline of its own: for the shutdown.
+void TerminateService(Machine& machine, model::Service& service, int signal);
+
+// Makes the temporary service of an `exec`. Null if there are too many.
+model::Service* AddExec(Machine& machine, model::ProcessSpec process, const model::Location& where);
+// Forgets a service that is no longer defined: now, or when it has stopped.
+void RemoveService(Machine& machine, model::Service& service);
+
+void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model::Outcome& outcome);
+void OnChildExit(Machine& machine, const model::Exit& exit);
+void OnServiceReady(Machine& machine, model::Service& service, uint32_t sender);
+// Its `onrestart` commands have run.
+void OnRestartCommandsDone(Machine& machine, model::Service& service);
+void ServeDueServices(Machine& machine);
+
+inline bool HasProcess(const model::Service& service) {
+  return service.phase != model::Phase::kStopped && service.phase != model::Phase::kRestarting;
+}
+model::ServiceState StateOf(const model::Service& service);
+// "service 'name'", or the command line of an `exec`.
+std::string Describe(const model::Service& service);
+
+void IndexProcesses(Machine& machine);
+
+}  // namespace splinit::engine

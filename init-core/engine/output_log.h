@@ -1,0 +1,35 @@
+// What services have written, in files of bounded size on tmpfs.
+//
+// Each service has two, NAME#new and NAME#old, of records: a time, a length, the bytes. The bytes
+// are spliced from the service's FIFO, so at every instant they are in one or the other.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "protocol/control.model.h"
+
+namespace splinit::engine {
+
+class OutputLog {
+ public:
+  static constexpr size_t kGenerationSize = 64 << 10;
+
+  explicit OutputLog(int directory) : directory_(directory) {}
+
+  // Moves what `fifo` holds now into the log, and adds it to `copy` if that is given.
+  void Take(const std::string& service, int fifo, std::vector<model::LogChunk>* copy);
+  // By time. An empty name stands for all services.
+  std::vector<model::LogChunk> Read(const std::string& service) const;
+  void Remove(const std::string& service);
+
+ private:
+  bool Append(const std::string& service, int fifo, size_t length,
+              std::vector<model::LogChunk>* copy);
+
+  const int directory_;
+  std::map<std::string, size_t> sizes_;  // Of the new files that have been looked at.
+};
+
+}  // namespace splinit::engine

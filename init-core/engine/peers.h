@@ -1,0 +1,64 @@
+// The engine's connections to the other daemons. A request that a connection's death leaves
+// unanswered is still in the heart's state, and is sent again on the next connection.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "init-core/engine/audience.h"
+#include "init-core/engine/heart/heart.h"
+#include "lib/ipc/daemon.h"
+#include "protocol/propertyd.capnp.h"
+
+namespace splinit::engine {
+
+using Occurrence = decltype(model::Event::payload);
+
+// What the peers need of the engine.
+class PeerHost {
+ public:
+  virtual ~PeerHost() = default;
+  virtual const model::EngineState& state() const = 0;
+  virtual void Feed(Occurrence occurrence) = 0;
+  // Resolves in the order of the calls; if `fresh`, after every exit so far has been fed.
+  virtual kj::Promise<void> InTurn(bool fresh) = 0;
+  virtual void PrepareLaunches(std::span<const model::Launch* const> launches) = 0;
+};
+
+class Peers {
+ public:
+  Peers(ipc::Daemon& daemon, PeerHost& host, Audience<model::Message>& monitors);
+  ~Peers() noexcept;
+
+  void Connect(model::Daemon daemon, os::UniqueFd socket);
+  void Send(const std::vector<uint64_t>& requests);
+  void Abandon(const std::vector<uint64_t>& requests);
+  void StartColdboot();
+  void PauseClients(bool paused);
+  // Waits for propertyd, if it is restarting.
+  kj::Promise<std::vector<model::Property>> Describe(const std::string& name);
+
+ private:
+  class Peer;
+  class ChangeSink;
+
+  Peer* Find(model::Daemon daemon) const;
+  void SendAllFor(model::Daemon daemon);
+  void SendProcessSteps(const std::vector<uint64_t>& ids);
+  void SendUnsent();
+  void SendSteps(model::Daemon daemon, std::vector<uint64_t> ids);
+  void SendSets(const std::vector<const model::SetRequest*>& sets);
+  void SendOther(const model::Request& request);
+  template <typename Reader>
+  void Show(model::Daemon from, model::Daemon to, const char* what, Reader content);
+  template <typename Call, typename OnReturn>
+  void Place(model::Daemon daemon, const char* method, Call call, OnReturn on_return);
+
+  ipc::Daemon& daemon_;
+  PeerHost& host_;
+  Audience<model::Message>& monitors_;
+  std::map<model::Daemon, std::unique_ptr<Peer>> peers_;
+  bool clients_paused_ = false;
+};
+
+}  // namespace splinit::engine

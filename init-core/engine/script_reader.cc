@@ -1,0 +1,60 @@
+#include "init-core/engine/script_reader.h"
+
+#include <iterator>
+
+#include "lib/os/files.h"
+#include "lib/rc/loader.h"
+
+namespace splinit::engine {
+namespace {
+
+model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load, int default_root,
+                         const std::vector<std::string>& loaded_files) {
+  const os::UniqueFd own_root = os::Open("/", O_RDONLY | O_DIRECTORY).value_or(os::UniqueFd());
+  const os::UserDatabase users = os::UserDatabase::Load();
+  const bool in_default =
+      load.mount_namespace == model::MountNamespace::kDefault && default_root >= 0;
+  const rc::LoadContext context{.root = in_default ? default_root : own_root.get(),
+                                .properties =
+                                    [&state](std::string_view name) {
+                                      const auto found = state.properties.find(name);
+                                      return found == state.properties.end() ? ""
+                                                                             : found->second.value;
+                                    },
+                                .users = &users,
+                                .loaded_files = loaded_files};
+  if (load.kind == model::LoadKind::kBoot) return rc::LoadBootScripts(context);
+  if (load.kind == model::LoadKind::kApex) return rc::LoadApexScripts(context, load.paths.at(0));
+  // A partition's folder that mount_all did not bring either is no mistake.
+  std::vector<std::string> paths = load.paths;
+  std::erase_if(paths, [](const std::string& path) {
+    return path.ends_with("/etc/init") && !os::Exists(path);
+  });
+  return rc::LoadScripts(context, paths);
+}
+
+template <typename T>
+void MoveAll(std::vector<T>& from, std::vector<T>& to) {
+  std::move(from.begin(), from.end(), std::back_inserter(to));
+}
+
+}  // namespace
+
+model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
+                           int default_root) {
+  return ReadAfter(state, load, default_root, state.files);
+}
+
+model::Scripts RereadScripts(const model::EngineState& state, int default_root) {
+  model::Scripts all;
+  for (const model::Load& load : state.loads) {
+    model::Scripts scripts = ReadAfter(state, load, default_root, all.files);
+    MoveAll(scripts.files, all.files);
+    MoveAll(scripts.actions, all.actions);
+    MoveAll(scripts.services, all.services);
+    MoveAll(scripts.findings, all.findings);
+  }
+  return all;
+}
+
+}  // namespace splinit::engine

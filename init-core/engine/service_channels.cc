@@ -1,0 +1,112 @@
+#include "init-core/engine/service_channels.h"
+
+#include <sys/stat.h>
+
+#include <cstring>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/paths.h"
+#include "lib/os/sockets.h"
+
+namespace splinit::engine {
+namespace {
+
+constexpr int kNotificationsPerTurn = 16;
+
+std::string NotifyPath(const std::string& service) {
+  return Cat(os::kNotifyDirectory, "/", service);
+}
+
+}  // namespace
+
+ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send,
+                                 OnReady on_ready)
+    : output_directory_(output_directory),
+      fifos_("output:", send),
+      sockets_("notify:", send),
+      log_(output_directory),
+      on_ready_(std::move(on_ready)) {}
+
+absl::Status ServiceChannels::MakeFifo(const std::string& name) {
+  // The folder keeps others out. The open mode lets a service of any user reopen /dev/stdout.
+  if (mkfifoat(output_directory_, name.c_str(), 0666) != 0 && errno != EEXIST) {
+    return ErrnoError("cannot make a FIFO for its output");
+  }
+  ASSIGN_OR_RETURN(os::UniqueFd fifo, os::Open(name, O_RDWR | O_NONBLOCK, 0, output_directory_));
+  return fifos_.Add(name, std::move(fifo));
+}
+
+absl::Status ServiceChannels::MakeSocket(const std::string& service) {
+  // Anyone may send; the heart believes only the service's own user and root.
+  ASSIGN_OR_RETURN(os::UniqueFd socket,
+                   os::BindSocket(NotifyPath(service), SOCK_DGRAM | SOCK_NONBLOCK, 0666));
+  const int on = 1;
+  setsockopt(socket.get(), SOL_SOCKET, SO_PASSCRED, &on, sizeof on);
+  return sockets_.Add(service, std::move(socket));
+}
+
+void ServiceChannels::Prepare(const std::string& service, const std::string& output, bool notify) {
+  absl::Status status;
+  if (!output.empty() && fifos_.Find(output) < 0) status.Update(MakeFifo(output));
+  if (notify && sockets_.Find(service) < 0) status.Update(MakeSocket(service));
+  if (!status.ok()) os::LogError("service '", service, "': ", status.message());
+}
+
+void ServiceChannels::Deposit() {
+  fifos_.Deposit();
+  sockets_.Deposit();
+}
+
+void ServiceChannels::Recover(const model::Kept& kept, std::vector<os::UniqueFd>& fds) {
+  for (size_t i = 0; i < std::min(kept.names.size(), fds.size()); ++i) {
+    fifos_.Recover(kept.names[i], fds[i]);
+    sockets_.Recover(kept.names[i], fds[i]);
+  }
+}
+
+void ServiceChannels::Remove(const std::string& service) {
+  fifos_.Remove(service);
+  log_.Remove(service);
+  sockets_.Remove(service);
+  unlink(NotifyPath(service).c_str());
+}
+
+bool ServiceChannels::TakeOutput(std::vector<model::LogChunk>* copy) {
+  const std::vector<std::string> names = fifos_.Readable();
+  for (const std::string& name : names) log_.Take(name, fifos_.Find(name), copy);
+  return !names.empty();
+}
+
+bool ServiceChannels::ReadNotifications() {
+  const std::vector<std::string> names = sockets_.Readable();
+  for (const std::string& name : names) ReadNotificationsOf(name);
+  return !names.empty();
+}
+
+void ServiceChannels::ReadNotificationsOf(const std::string& service) {
+  for (int turn = 0; turn < kNotificationsPerTurn && sockets_.Find(service) >= 0; ++turn) {
+    char text[4096];
+    // Room for the credentials alone, so that descriptors sent along are dropped.
+    alignas(cmsghdr) char control[CMSG_SPACE(sizeof(ucred))];
+    iovec data{text, sizeof text};
+    msghdr message{.msg_iov = &data,
+                   .msg_iovlen = 1,
+                   .msg_control = control,
+                   .msg_controllen = sizeof control};
+    // It leaves the socket only when its effect is saved.
+    const ssize_t size = recvmsg(sockets_.Find(service), &message, MSG_PEEK);
+    if (size < 0) return;
+    const cmsghdr* header = CMSG_FIRSTHDR(&message);
+    const std::string lines = Cat("\n", std::string_view(text, size), "\n");
+    if (header != nullptr && header->cmsg_type == SCM_CREDENTIALS &&
+        lines.find("\nREADY=1\n") != std::string::npos) {
+      ucred sender{};
+      std::memcpy(&sender, CMSG_DATA(header), sizeof sender);
+      on_ready_(service, sender.uid);
+    }
+    recv(sockets_.Find(service), nullptr, 0, 0);
+  }
+}
+
+}  // namespace splinit::engine

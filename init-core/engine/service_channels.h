@@ -1,0 +1,41 @@
+// The two ways in which a service speaks to the engine: its output, and NOTIFY_SOCKET.
+#pragma once
+
+#include "init-core/engine/descriptor_set.h"
+#include "init-core/engine/output_log.h"
+
+namespace splinit::engine {
+
+class ServiceChannels {
+ public:
+  using OnReady = std::function<void(const std::string& service, uid_t sender)>;
+
+  ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send, OnReady on_ready);
+
+  // Makes what the launch will need, once for each service. Deposit must follow.
+  void Prepare(const std::string& service, const std::string& output, bool notify);
+  void Deposit();
+  void Recover(const model::Kept& kept, std::vector<os::UniqueFd>& fds);
+  void Remove(const std::string& service);
+
+  int output_poll_fd() const { return fifos_.poll_fd(); }
+  // Whether there was any. Adds it to `copy` if that is given.
+  bool TakeOutput(std::vector<model::LogChunk>* copy);
+  const OutputLog& log() const { return log_; }
+
+  int notify_poll_fd() const { return sockets_.poll_fd(); }
+  bool ReadNotifications();
+  void ReadNotificationsOf(const std::string& service);
+
+ private:
+  absl::Status MakeFifo(const std::string& name);
+  absl::Status MakeSocket(const std::string& service);
+
+  const int output_directory_;
+  DescriptorSet fifos_;
+  DescriptorSet sockets_;
+  OutputLog log_;
+  const OnReady on_ready_;
+};
+
+}  // namespace splinit::engine

@@ -1,0 +1,156 @@
+#include "init-core/pid1/daemon_process.h"
+
+#include <sys/syscall.h>
+
+#include <csignal>
+
+#include "lib/ipc/link.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/sockets.h"
+#include "lib/selinux/selinux.h"
+#include "protocol/link.convert.h"
+
+namespace splinit::pid1 {
+namespace {
+
+std::vector<char*> CStrings(const std::vector<std::string>& strings) {
+  std::vector<char*> pointers;
+  pointers.reserve(strings.size() + 1);
+  for (const std::string& text : strings) pointers.push_back(const_cast<char*>(text.c_str()));
+  pointers.push_back(nullptr);
+  return pointers;
+}
+
+absl::Status Become(const Invocation& invocation, int link) {
+  setsid();
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+  if (dup2(link, ipc::kLinkFd) < 0 || fcntl(ipc::kLinkFd, F_SETFD, 0) != 0) {
+    return ErrnoError("cannot pass on the link");
+  }
+  errno = selinux::SetExecContext(invocation.domain.c_str());
+  if (errno != 0) {
+    return ErrnoError("cannot choose the context ", invocation.domain);
+  }
+  environ = nullptr;
+  for (const std::string& variable : invocation.environment) {
+    putenv(const_cast<char*>(variable.c_str()));
+  }
+  execvp(invocation.args[0].c_str(), CStrings(invocation.args).data());
+  return ErrnoError("cannot run ", invocation.args[0]);
+}
+
+// Empty for messages of which every one counts.
+std::string SubjectOf(const model::FromInit& message) {
+  if (std::holds_alternative<model::Kept>(message.payload) ||
+      std::holds_alternative<model::Exits>(message.payload)) {
+    return "";
+  }
+  const auto* peer = std::get_if<model::Peer>(&message.payload);
+  return Cat(message.payload.index(), "/", peer ? static_cast<int>(peer->daemon) : 0);
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DaemonProcess>> DaemonProcess::Start(const Invocation& invocation) {
+  ASSIGN_OR_RETURN(auto link, os::MakeSocketPair(SOCK_SEQPACKET));
+  // Not vfork: a program on a dead mount must not hold PID 1.
+  const pid_t child = fork();
+  if (child < 0) return ErrnoError("cannot fork");
+  if (child == 0) {
+    os::LogError(Become(invocation, link.second.get()).message());
+    _exit(127);
+  }
+  return std::unique_ptr<DaemonProcess>(new DaemonProcess(child, std::move(link.first)));
+}
+
+DaemonProcess::~DaemonProcess() {
+  Signal(SIGKILL);
+  if (inner_.valid() && child_ != 0) kill(child_, SIGTERM);
+}
+
+bool DaemonProcess::Reaped(pid_t pid) {
+  if (pid != child_) return inner_.valid() && pid == inner_pid_;
+  child_ = 0;
+  return !inner_.valid();
+}
+
+void DaemonProcess::Follow(pid_t pid) {
+  if (pid == child_ || pid <= 1) return;
+  inner_.Reset(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
+  inner_pid_ = pid;
+}
+
+void DaemonProcess::Signal(int signal) const {
+  if (inner_.valid()) {
+    syscall(SYS_pidfd_send_signal, inner_.get(), signal, nullptr, 0);
+  } else if (child_ != 0) {
+    kill(child_, signal);
+  }
+}
+
+std::string DaemonProcess::StatusField(std::string_view name) const {
+  const std::string status = os::ReadFile(Cat("/proc/", pid(), "/status")).value_or("");
+  const std::string label = Cat("\n", name, ":\t");
+  const size_t found = status.find(label);
+  if (found == std::string::npos) return "";
+  const size_t start = found + label.size();
+  return status.substr(start, status.find('\n', start) - start);
+}
+
+// A tracer outside our PID namespace shows as pid 0, but its stop still shows.
+bool DaemonProcess::IsTraced() const {
+  const std::string tracer = StatusField("TracerPid");
+  return (!tracer.empty() && tracer != "0") || IsStoppedByTracer();
+}
+
+bool DaemonProcess::IsStoppedByTracer() const { return StatusField("State").starts_with('t'); }
+
+void DaemonProcess::Post(const model::FromInit& message, std::vector<int> fds, os::UniqueFd gift) {
+  if (!link_.valid()) return;
+  std::string subject = SubjectOf(message);
+  if (!subject.empty()) {
+    std::erase_if(backlog_, [&](const Parcel& parcel) { return parcel.subject == subject; });
+  }
+  if (gift.valid()) fds.push_back(gift.get());
+  backlog_.push_back(
+      {std::move(subject), wire::Encode<wire::FromInit>(message), std::move(fds), std::move(gift)});
+  Flush();
+}
+
+void DaemonProcess::Flush() {
+  while (!backlog_.empty()) {
+    const Parcel& parcel = backlog_.front();
+    const absl::Status sent = os::SendPacket(link_.get(), parcel.bytes, parcel.fds, MSG_DONTWAIT);
+    const int error = ErrnoOf(sent);
+    if (error == EAGAIN) return;
+    if (!sent.ok()) {
+      // It would miss this message for ever; its successor is told everything anew.
+      if (error != EPIPE && error != ECONNRESET) {
+        os::LogError("daemon ", pid(), ": ", sent.message());
+        Signal(SIGKILL);
+      }
+      backlog_.clear();
+      return;
+    }
+    backlog_.pop_front();
+  }
+}
+
+absl::StatusOr<std::optional<Received>> DaemonProcess::Receive() {
+  if (!link_.valid()) return std::nullopt;
+  auto packet = os::ReceivePacket(link_.get(), MSG_DONTWAIT);
+  if (ErrnoOf(packet.status()) == EAGAIN) return std::nullopt;
+  if (!packet.ok() || packet->bytes.empty()) {
+    link_.Reset();
+    backlog_.clear();
+    return std::nullopt;
+  }
+  auto message = wire::Decode<wire::ToInit>(packet->bytes);
+  if (!message) return Invalid("it sent something that is no message");
+  return Received{std::move(*message), std::move(packet->fds)};
+}
+
+}  // namespace splinit::pid1

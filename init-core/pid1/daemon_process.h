@@ -1,0 +1,72 @@
+// One run of a daemon, and PID 1's end of its link. Nothing here ever blocks on the daemon.
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/os/unique_fd.h"
+#include "protocol/link.model.h"
+
+namespace splinit::pid1 {
+
+struct Invocation {
+  std::vector<std::string> args;
+  std::vector<std::string> environment;
+  std::string domain;  // An SELinux context to run in, or empty.
+};
+
+struct Received {
+  model::ToInit message;
+  std::vector<os::UniqueFd> fds;
+};
+
+class DaemonProcess {
+ public:
+  static absl::StatusOr<std::unique_ptr<DaemonProcess>> Start(const Invocation& invocation);
+  // Ends the process, and asks a tool that it runs under to end.
+  ~DaemonProcess();
+
+  pid_t pid() const { return inner_.valid() ? inner_pid_ : child_; }
+  // Whether this was its exit. Call it for every child that is reaped.
+  bool Reaped(pid_t pid);
+  // Follows the real daemon, when the child is a tool such as strace.
+  void Follow(pid_t pid);
+  // Readable once the followed process has ended; -1 if there is none.
+  int followed() const { return inner_.get(); }
+
+  void Signal(int signal) const;
+  bool IsTraced() const;
+  bool IsStoppedByTracer() const;
+
+  int link() const { return link_.get(); }
+  bool HasBacklog() const { return !backlog_.empty(); }
+  // `fds` must stay open; `gift` is closed once sent. A later message replaces an unsent one that
+  // says the same kind of thing, so the backlog of a daemon that does not read stays bounded.
+  void Post(const model::FromInit& message, std::vector<int> fds = {}, os::UniqueFd gift = {});
+  void Flush();
+  // Nothing when there is no more for now; an error for garbage.
+  absl::StatusOr<std::optional<Received>> Receive();
+
+ private:
+  struct Parcel {
+    std::string subject;
+    std::string bytes;
+    std::vector<int> fds;
+    os::UniqueFd gift;
+  };
+
+  DaemonProcess(pid_t child, os::UniqueFd link) : child_(child), link_(std::move(link)) {}
+  std::string StatusField(std::string_view name) const;
+
+  pid_t child_;  // Unreaped, so the number is still ours; 0 afterwards.
+  pid_t inner_pid_ = 0;
+  os::UniqueFd inner_;
+  os::UniqueFd link_;
+  std::deque<Parcel> backlog_;
+};
+
+}  // namespace splinit::pid1

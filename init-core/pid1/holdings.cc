@@ -1,0 +1,154 @@
+#include "init-core/pid1/holdings.h"
+
+#include <sched.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+
+#include "absl/strings/numbers.h"
+#include "init-core/pid1/mount_namespaces.h"
+#include "lib/devices/uevent.h"
+#include "lib/ipc/link.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/paths.h"
+#include "lib/os/sockets.h"
+#include "lib/os/users.h"
+
+namespace splinit::pid1 {
+namespace {
+
+namespace descriptor = ipc::descriptor;
+using enum model::Daemon;
+
+// Two for each service that the engine allows.
+constexpr size_t kMaxKept = 32768;
+constexpr size_t kMaxKeptName = 128;
+
+absl::StatusOr<os::UniqueFd> MakeMemory(const char* name) {
+  os::UniqueFd fd(memfd_create(name, MFD_CLOEXEC));
+  if (!fd.valid()) return ErrnoError("cannot make the memory file ", name);
+  return fd;
+}
+
+absl::StatusOr<os::UniqueFd> AdoptListener(const std::string& number) {
+  int fd = -1;
+  int listening = 0;
+  socklen_t size = sizeof listening;
+  if (!absl::SimpleAtoi(number, &fd) || fd <= STDERR_FILENO ||
+      getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listening, &size) != 0 || listening == 0) {
+    return Invalid("splinit.control_fd=", number, " is not a listening socket");
+  }
+  fcntl(fd, F_SETFD, FD_CLOEXEC);
+  fcntl(fd, F_SETFL, O_NONBLOCK);
+  return os::UniqueFd(fd);
+}
+
+}  // namespace
+
+absl::StatusOr<Holdings> Holdings::Open(const std::vector<std::string>& boot_arguments,
+                                        bool owns_machine) {
+  Holdings held;
+  RETURN_IF_ERROR(held.OpenSockets(boot_arguments, owns_machine));
+
+  RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
+  RETURN_IF_ERROR(held.Add(descriptor::kPropertyState, MakeMemory("property-state"), {kPropertyd}));
+  RETURN_IF_ERROR(held.Add(descriptor::kUeventState, MakeMemory("uevent-state"), {kUeventd}));
+  RETURN_IF_ERROR(held.Add(descriptor::kLedger, MakeMemory("ledger"), {kSubcontextd}));
+  RETURN_IF_ERROR(held.Add(descriptor::kLedger, MakeMemory("vendor-ledger"), {kVendorSubcontextd}));
+
+  RETURN_IF_ERROR(os::MakeDirectories(os::kNotifyDirectory, 0711));
+  RETURN_IF_ERROR(os::MakeDirectories(os::kOutputDirectory, 0700));
+  RETURN_IF_ERROR(held.Add(descriptor::kOutputDirectory,
+                           os::Open(os::kOutputDirectory, O_RDONLY | O_DIRECTORY),
+                           {kEngine, kSubcontextd}));
+
+  // The kernel decides at open whether addresses show, so this precedes kptr_restrict.
+  if (owns_machine) {
+    held.Add(descriptor::kKallsyms, os::Open("/proc/kallsyms", O_RDONLY), {kSubcontextd})
+        .IgnoreError();
+  }
+
+  ASSIGN_OR_RETURN(MountNamespaces spaces, SetUpMountNamespaces());
+  if (spaces.bootstrap.valid()) {
+    RETURN_IF_ERROR(held.Add(descriptor::kBootstrapNamespace, std::move(spaces.bootstrap),
+                             {kSubcontextd, kVendorSubcontextd}));
+    RETURN_IF_ERROR(held.Add(descriptor::kDefaultNamespace, std::move(spaces.standard),
+                             {kSubcontextd, kVendorSubcontextd, kUeventd}));
+    RETURN_IF_ERROR(held.Add(descriptor::kDefaultRoot, std::move(spaces.standard_root), {kEngine}));
+  }
+  return held;
+}
+
+absl::Status Holdings::OpenSockets(const std::vector<std::string>& boot_arguments,
+                                   bool owns_machine) {
+  if (const auto number = ipc::FindBootArgument(boot_arguments, "splinit.control_fd")) {
+    RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
+  }
+  RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(os::kControlSocketPath)));
+  RETURN_IF_ERROR(Add(descriptor::kControlSocket, os::ListenSocket(os::kControlSocketPath, 0666),
+                      {kEngine}, true));
+  RETURN_IF_ERROR(Add(descriptor::kPropertySocket, os::ListenSocket(os::kPropertySocketPath, 0666),
+                      {kPropertyd}, true));
+  RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
+                      os::ListenSocket(os::kSystemPropertySocketPath, 0660), {kPropertyd}, true));
+  // With a single id there is no group "system" to give it to.
+  if (chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
+    os::LogWarning(ErrnoError("cannot chown ", os::kSystemPropertySocketPath).message());
+  }
+  // Not an inbox: events rightly wait there until the coldboot.
+  if (owns_machine)
+    RETURN_IF_ERROR(Add(descriptor::kUeventSocket, devices::OpenUeventSocket(), {kUeventd}));
+  return absl::OkStatus();
+}
+
+absl::Status Holdings::Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
+                           std::vector<model::Daemon> users, bool is_inbox) {
+  if (fd.ok()) holdings_.push_back({name, *std::move(fd), std::move(users), is_inbox});
+  return fd.status();
+}
+
+NamedDescriptors Holdings::For(model::Daemon daemon) const {
+  NamedDescriptors result;
+  for (const Holding& holding : holdings_) {
+    if (std::count(holding.users.begin(), holding.users.end(), daemon) == 0) continue;
+    result.names.emplace_back(holding.name);
+    result.fds.push_back(holding.fd.get());
+  }
+  return result;
+}
+
+std::vector<int> Holdings::Inboxes(model::Daemon daemon) const {
+  std::vector<int> fds;
+  for (const Holding& holding : holdings_) {
+    if (holding.is_inbox && holding.users.front() == daemon) fds.push_back(holding.fd.get());
+  }
+  return fds;
+}
+
+void Holdings::Keep(const std::string& name, os::UniqueFd fd) {
+  if (kept_.size() < kMaxKept && name.size() <= kMaxKeptName) kept_[name] = std::move(fd);
+}
+
+std::vector<NamedDescriptors> Holdings::KeptInBatches() const {
+  std::vector<NamedDescriptors> batches;
+  for (const auto& [name, fd] : kept_) {
+    if (batches.empty() || batches.back().fds.size() == os::kMaxFdsPerMessage) {
+      batches.emplace_back();
+    }
+    batches.back().names.push_back(name);
+    batches.back().fds.push_back(fd.get());
+  }
+  return batches;
+}
+
+void Holdings::EnterDefaultNamespace() const {
+  for (const Holding& holding : holdings_) {
+    if (std::string_view(holding.name) == descriptor::kDefaultNamespace &&
+        setns(holding.fd.get(), CLONE_NEWNS) != 0) {
+      os::LogError(ErrnoError("cannot enter the default mount namespace").message());
+    }
+  }
+}
+
+}  // namespace splinit::pid1

@@ -1,0 +1,51 @@
+// The descriptors that must outlive the daemons. PID 1 opens them once and never reads them.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "lib/os/status.h"
+#include "lib/os/unique_fd.h"
+#include "protocol/common.model.h"
+
+namespace splinit::pid1 {
+
+struct NamedDescriptors {
+  std::vector<std::string> names;
+  std::vector<int> fds;
+};
+
+class Holdings {
+ public:
+  static absl::StatusOr<Holdings> Open(const std::vector<std::string>& boot_arguments,
+                                       bool owns_machine);
+
+  // What goes into a daemon's Welcome.
+  NamedDescriptors For(model::Daemon daemon) const;
+  // The sockets on which others wait for this daemon.
+  std::vector<int> Inboxes(model::Daemon daemon) const;
+
+  // Descriptors that the engine deposits.
+  void Keep(const std::string& name, os::UniqueFd fd);
+  void Release(const std::string& name) { kept_.erase(name); }
+  std::vector<NamedDescriptors> KeptInBatches() const;
+
+  void EnterDefaultNamespace() const;
+
+ private:
+  struct Holding {
+    const char* name;
+    os::UniqueFd fd;
+    std::vector<model::Daemon> users;
+    bool is_inbox;
+  };
+  absl::Status Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
+                   std::vector<model::Daemon> users, bool is_inbox = false);
+  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments, bool owns_machine);
+
+  std::vector<Holding> holdings_;
+  std::map<std::string, os::UniqueFd> kept_;
+};
+
+}  // namespace splinit::pid1

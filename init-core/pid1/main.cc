@@ -1,0 +1,122 @@
+// The program `init`: the stages after the first.
+
+#include <linux/keyctl.h>
+#include <sys/reboot.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <csignal>
+
+#include "absl/strings/numbers.h"
+#include "init-core/pid1/supervisor.h"
+#include "init-core/pid1/system_end.h"
+#include "init-core/selinux_setup/selinux_setup.h"
+#include "lib/ipc/link.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/paths.h"
+#include "lib/os/place.h"
+
+namespace splinit::pid1 {
+namespace {
+
+using Arguments = std::vector<std::string>;
+
+constexpr char kStartProperty[] = "splinit.prop.ro.boottime.init";
+
+template <typename Number>
+std::optional<Number> NumberArgument(const Arguments& arguments, std::string_view key) {
+  Number number = 0;
+  if (!absl::SimpleAtoi(ipc::FindBootArgument(arguments, key).value_or(""), &number)) {
+    return std::nullopt;
+  }
+  return number;
+}
+
+void SetUpLogging(const Arguments& arguments, bool owns_machine) {
+  // Standard descriptors that are closed would be taken by the next file opened.
+  os::UniqueFd null(open("/dev/null", O_RDWR));
+  while (null.valid() && null.get() <= STDERR_FILENO) {
+    (void)null.Release();
+    null.Reset(open("/dev/null", O_RDWR));
+  }
+  dup2(null.get(), STDIN_FILENO);
+  if (owns_machine) {
+    if (const auto kmsg = os::Open("/dev/kmsg", O_WRONLY); kmsg.ok()) {
+      dup2(kmsg->get(), STDERR_FILENO);
+    }
+  }
+  dup2(STDERR_FILENO, STDOUT_FILENO);
+  os::StartLogging("init");
+  if (const auto level = NumberArgument<int>(arguments, "splinit.loglevel")) {
+    os::SetLogLevel(static_cast<os::LogLevel>(std::clamp(*level, 2, 7)));
+  }
+}
+
+// Each of these is refused in some place, and the system works without it.
+void SetUpProcess(bool owns_machine) {
+  umask(0);
+  signal(SIGPIPE, SIG_IGN);
+  os::WriteFile("/proc/self/oom_score_adj", "-1000").IgnoreError();
+  // PID 1 and the engine each hold a descriptor or two for every service.
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  const rlimit wanted{65536, std::max<rlim_t>(files.rlim_max, 65536)};
+  files.rlim_cur = files.rlim_max;
+  if (setrlimit(RLIMIT_NOFILE, &wanted) != 0) setrlimit(RLIMIT_NOFILE, &files);
+  os::WriteFile(os::kBootingMarkerPath, "", 0).IgnoreError();
+  if (!owns_machine) return;
+  // Ctrl-Alt-Del becomes SIGINT.
+  reboot(RB_DISABLE_CAD);
+  // One session keyring, which every service inherits.
+  syscall(SYS_keyctl, KEYCTL_GET_KEYRING_ID, KEY_SPEC_SESSION_KEYRING, 1);
+}
+
+absl::Status RunSelinuxSetup(Arguments arguments) {
+  const os::Nanos started_at = os::Now();
+  const std::string program = os::ReadLink("/proc/self/exe").value_or("/system/bin/init");
+  RETURN_IF_ERROR(selinux_setup::LoadPolicy(arguments));
+  if (const auto first_stage_at = NumberArgument<os::Nanos>(arguments, kStartProperty)) {
+    arguments.push_back(Cat(kStartProperty, ".first_stage=", started_at - *first_stage_at));
+  } else {
+    arguments.push_back(Cat(kStartProperty, "=", started_at));
+  }
+  arguments.push_back(Cat(kStartProperty, ".selinux=", os::Now() - started_at));
+
+  std::vector<const char*> argv = {program.c_str(), "second_stage"};
+  for (const std::string& argument : arguments) argv.push_back(argument.c_str());
+  argv.push_back(nullptr);
+  execv(program.c_str(), const_cast<char**>(argv.data()));
+  return ErrnoError("cannot run ", program, " second_stage");
+}
+
+absl::StatusOr<model::ShutdownBegun> RunSecondStage(const Arguments& arguments, bool owns_machine) {
+  SetUpProcess(owns_machine);
+  ASSIGN_OR_RETURN(Holdings holdings, Holdings::Open(arguments, owns_machine));
+  selinux_setup::LabelSecondStageFiles();
+  return Supervisor(std::move(holdings), arguments, owns_machine).Run();
+}
+
+}  // namespace
+}  // namespace splinit::pid1
+
+int main(int argc, char** argv) {
+  using namespace splinit;  // NOLINT(google-build-using-namespace)
+  os::StartLogging("init");
+  if (getpid() != 1) {
+    os::LogError("this program runs only as PID 1; try: splinit boot TREE");
+    return 2;
+  }
+  const std::string_view stage = argc > 1 ? argv[1] : "";
+  const bool names_stage = stage == "selinux_setup" || stage == "second_stage";
+  const pid1::Arguments arguments(argv + std::min(argc, names_stage ? 2 : 1), argv + argc);
+  const bool owns_machine = os::OwnsMachine();
+  pid1::SetUpLogging(arguments, owns_machine);
+  const pid1::SystemEnd end(arguments, owns_machine);
+
+  if (stage != "second_stage") end.Fail(Cat(pid1::RunSelinuxSetup(arguments).message()));
+  const auto shutdown = pid1::RunSecondStage(arguments, owns_machine);
+  if (!shutdown.ok()) end.Fail(Cat(shutdown.status().message()));
+  end.Finish(*shutdown);
+}

@@ -1,0 +1,64 @@
+#include "init-core/pid1/mount_namespaces.h"
+
+#include <sched.h>
+#include <sys/mount.h>
+
+#include "lib/os/files.h"
+
+namespace splinit::pid1 {
+namespace {
+
+bool SetPropagation(const char* path, unsigned long flags) {
+  return mount(nullptr, path, nullptr, flags, nullptr) == 0;
+}
+
+// A folder that has content is left alone: that is a tree with its APEXes unpacked in place.
+bool MountScratchIfEmpty(const char* path) {
+  const auto names = os::ListDirectory(path);
+  return names.ok() && names->empty() &&
+         mount("tmpfs", path, "tmpfs", MS_NOEXEC | MS_NOSUID | MS_NODEV, "mode=0755") == 0;
+}
+
+// vold mounts users' storage below /mnt/user, and expects it to appear in these views too.
+void MountStorageViews() {
+  if (!os::Exists("/system/bin/vold") || !os::MakeDirectories("/mnt/user").ok()) return;
+  for (const char* view : {"/mnt/installer", "/mnt/androidwritable"}) {
+    if (os::MakeDirectories(view).ok() &&
+        mount("/mnt/user", view, nullptr, MS_BIND | MS_REC, nullptr) == 0) {
+      SetPropagation(view, MS_SLAVE);
+      SetPropagation(view, MS_SHARED);
+    }
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<MountNamespaces> SetUpMountNamespaces() {
+  MountNamespaces spaces;
+  const bool apex_is_empty = MountScratchIfEmpty("/apex");
+  const bool has_bootstrap_apex = apex_is_empty && MountScratchIfEmpty("/bootstrap-apex");
+  MountScratchIfEmpty("/linkerconfig");
+
+  if (!SetPropagation("/", MS_SHARED | MS_REC)) return spaces;
+  // These fail, harmlessly, on what is no mount point.
+  SetPropagation("/apex", MS_PRIVATE);
+  SetPropagation("/linkerconfig", MS_PRIVATE);
+  MountStorageViews();
+  if (!os::IsDirectory("/apex") || os::Exists("/system/bin/recovery")) return spaces;
+
+  ASSIGN_OR_RETURN(os::UniqueFd bootstrap, os::Open("/proc/self/ns/mnt", O_RDONLY));
+  if (unshare(CLONE_NEWNS) != 0) return spaces;
+  spaces.bootstrap = std::move(bootstrap);
+  ASSIGN_OR_RETURN(spaces.standard, os::Open("/proc/self/ns/mnt", O_RDONLY));
+  ASSIGN_OR_RETURN(spaces.standard_root, os::Open("/", O_RDONLY | O_DIRECTORY));
+  if (setns(spaces.bootstrap.get(), CLONE_NEWNS) != 0) {
+    return ErrnoError("cannot return to the bootstrap mount namespace");
+  }
+  if (has_bootstrap_apex &&
+      mount("/bootstrap-apex", "/apex", nullptr, MS_BIND | MS_REC, nullptr) != 0) {
+    return ErrnoError("cannot mount /bootstrap-apex on /apex");
+  }
+  return spaces;
+}
+
+}  // namespace splinit::pid1

@@ -1,0 +1,34 @@
+// When a daemon that has died is started again.
+#pragma once
+
+#include <csignal>
+#include <optional>
+
+#include "lib/os/clock.h"
+
+namespace splinit::pid1 {
+
+class RestartPolicy {
+ public:
+  static constexpr int kImmediateRestarts = 4;
+  static constexpr int kMaxFailures = 10;
+
+  // The wait before the next start, or nothing when it is hopeless. A daemon fails by dying before
+  // it is ready, or by itself soon after; being killed once it works is no fault of its own.
+  std::optional<os::Nanos> OnDeath(bool was_ready, int signal, os::Nanos lifetime) {
+    const bool failed =
+        !was_ready || (signal != SIGKILL && signal != SIGTERM && lifetime < kSettled);
+    failures_ = failed ? failures_ + 1 : 0;
+    if (failures_ >= kMaxFailures) return std::nullopt;
+    if (failures_ <= kImmediateRestarts) return 0;
+    return kFirstDelay << (failures_ - kImmediateRestarts - 1);
+  }
+
+ private:
+  static constexpr os::Nanos kSettled = os::kSecond;
+  static constexpr os::Nanos kFirstDelay = 100 * os::kMillisecond;
+
+  int failures_ = 0;
+};
+
+}  // namespace splinit::pid1

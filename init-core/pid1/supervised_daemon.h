@@ -1,0 +1,84 @@
+// Keeps one daemon alive.
+//
+//   state              Ready     death                  deadline
+//   starting           running   restarting (or fatal)  killed: it did not come up
+//   waitingForDebugger running   restarting             (none)
+//   running            -         restarting             killed: it left a ping unanswered
+//   restarting         -         -                      starting
+//
+// An orderly restart first starts a successor, which says Hello and waits. Only then is the old
+// process asked to quit, so a program that cannot even run costs no interruption.
+#pragma once
+
+#include <poll.h>
+
+#include <functional>
+#include <memory>
+
+#include "init-core/pid1/daemon_process.h"
+#include "init-core/pid1/restart_policy.h"
+
+namespace splinit::pid1 {
+
+inline constexpr os::Nanos kNever = INT64_MAX;
+
+class SupervisedDaemon {
+ public:
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // A new process needs its Welcome and its peers.
+    virtual void Introduce(SupervisedDaemon& daemon) = 0;
+    virtual void OnMessage(SupervisedDaemon& daemon, Received received) = 0;
+    virtual void OnStatusChange() = 0;
+    virtual void OnHopeless(const std::string& reason) = 0;
+  };
+
+  SupervisedDaemon(Owner& owner, model::Daemon daemon, Invocation stock, std::vector<int> inboxes);
+
+  const model::DaemonStatus& status() const { return status_; }
+  // Null between a death and the next start.
+  DaemonProcess* process() { return process_.get(); }
+
+  void Start();
+  void Restart(const model::DaemonRestart& request);
+  // Somebody waits for it. It is pinged, and replaced if it stays silent.
+  void Suspect();
+  // Kills it, unless it is on its way up anyway.
+  void Replace(std::string why);
+
+  // Whether that child was this daemon.
+  bool OnExit(const model::Exit& exit);
+  // Adds what to poll for, and returns the time by which to call Serve anyway.
+  os::Nanos Prepare(std::vector<pollfd>& fds) const;
+  void Serve(const std::function<bool(int fd)>& is_ready);
+
+ private:
+  void Adopt(std::unique_ptr<DaemonProcess> process, model::DaemonState state);
+  void OnDeath(const std::string& how, int signal);
+  void ReadLink();
+  void ReadSuccessor();
+  void DropSuccessor(const std::string& why);
+  void OnDeadline();
+  void Kill(std::string why);
+  void WatchInboxes(const std::function<bool(int fd)>& is_ready);
+
+  Owner& owner_;
+  const Invocation stock_;
+  const std::vector<int> inboxes_;
+  model::DaemonStatus status_;
+  RestartPolicy policy_;
+  std::unique_ptr<DaemonProcess> process_;
+  std::string kill_reason_;
+  os::Nanos deadline_ = kNever;
+  os::Nanos inbox_check_at_ = kNever;
+
+  std::string program_;  // The latest build that came up.
+  std::unique_ptr<DaemonProcess> successor_;
+  model::DaemonRestart request_;
+  bool successor_waits_ = false;
+  bool is_trial_ = false;  // The process is another build, or under a tool, and not yet ready.
+  os::Nanos successor_deadline_ = kNever;
+};
+
+}  // namespace splinit::pid1

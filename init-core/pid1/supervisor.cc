@@ -1,0 +1,281 @@
+#include "init-core/pid1/supervisor.h"
+
+#include <sys/signalfd.h>
+#include <sys/wait.h>
+
+#include "lib/ipc/link.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/sockets.h"
+#include "lib/selinux/selinux.h"
+#include "protocol/names.h"
+
+namespace splinit::pid1 {
+namespace {
+
+// How long the engine may take to begin a shutdown, and at most to finish one.
+constexpr os::Nanos kShutdownStartPatience = 10 * os::kSecond;
+constexpr os::Nanos kLongestShutdown = 3600 * os::kSecond;
+constexpr os::Nanos kEnginePatience = 2 * os::kSecond;
+
+Invocation StockInvocation(const std::string& folder, const char* program) {
+  return {.args = {Cat(folder, "/", program)},
+          .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"}};
+}
+
+std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
+  siginfo_t info{};
+  if (waitid(type, pid, &info, WEXITED | WNOHANG | __WALL) != 0 || info.si_pid == 0) {
+    return std::nullopt;
+  }
+  const bool exited = info.si_code == CLD_EXITED;
+  return model::Exit{info.si_pid, exited ? info.si_status : 0, exited ? 0 : info.si_status,
+                     os::Now()};
+}
+
+}  // namespace
+
+Supervisor::Supervisor(Holdings holdings, std::vector<std::string> boot_arguments,
+                       bool owns_machine)
+    : holdings_(std::move(holdings)),
+      boot_arguments_(std::move(boot_arguments)),
+      owns_machine_(owns_machine) {
+  using enum model::Daemon;
+  const std::string folder =
+      os::Dirname(os::ReadLink("/proc/self/exe").value_or("/system/bin/init"));
+  Invocation platform = StockInvocation(folder, "subcontextd");
+  Invocation vendor = platform;
+  platform.environment.push_back(Cat(ipc::kNeedsInitAsParent, "=1"));
+  vendor.args.emplace_back("vendor");
+  if (selinux::IsEnabled()) vendor.domain = selinux::kVendorInitContext;
+
+  const auto add = [&](model::Daemon daemon, Invocation invocation) {
+    daemons_.emplace_back(static_cast<Owner&>(*this), daemon, std::move(invocation),
+                          holdings_.Inboxes(daemon));
+    log_levels_[daemon] = static_cast<uint8_t>(os::CurrentLogLevel());
+  };
+  // In the order in which the boot needs them.
+  add(kPropertyd, StockInvocation(folder, "propertyd"));
+  add(kEngine, StockInvocation(folder, "init-engine"));
+  add(kSubcontextd, platform);
+  add(kUeventd, StockInvocation(folder, "ueventd"));
+  add(kVendorSubcontextd, vendor);
+  if (const auto port = ipc::FindBootArgument(boot_arguments_, "splinit.control_port")) {
+    Invocation bridge = StockInvocation(folder, "splinit");
+    bridge.args.insert(bridge.args.end(), {"bridge", "--port", *port});
+    add(kBridge, bridge);
+  }
+
+  sigset_t wanted;
+  sigemptyset(&wanted);
+  for (const int signal : {SIGCHLD, SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGPWR}) {
+    sigaddset(&wanted, signal);
+  }
+  sigprocmask(SIG_BLOCK, &wanted, nullptr);
+  signals_.Reset(signalfd(-1, &wanted, SFD_CLOEXEC | SFD_NONBLOCK));
+  if (!signals_.valid()) OnHopeless(Cat(ErrnoError("cannot make a signalfd").message()));
+}
+
+model::ShutdownBegun Supervisor::Run() {
+  for (SupervisedDaemon& daemon : daemons_) daemon.Start();
+  // Earlier stages may have left children.
+  Reap();
+  while (!shutdown_ || os::Now() < shutdown_->deadline) Turn();
+  if (shutdown_->deadline != 0) os::LogError("the engine did not finish the shutdown in time");
+  return *shutdown_;
+}
+
+void Supervisor::Turn() {
+  std::vector<pollfd> fds = {{.fd = signals_.get(), .events = POLLIN}};
+  os::Nanos wake_at = std::min(engine_due_at_, shutdown_ ? shutdown_->deadline : kNever);
+  for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
+  const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
+  const timespec timeout{wait / os::kSecond, wait % os::kSecond};
+  ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);
+
+  const auto is_ready = [&fds](int fd) {
+    return std::any_of(fds.begin(), fds.end(),
+                       [fd](const pollfd& entry) { return entry.fd == fd && entry.revents != 0; });
+  };
+  if (is_ready(signals_.get())) ReadSignals();
+  SendExits();
+  for (SupervisedDaemon& daemon : daemons_) daemon.Serve(is_ready);
+  if (reap_request_ || (has_zombies_ && !exits_.IsFull())) Reap();
+  SendExits();
+  if (reap_request_ && !exits_.HasUnsent() && engine().process() != nullptr) {
+    engine().process()->Post({*std::exchange(reap_request_, std::nullopt)});
+  }
+
+  const bool engine_owes_answer = exits_.HasUnsaved() || (shutdown_ && !engine_knows_of_shutdown_);
+  if (!engine_owes_answer) {
+    engine_due_at_ = kNever;
+  } else if (engine_due_at_ == kNever || os::Now() >= engine_due_at_) {
+    if (engine_due_at_ != kNever) engine().Suspect();
+    engine_due_at_ = os::Now() + kEnginePatience;
+  }
+}
+
+void Supervisor::ReadSignals() {
+  signalfd_siginfo signals[8];
+  const ssize_t size = read(signals_.get(), signals, sizeof signals);
+  for (ssize_t i = 0; i < size / static_cast<ssize_t>(sizeof signals[0]); ++i) {
+    const int signal = static_cast<int>(signals[i].ssi_signo);
+    if (signal == SIGCHLD) {
+      Reap();
+      continue;
+    }
+    // From inside, the signals mean what BusyBox's reboot, halt and poweroff mean by them.
+    const bool from_outside = signals[i].ssi_pid == 0;
+    const std::string cause = Cat("SIG", sigabbrev_np(signal), " from ",
+                                  from_outside ? "outside" : Cat("pid ", signals[i].ssi_pid));
+    if (from_outside && !owns_machine_) {
+      RequestShutdown("shutdown,container", cause);
+    } else if (from_outside && signal == SIGINT) {
+      RequestShutdown("reboot,ctrl-alt-del", "Ctrl-Alt-Del");
+    } else {
+      RequestShutdown(signal == SIGTERM || signal == SIGINT ? "reboot" : "shutdown", cause);
+    }
+  }
+}
+
+void Supervisor::RequestShutdown(std::string command, std::string cause) {
+  if (shutdown_) return;
+  shutdown_ = {std::move(command), std::move(cause), false, os::Now() + kShutdownStartPatience};
+  if (DaemonProcess* process = engine().process()) {
+    process->Post({model::ShutdownRequest{shutdown_->command, shutdown_->cause}});
+  }
+}
+
+void Supervisor::Reap() {
+  while (!exits_.IsFull()) {
+    const auto exit = ReapChild(P_ALL, 0);
+    has_zombies_ = exit.has_value();
+    if (!exit) return;
+    if (std::none_of(daemons_.begin(), daemons_.end(),
+                     [&](SupervisedDaemon& daemon) { return daemon.OnExit(*exit); })) {
+      exits_.Add(*exit);
+    }
+  }
+  has_zombies_ = true;
+  for (SupervisedDaemon& daemon : daemons_) {
+    if (daemon.process() == nullptr) continue;
+    if (const auto exit = ReapChild(P_PID, daemon.process()->pid())) daemon.OnExit(*exit);
+  }
+}
+
+void Supervisor::SendExits() {
+  DaemonProcess* process = engine().process();
+  while (process != nullptr && !process->HasBacklog() && exits_.HasUnsent()) {
+    process->Post({exits_.TakeUnsent()});
+  }
+}
+
+void Supervisor::Introduce(SupervisedDaemon& daemon) {
+  const model::Daemon role = daemon.status().daemon;
+  if (role == model::Daemon::kBridge) return;
+  DaemonProcess& process = *daemon.process();
+  NamedDescriptors held = holdings_.For(role);
+  process.Post({model::Welcome{role, daemon.status().restarts, std::move(held.names),
+                               boot_arguments_, log_levels_[role]}},
+               std::move(held.fds));
+  if (role != model::Daemon::kEngine) return Connect(daemon);
+
+  for (NamedDescriptors& batch : holdings_.KeptInBatches()) {
+    process.Post({model::Kept{std::move(batch.names)}}, std::move(batch.fds));
+  }
+  // An empty batch ends them.
+  process.Post({model::Kept{}});
+  exits_.Rewind();
+  reap_request_.reset();
+  if (shutdown_) process.Post({model::ShutdownRequest{shutdown_->command, shutdown_->cause}});
+  for (SupervisedDaemon& other : daemons_) Connect(other);
+}
+
+void Supervisor::Connect(SupervisedDaemon& daemon) {
+  const model::Daemon role = daemon.status().daemon;
+  if (role == model::Daemon::kEngine || role == model::Daemon::kBridge ||
+      daemon.process() == nullptr || engine().process() == nullptr) {
+    return;
+  }
+  auto ends = os::MakeSocketPair(SOCK_STREAM);
+  if (!ends.ok()) {
+    // Its next start tries again, with back-off.
+    os::LogError(ends.status().message());
+    return daemon.process()->Signal(SIGKILL);
+  }
+  daemon.process()->Post({model::Peer{model::Daemon::kEngine}}, {}, std::move(ends->first));
+  engine().process()->Post({model::Peer{role}}, {}, std::move(ends->second));
+}
+
+void Supervisor::OnMessage(SupervisedDaemon& daemon, Received received) {
+  if (const auto* suspect = std::get_if<model::Suspect>(&received.message.payload)) {
+    if (SupervisedDaemon* other = Find(suspect->daemon)) other->Suspect();
+  } else if (&daemon == &engine()) {
+    OnEngineMessage(std::move(received));
+  }
+}
+
+void Supervisor::OnEngineMessage(Received received) {
+  const auto& payload = received.message.payload;
+  if (const auto* saved = std::get_if<model::ExitsSaved>(&payload)) {
+    exits_.Acknowledge(saved->next_sequence);
+    engine_due_at_ = kNever;
+  } else if (const auto* reap = std::get_if<model::Reap>(&payload)) {
+    reap_request_ = *reap;
+  } else if (const auto* lost = std::get_if<model::Unreachable>(&payload)) {
+    if (SupervisedDaemon* daemon = Find(lost->daemon))
+      daemon->Replace("broke its connection to the engine");
+  } else if (const auto* keep = std::get_if<model::Kept>(&payload)) {
+    for (size_t i = 0; i < std::min(keep->names.size(), received.fds.size()); ++i) {
+      holdings_.Keep(keep->names[i], std::move(received.fds[i]));
+    }
+  } else if (const auto* release = std::get_if<model::Release>(&payload)) {
+    for (const std::string& name : release->names) holdings_.Release(name);
+  } else if (const auto* restart = std::get_if<model::DaemonRestart>(&payload)) {
+    if (SupervisedDaemon* daemon = Find(restart->daemon)) daemon->Restart(*restart);
+  } else if (const auto* level = std::get_if<model::LogLevel>(&payload)) {
+    SetLogLevel(*level);
+  } else if (std::holds_alternative<model::EnterDefaultNamespace>(payload)) {
+    holdings_.EnterDefaultNamespace();
+  } else if (const auto* begun = std::get_if<model::ShutdownBegun>(&payload)) {
+    if (std::exchange(engine_knows_of_shutdown_, true)) return;
+    shutdown_ = *begun;
+    shutdown_->deadline = std::clamp(begun->deadline, os::Now(), os::Now() + kLongestShutdown);
+  } else if (std::holds_alternative<model::ShutdownDone>(payload) && shutdown_) {
+    shutdown_->deadline = 0;
+  }
+}
+
+void Supervisor::SetLogLevel(const model::LogLevel& request) {
+  if (request.daemons.empty()) os::SetLogLevel(static_cast<os::LogLevel>(request.level));
+  for (SupervisedDaemon& daemon : daemons_) {
+    const model::Daemon role = daemon.status().daemon;
+    if (!request.daemons.empty() &&
+        std::count(request.daemons.begin(), request.daemons.end(), role) == 0) {
+      continue;
+    }
+    log_levels_[role] = request.level;
+    if (daemon.process() != nullptr) daemon.process()->Post({model::LogLevel{{}, request.level}});
+  }
+}
+
+void Supervisor::OnStatusChange() {
+  if (engine().process() == nullptr) return;
+  model::Daemons report;
+  for (const SupervisedDaemon& daemon : daemons_) report.daemons.push_back(daemon.status());
+  engine().process()->Post({std::move(report)});
+}
+
+void Supervisor::OnHopeless(const std::string& reason) {
+  shutdown_ = {.command = "reboot", .cause = reason, .fatal = true, .deadline = 0};
+  engine_knows_of_shutdown_ = true;
+}
+
+SupervisedDaemon* Supervisor::Find(model::Daemon daemon) {
+  for (SupervisedDaemon& candidate : daemons_) {
+    if (candidate.status().daemon == daemon) return &candidate;
+  }
+  return nullptr;
+}
+
+}  // namespace splinit::pid1

@@ -1,0 +1,50 @@
+// PID 1's loop: reaps, keeps the daemons alive and connected, and learns when the system ends.
+#pragma once
+
+#include <list>
+
+#include "init-core/pid1/exit_queue.h"
+#include "init-core/pid1/holdings.h"
+#include "init-core/pid1/supervised_daemon.h"
+
+namespace splinit::pid1 {
+
+class Supervisor : private SupervisedDaemon::Owner {
+ public:
+  Supervisor(Holdings holdings, std::vector<std::string> boot_arguments, bool owns_machine);
+
+  // Returns when the services are down, or their time is up.
+  model::ShutdownBegun Run();
+
+ private:
+  void Introduce(SupervisedDaemon& daemon) override;
+  void OnMessage(SupervisedDaemon& daemon, Received received) override;
+  void OnStatusChange() override;
+  void OnHopeless(const std::string& reason) override;
+
+  void OnEngineMessage(Received received);
+  void Connect(SupervisedDaemon& daemon);
+  void SetLogLevel(const model::LogLevel& request);
+  void ReadSignals();
+  void RequestShutdown(std::string command, std::string cause);
+  void Reap();
+  void SendExits();
+  void Turn();
+  SupervisedDaemon* Find(model::Daemon daemon);
+  SupervisedDaemon& engine() { return *Find(model::Daemon::kEngine); }
+
+  Holdings holdings_;
+  const std::vector<std::string> boot_arguments_;
+  const bool owns_machine_;
+  os::UniqueFd signals_;
+  std::list<SupervisedDaemon> daemons_;
+  std::map<model::Daemon, uint8_t> log_levels_;
+  ExitQueue exits_;
+  bool has_zombies_ = false;
+  std::optional<model::Reap> reap_request_;
+  os::Nanos engine_due_at_ = kNever;
+  std::optional<model::ShutdownBegun> shutdown_;
+  bool engine_knows_of_shutdown_ = false;
+};
+
+}  // namespace splinit::pid1

@@ -1,0 +1,284 @@
+#include <random>
+
+#include "init-core/engine/heart/configuration.h"
+#include "tests/unit/engine/world.h"
+
+namespace splinit::engine {
+namespace {
+
+using os::kMillisecond;
+using os::kSecond;
+using testing::Contains;
+using testing::HasSubstr;
+
+// Each "setprop do VERB" runs one command.
+std::string WithVerbs(const std::string& services) {
+  std::string script = services + "\non init\n class_start default\n";
+  for (const char* verb : {"class_start", "class_stop", "class_reset", "class_restart"}) {
+    script += Cat("on property:do=", verb, "\n ", verb, " default\n");
+  }
+  return script + "on property:do=enable\n enable s\non property:do=cycle\n stop s\n start s\n";
+}
+
+TEST(Services, ARestartComesFiveSecondsAfterTheLastStart) {
+  World world(WithVerbs("service s /run\n onrestart write /m again"));
+  world.Boot().Pass(2 * kSecond);
+  world.Exit("s", 1);
+  EXPECT_EQ(world.State("s"), "restarting");
+  EXPECT_EQ(world.marks, Lines{"again"});
+  world.Pass(2900 * kMillisecond);
+  EXPECT_EQ(world.Launches("s"), 1);
+  world.Pass(200 * kMillisecond);
+  EXPECT_EQ(world.Launches("s"), 2);
+  world.Pass(6 * kSecond);
+  world.Exit("s", 1);
+  EXPECT_EQ(world.Launches("s"), 3);
+}
+
+TEST(Services, AShortRestartPeriodCountsOnlyAfterACleanExit) {
+  World world(WithVerbs("service s /run\n restart_period 0"));
+  world.Boot().Exit("s", 0);
+  EXPECT_EQ(world.Launches("s"), 2);
+  world.Exit("s", 0, SIGSEGV);
+  EXPECT_EQ(world.State("s"), "restarting");
+}
+
+TEST(Services, StopDisablesAndResetDoesNot) {
+  World world(WithVerbs("service s /run"));
+  world.Boot().Set("do", "class_reset");
+  EXPECT_EQ(world.State("s"), "stopped");
+  world.Set("do", "class_start");
+  EXPECT_EQ(world.State("s"), "running");
+  world.Set("do", "class_stop");
+  world.Set("do", "class_start");
+  EXPECT_EQ(world.State("s"), "stopped");
+  world.Set("do", "enable");
+  EXPECT_EQ(world.State("s"), "running");
+}
+
+TEST(Services, AOneshotRunsOncePerRequest) {
+  World world(WithVerbs("service s /true\n oneshot"));
+  world.Boot().Set("do", "class_start");
+  world.Pass(60 * kSecond);
+  EXPECT_EQ(world.Launches("s"), 1);
+  world.Set("ctl.start", "s");
+  EXPECT_EQ(world.Launches("s"), 2);
+}
+
+TEST(Services, StopThenStartIsImmediateAndRunsNoOnrestart) {
+  World world(WithVerbs("service s /run\n onrestart write /m again"));
+  world.Boot().Set("do", "cycle");
+  EXPECT_EQ(world.Launches("s"), 2);
+  EXPECT_EQ(world.marks, Lines{});
+}
+
+TEST(Services, GentleKillGivesAFifthOfASecond) {
+  World world(WithVerbs("service s /run\n gentle_kill"));
+  world.ignores_term = {"s"};
+  world.Boot().Set("ctl.stop", "s");
+  EXPECT_EQ(world.State("s"), "stopping");
+  EXPECT_EQ(world.control_results, Lines{});
+  world.Pass(201 * kMillisecond);
+  EXPECT_EQ(world.signals, (Lines{"s:15", "s:9"}));
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
+TEST(Services, TimeoutAndRestartPeriodMakeAPeriodicService) {
+  World world(WithVerbs("service s /run\n timeout_period 2\n restart_period 60"));
+  world.Boot().Pass(3 * kSecond);
+  EXPECT_EQ(world.State("s"), "restarting");
+  world.Pass(58 * kSecond);
+  EXPECT_EQ(world.Launches("s"), 2);
+}
+
+TEST(Services, ControlMessagesAreAnsweredWithTheirResult) {
+  World world("service s /run\n interface aidl x\nservice gone /missing\n");
+  world.Boot().Set("ctl.interface_start", "aidl/x");
+  world.Set("ctl.start", "gone");
+  world.Set("ctl.start", "nobody");
+  world.Set("ctl.dance", "s");
+  world.Set("ctl.oneshot_on", "s");
+  EXPECT_EQ(world.control_results,
+            (Lines{"", "service 'gone' not started: /missing cannot run",
+                   "no service named 'nobody' is defined", "unknown request 'ctl.dance'", ""}));
+  world.Exit("s", 1);
+  EXPECT_EQ(world.State("s"), "stopped");
+  EXPECT_EQ(world.State("gone"), "");
+}
+
+TEST(Services, AProgramThatCannotRunIsRetriedAndReportedOnce) {
+  World world(WithVerbs("service s /broken"));
+  world.Boot().Pass(20 * kSecond);
+  EXPECT_EQ(world.State("s"), "restarting");
+  EXPECT_THAT(world.log, Contains(HasSubstr("init.rc:1: service 's' not started")).Times(1));
+}
+
+TEST(Services, AClassCanBeHeldBack) {
+  World world(WithVerbs("service s /run"), {{"persist.init.dont_start_class.default", "1"}});
+  EXPECT_EQ(world.Boot().Launches("s"), 0);
+}
+
+TEST(Services, ACriticalServiceIsFatalAtItsFifthCrash) {
+  World world(WithVerbs("service s /false\n critical target=recovery"));
+  world.Boot().Pass(19 * kSecond);
+  EXPECT_FALSE(world.state().shutdown);
+  world.Pass(2 * kSecond);
+  ASSERT_TRUE(world.state().shutdown);
+  EXPECT_EQ(world.state().shutdown->begun.command, "reboot,recovery");
+  EXPECT_THAT(world.state().shutdown->begun.cause,
+              HasSubstr("critical service 's' failed 5 times"));
+}
+
+TEST(Services, CrashesOutsideTheWindowAreForgivenOnceBooted) {
+  World world(WithVerbs("service s /run\n critical window=1"), {{"sys.boot_completed", "1"}});
+  world.Boot();
+  for (int crash = 0; crash < 12; ++crash) {
+    world.Pass(20 * kSecond);
+    world.Exit("s", 1);
+  }
+  EXPECT_FALSE(world.state().shutdown);
+}
+
+TEST(Services, RebootOnFailure) {
+  World world(
+      "service s /false\n reboot_on_failure reboot,bad\non init\n exec_start s\n write /m after\n");
+  ASSERT_TRUE(world.Boot().state().shutdown);
+  EXPECT_EQ(world.state().shutdown->begun.command, "reboot,bad");
+  EXPECT_EQ(world.marks, Lines{});
+}
+
+TEST(Services, AHungCommandHoldsNeitherRestartsNorControl) {
+  World world(WithVerbs("service s /run\n onrestart write /f hang") +
+              "on late-init\n write /f hang\n");
+  world.Boot().Exit("s", 1);
+  world.Pass(6 * kSecond);
+  EXPECT_EQ(world.Launches("s"), 2);
+  world.Set("ctl.stop", "s");
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
+TEST(Services, ReadinessIsBelievedFromItsOwnUserAndEndsWithTheProcess) {
+  World world(WithVerbs("service s /run\n notify"));
+  world.Boot().Feed(model::ServiceReady{"s", 1234});
+  world.Settle();
+  EXPECT_EQ(world.Property("init.svc_ready.s"), "");
+  world.Feed(model::ServiceReady{"s", 0});
+  world.Settle();
+  EXPECT_EQ(world.Property("init.svc_ready.s"), "1");
+  world.Exit("s");
+  EXPECT_EQ(world.Property("init.svc_ready.s"), "0");
+}
+
+TEST(Services, MoreServicesThanLedgerSlotsAllStartInOrder) {
+  std::string services;
+  for (int i = 0; i < 1100; ++i) services += Cat("service s", i, " /run\n");
+  World world(WithVerbs(services));
+  world.checks_recovery = false;
+  ASSERT_EQ(world.Boot().launches.size(), 1100);
+  EXPECT_EQ(world.processes.rbegin()->second, "s1099");
+}
+
+TEST(Reload, RunningServicesChangeAtTheirNextStart) {
+  World world(WithVerbs("service s /old\nservice dropped /run"));
+  world.Boot().Feed(model::Reload{world.Parse("service s /new\n")});
+  world.Settle();
+  EXPECT_EQ(world.processes.size(), 2);
+  world.Exit("dropped", 1);
+  world.Exit("s", 1);
+  world.Pass(6 * kSecond);
+  ASSERT_EQ(world.launches.size(), 3);
+  EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process.args, Lines{"/new"});
+  EXPECT_FALSE(world.state().services.contains("dropped"));
+}
+
+TEST(Reload, OnlyNewErrorsStandInItsWay) {
+  World world("on init\n old_mistake\n");
+  world.Boot();
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("\non init\n old_mistake\n")).size(), 0);
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("on init\n new_mistake\n")).size(), 1);
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("service a /a\nservice a /b\n")).size(), 1);
+}
+
+TEST(Shutdown, RunsItsActionsThenEndsCriticalServicesLast) {
+  World world(
+      WithVerbs("service keeper /run\n shutdown critical\nservice a /run\nservice b /run") +
+      "on late-init\n load_persist_props\n wait_for_prop never 1\non shutdown\n write /m bye\n");
+  world.Boot().Set("sys.powerctl", "reboot,recovery");
+  EXPECT_EQ(world.marks, Lines{"bye"});
+  EXPECT_EQ(world.signals, (Lines{"b:15", "a:15", "keeper:15"}));
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+  EXPECT_EQ(world.Property("persist.sys.boot.reason"), "recovery");
+}
+
+TEST(Shutdown, NamesAndKillsStragglers) {
+  World world(WithVerbs("service s /run") + "on shutdown\n write /f hang\n");
+  world.ignores_term = {"s"};
+  world.Boot().Set("sys.powerctl", "shutdown");
+  world.Pass(8 * kSecond);
+  EXPECT_EQ(world.signals, Lines{"s:15"});
+  world.Pass(2 * kSecond);
+  EXPECT_THAT(world.log, Contains(HasSubstr("service 's' (pid 100) ignores SIGTERM")));
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
+TEST(Shutdown, ANonsenseCommandIsRefused) {
+  World world("");
+  world.Boot().Set("sys.powerctl", "dance");
+  EXPECT_FALSE(world.state().shutdown);
+}
+
+// Requests, exits and answers in random order.
+TEST(Services, InvariantsHoldUnderAnyInterleaving) {
+  const Lines names = {"a", "b", "c", "d", "s"};
+  const Lines verbs = {"start", "stop", "restart", "oneshot_on", "oneshot_off"};
+  const Lines commands = {"class_start",   "class_stop", "class_reset",
+                          "class_restart", "enable",     "cycle"};
+  for (unsigned seed = 1; seed <= 30; ++seed) {
+    SCOPED_TRACE(seed);
+    std::mt19937 random(seed);
+    const auto below = [&random](size_t count) { return random() % count; };
+    World world(
+        WithVerbs("service a /run\n onrestart restart b\nservice b /run\n gentle_kill\n"
+                  "service c /true\n oneshot\nservice d /broken\nservice s /run\n disabled\n "
+                  "timeout_period 3"));
+    world.checks_recovery = seed <= 2;
+    world.ignores_term = {"b"};
+    world.Boot().settles = false;
+    size_t controls = 0;
+    for (int turn = 0; turn < 400; ++turn) {
+      const size_t dice = below(20);
+      if (dice < 2) {
+        world.Set("ctl." + verbs[below(verbs.size())], names[below(names.size())]);
+        ++controls;
+      }
+      if (dice == 2) world.Set("do", commands[below(commands.size())]);
+      if (dice == 3) world.Exit(names[below(names.size())], static_cast<int>(below(2)));
+      if (dice == 4) world.Pass(static_cast<os::Nanos>(below(3000)) * kMillisecond);
+      world.Step(below);
+      std::set<std::string> running;
+      for (const auto& [pid, name] : world.processes)
+        ASSERT_TRUE(running.insert(name).second) << name << " runs twice";
+    }
+
+    world.settles = true;
+    world.Settle();
+    world.Pass(20 * kSecond);
+    for (const auto& [pid, name] : world.processes)
+      EXPECT_EQ(world.state().services.at(name).pid, pid);
+    for (const auto& [name, service] : world.state().services) {
+      EXPECT_EQ(service.pid != 0, world.processes.contains(service.pid)) << name;
+      EXPECT_EQ(service.pid != 0, world.State(name) == "running" || world.State(name) == "stopping")
+          << name;
+    }
+    EXPECT_EQ(world.control_results.size(), controls);
+    EXPECT_THAT(world.state().triggers, testing::IsEmpty());
+
+    world.Set("sys.powerctl", "shutdown");
+    world.Pass(10 * kSecond);
+    EXPECT_THAT(world.processes, testing::IsEmpty());
+    EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+  }
+}
+
+}  // namespace
+}  // namespace splinit::engine

@@ -1,0 +1,188 @@
+#include "tests/unit/engine/world.h"
+
+#include "init-core/engine/heart/history.h"
+#include "lib/rc/parser.h"
+#include "protocol/engine_state.convert.h"
+
+namespace splinit::engine {
+
+World::World(const std::string& init_rc, std::vector<model::Variable> properties)
+    : init_rc_(init_rc) {
+  for (auto& [name, value] : properties) properties_[name] = std::move(value);
+}
+
+World& World::Boot() {
+  model::PropertiesGiven given{.next_sequence = next_change_};
+  for (const auto& [name, value] : properties_) given.properties.push_back({name, value});
+  Feed(given);
+  Settle();
+  return *this;
+}
+
+void World::Feed(Occurrence occurrence) {
+  const model::Event event{now_ += 1000, std::move(occurrence)};
+  std::optional<Heart> restored;
+  if (checks_recovery)
+    restored.emplace(*wire::Decode<wire::EngineState>(wire::Encode<wire::EngineState>(state())));
+  const Effects effects = heart_.Apply(event);
+  for (const auto& line : effects.log) {
+    if (line.level != os::LogLevel::kDebug) log.push_back(line.text);
+  }
+  if (!restored) return;
+  EXPECT_EQ(restored->Apply(*wire::Decode<wire::Event>(wire::Encode<wire::Event>(event))).requests,
+            effects.requests);
+  EXPECT_TRUE(restored->state() == state());
+  EXPECT_EQ(restored->NextTick(), heart_.NextTick());
+}
+
+// As the real daemons do, it keeps the order among sets, and among the steps of a batch.
+bool World::CanAnswer(const model::Request& request) const {
+  const auto* step = std::get_if<model::Step>(&request.payload);
+  if (step != nullptr) {
+    const auto* command = std::get_if<model::RunCommand>(&step->payload);
+    if (step->slot >= model::kLedgerSlots || (command && command->args.back() == "hang"))
+      return false;
+  }
+  for (const auto& [id, earlier] : state().requests) {
+    if (id == request.id) break;
+    if (earlier.payload.index() == request.payload.index() && earlier.batch == request.batch)
+      return false;
+  }
+  return true;
+}
+
+bool World::Step(const std::function<size_t(size_t)>& choose) {
+  std::vector<std::function<void()>> options;
+  for (const auto& [id, request] : state().requests) {
+    if (!CanAnswer(request)) continue;
+    options.emplace_back([this, copy = request] { Answer(copy); });
+    if (!choose) break;
+  }
+  if (!exits_.empty()) {
+    options.emplace_back([this] {
+      Feed(model::Exits{next_exit_++, {exits_.front()}});
+      exits_.pop_front();
+    });
+  }
+  if (answers_coldboot && state().coldboot_asked_at != 0 && !state().coldboot_done) {
+    options.emplace_back([this] { Feed(model::ColdbootDone{}); });
+  }
+  if (heart_.NextTick() != 0 && heart_.NextTick() <= now_) {
+    options.emplace_back([this] { Feed(model::Tick{}); });
+  }
+  if (options.empty()) return false;
+  options[choose ? choose(options.size()) : 0]();
+  return true;
+}
+
+void World::Settle() {
+  for (int steps = 0; settles && Step(); ++steps) ASSERT_LT(steps, 100'000) << "it never settles";
+}
+
+void World::Pass(os::Nanos duration) {
+  const os::Nanos end = now_ + duration;
+  while (settles && heart_.NextTick() != 0 && heart_.NextTick() <= end) {
+    now_ = std::max(now_, heart_.NextTick());
+    Settle();
+  }
+  now_ = std::max(now_, end);
+}
+
+void World::Change(model::Change change) {
+  change.sequence = next_change_++;
+  if (change.kind == model::ChangeKind::kSet) properties_[change.name] = change.value;
+  Feed(model::Changes{{change}});
+}
+
+void World::Answer(const model::Request& request) {
+  if (const auto* step = std::get_if<model::Step>(&request.payload)) {
+    Feed(model::Outcomes{{Run(*step)}});
+  } else if (const auto* set = std::get_if<model::SetRequest>(&request.payload)) {
+    const bool refused =
+        set->name.empty() || (set->name.starts_with("ro.") && properties_.contains(set->name));
+    Change({0, refused ? model::ChangeKind::kRefused : model::ChangeKind::kSet, set->name,
+            refused ? "set already" : set->value, set->id});
+  } else if (const auto* load = std::get_if<model::Load>(&request.payload)) {
+    model::Scripts scripts;
+    if (load->kind == model::LoadKind::kBoot) scripts = Parse(init_rc_, main_script);
+    for (const auto& [file, text] : apex_scripts) {
+      if (load->kind == model::LoadKind::kApex) scripts = Parse(text, file);
+    }
+    Feed(model::Loaded{request.id, scripts});
+  } else {
+    if (const auto* done = std::get_if<model::ControlDone>(&request.payload)) {
+      control_results.push_back(done->error);
+    } else {
+      Change({.name = "ro.persistent_properties.ready", .value = "true"});
+    }
+    Feed(model::Delivered{request.id});
+  }
+}
+
+model::Outcome World::Run(const model::Step& step) {
+  model::Outcome outcome{.id = step.id, .started_at = now_, .ended_at = now_};
+  if (const auto* command = std::get_if<model::RunCommand>(&step.payload)) {
+    if (!command->args[0].starts_with("builtin:")) commands.push_back(CommandText(command->args));
+    if (command->args[0] == "write") marks.push_back(command->args[2]);
+    if (command->args[0] == "mount_all") {
+      outcome.properties = {{"ro.crypto.state", "unsupported"}};
+      outcome.events = {"nonencrypted"};
+    }
+  } else if (const auto* launch = std::get_if<model::Launch>(&step.payload)) {
+    const std::string& program = launch->process.args[0];
+    if (program == "/missing" || program == "/broken" || program.ends_with("linkerconfig")) {
+      outcome.result = program == "/broken" ? model::Result::kFailed : model::Result::kAbsent;
+      outcome.message = program + " cannot run";
+      return outcome;
+    }
+    launches.push_back(step);
+    processes[outcome.pid = next_pid_++] = launch->name;
+    if (program == "/true" || program == "/false") End(outcome.pid, program == "/false" ? 1 : 0, 0);
+  } else if (const auto& signal = std::get<model::Signal>(step.payload); !signal.exited) {
+    signals.push_back(Cat(signal.name, ":", signal.signal));
+    if (signal.signal == SIGKILL || !ignores_term.contains(signal.name))
+      End(signal.pid, 0, signal.signal);
+  }
+  return outcome;
+}
+
+void World::End(int32_t pid, int code, int signal) {
+  if (processes.erase(pid) > 0) exits_.push_back({pid, code, signal, now_});
+}
+
+void World::Set(const std::string& name, const std::string& value) {
+  Change({0, name.starts_with("ctl.") ? model::ChangeKind::kControl : model::ChangeKind::kSet, name,
+          value, 0, 77});
+  Settle();
+}
+
+void World::Exit(const std::string& service, int code, int signal) {
+  for (const auto& [pid, name] : processes) {
+    if (!name.starts_with(service)) continue;
+    End(pid, code, signal);
+    return Settle();
+  }
+  EXPECT_FALSE(settles) << service << " is not running";
+}
+
+model::Scripts World::Parse(const std::string& text, const std::string& file) {
+  rc::Parser parser(nullptr, nullptr);
+  parser.Parse(text, file, file.starts_with("/vendor"));
+  model::Scripts scripts = parser.Take();
+  scripts.files = {file};
+  return scripts;
+}
+
+std::string World::Property(const std::string& name) const {
+  const auto found = properties_.find(name);
+  return found == properties_.end() ? "" : found->second;
+}
+
+int World::Launches(const std::string& service) const {
+  int count = 0;
+  for (const model::Step& step : launches)
+    count += std::get<model::Launch>(step.payload).name == service ? 1 : 0;
+  return count;
+}
+
+}  // namespace splinit::engine

@@ -1,0 +1,78 @@
+// Plays PID 1 and the other daemons around a heart, without a process or a clock.
+//
+// After every event it also checks what recovery rests on: a heart restored from the state before
+// the event comes to the same state, and asks for the same things.
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <csignal>
+#include <functional>
+
+#include "init-core/engine/heart/heart.h"
+
+namespace splinit::engine {
+
+using Lines = std::vector<std::string>;
+using Occurrence = decltype(model::Event::payload);
+
+class World {
+ public:
+  explicit World(const std::string& init_rc, std::vector<model::Variable> properties = {});
+
+  // Starts the engine, and lets it run until it waits for something.
+  World& Boot();
+  void Settle();
+  // Answers one request, if any can be answered; `choose` picks among that many.
+  bool Step(const std::function<size_t(size_t)>& choose = nullptr);
+  void Feed(Occurrence occurrence);
+  void Pass(os::Nanos duration);
+
+  // As a client of propertyd. For "ctl.*", the result appears in `control_results`.
+  void Set(const std::string& name, const std::string& value);
+  void Exit(const std::string& service, int code = 0, int signal = 0);
+  model::Scripts Parse(const std::string& text, const std::string& file = kMainScript);
+
+  std::string Property(const std::string& name) const;
+  std::string State(const std::string& service) const { return Property("init.svc." + service); }
+  int Launches(const std::string& service) const;
+  const model::EngineState& state() const { return heart_.state(); }
+  const Heart& heart() const { return heart_; }
+
+  static constexpr char kMainScript[] = "/system/etc/init/hw/init.rc";
+
+  // The second word of each `write`, so that scripts can leave marks.
+  Lines marks;
+  Lines commands;
+  Lines log;
+  Lines signals;  // "name:number"
+  Lines control_results;
+  std::vector<model::Step> launches;
+  std::map<int32_t, std::string> processes;
+
+  std::string main_script = kMainScript;
+  std::map<std::string, std::string> apex_scripts;
+  std::set<std::string> ignores_term;
+  bool answers_coldboot = true;
+  bool settles = true;
+  bool checks_recovery = true;
+
+ private:
+  bool CanAnswer(const model::Request& request) const;
+  void Answer(const model::Request& request);
+  model::Outcome Run(const model::Step& step);
+  void Change(model::Change change);
+  void End(int32_t pid, int code, int signal);
+
+  std::string init_rc_;
+  std::map<std::string, std::string> properties_;
+  Heart heart_;
+  os::Nanos now_ = 1000 * os::kSecond;
+  uint64_t next_change_ = 1;
+  uint64_t next_exit_ = 1;
+  int32_t next_pid_ = 100;
+  std::deque<model::Exit> exits_;
+};
+
+}  // namespace splinit::engine
