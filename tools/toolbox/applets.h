@@ -20,6 +20,7 @@ int WatchProps(Arguments arguments);
 int Start(Arguments arguments);
 int Stop(Arguments arguments);
 int Reboot(Arguments arguments);
+int Watchdogd(Arguments arguments);
 
 template <typename... Pieces>
 void Print(const Pieces&... pieces) {
