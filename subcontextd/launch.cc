@@ -102,8 +102,10 @@ absl::StatusOr<std::string> PlanDomain(Preparation& launch) {
     if (!spec.seclabel.empty()) launch.Report("seclabel", Skipped(reason::kNoSelinux));
     return std::string();
   }
-  if (spec.seclabel.empty()) return selinux::DomainOf(spec.args[0]);
-  return launch.plan.exec_context = spec.seclabel;
+  if (!spec.seclabel.empty()) return launch.plan.exec_context = spec.seclabel;
+  // The kernel would miss a transition that the policy starts at init.
+  ASSIGN_OR_RETURN(launch.plan.exec_context, selinux::DomainOf(spec.args[0]));
+  return launch.plan.exec_context;
 }
 
 absl::Status PlanNetNamespace(Plan& plan) {
