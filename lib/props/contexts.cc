@@ -174,6 +174,11 @@ ContextsFile ParseContexts(std::string_view bytes, const std::string& path) {
     absl::StatusOr<ContextRule> rule = ParseContextRule(line.text);
     if (rule.ok()) {
       rule->where = {path, line.number};
+      if (rule->exact && rule->name.ends_with('.')) {
+        file.findings.push_back({rule->where, model::Severity::kWarning, "exact-prefix",
+                                 Cat("with 'exact', '", rule->name,
+                                     "' matches no name that starts so; write 'prefix'")});
+      }
       file.rules.push_back(*std::move(rule));
     } else {
       file.findings.push_back(ErrorAt({path, line.number}, "bad-property-context", rule.status()));

@@ -28,7 +28,8 @@ struct ContextsFile {
   std::vector<model::Finding> findings;
 };
 
-// `path` only goes into the results. The findings' codes: unreadable-file, bad-property-context.
+// `path` only goes into the results. The findings' codes: unreadable-file, bad-property-context,
+// exact-prefix.
 ContextsFile ParseContexts(std::string_view bytes, const std::string& path);
 
 // The content of `property_info`. Of two rules for one name the first counts, and the second gives

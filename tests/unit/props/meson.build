@@ -1,0 +1,1 @@
+unit_tests += {'props': [files('props_test.cc'), [props_dep, harness_dep]]}

@@ -1,0 +1,287 @@
+#include <sys/ptrace.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <random>
+#include <thread>
+
+#include "lib/os/files.h"
+#include "lib/props/reader.h"
+#include "lib/props/vendor_triggers.h"
+#include "tests/unit/propertyd/fixture.h"
+
+namespace splinit::propertyd {
+namespace {
+
+using testing::AnyOf;
+using testing::HasSubstr;
+
+void Put(Database& database, const std::string& name, const std::string& value) {
+  if (!database.store().Find(name)) {
+    ASSERT_TRUE(database.store().Reserve(name, value).ok());
+  }
+  database.Commit({.name = name, .value = value, .source = database.origins().Place("test")});
+  database.log().DropBefore(database.log().next_sequence(), [](const auto&) {});
+}
+
+// Without the index, a reader walks the trees as bionic does.
+void RemoveIndex(const Machine& machine) {
+  ASSERT_EQ(unlink((machine.root / "areas/splinit_index").c_str()), 0);
+}
+
+TEST(Areas, HoldTheSpecifiedBytes) {
+  const Machine machine{.area_size = 1024};
+  const auto database = machine.Open();
+  const std::string long_value(100, 'L');
+  Put(*database, "ro.a", "1");
+  Put(*database, "ro.bb", long_value);
+  Put(*database, "x", "hello");
+  Put(*database, "x", "goodbye");
+
+  // Worked out from the format's definition. The comments give offsets after the header.
+  const std::string expected =
+      Padded(Words({620, 0, 0x504f5250, 0xfc6ed0ab}), 128) +              //
+      Words({0, 0, 0, 0, 112}) +                                          // 0: the root
+      Padded("hello", 92) +                                               // 20: the backup
+      Words({2, 0, 496, 0, 136}) + Padded("ro", 4) +                      // 112
+      Words({1, 160, 0, 264, 0}) + Padded("a", 4) +                       // 136
+      Words({1U << 24}) + Padded("1", 92) + Padded("ro.a", 8) +           // 160
+      Words({2, 288, 0, 0, 0}) + Padded("bb", 4) +                        // 264
+      Words({50U << 24 | 1U << 16}) +                                     // 288
+      Padded("Must use __system_property_read_callback() to read", 56) +  //
+      Padded(Words({104}), 36) + Padded("ro.bb", 8) +                     //
+      Padded(long_value, 104) +                                           // 392
+      Words({1, 520, 0, 0, 0}) + Padded("x", 4) +                         // 496
+      Words({7U << 24 | 2}) + Padded("goodbye", 92) + Padded("x", 4);     // 520
+  EXPECT_EQ(machine.root.Read("areas/u:object_r:default_prop:s0"), Padded(expected, 1024));
+  EXPECT_EQ(machine.root.Read("areas/properties_serial"),
+            Padded(Words({112, 4, 0x504f5250, 0xfc6ed0ab}), 1024));
+  EXPECT_EQ(props::Reader(machine.directory()).Get("ro.bb"), long_value);
+}
+
+TEST(Areas, TheIndexAndTheTreesAgree) {
+  const Machine machine{.contexts = "n1. u:r:one\nn2. u:r:two\n"};
+  auto database = machine.Open();
+  std::map<std::string, std::string> expected;
+  std::mt19937 random(7);
+  for (int i = 0; i < 3000; ++i) {
+    // Runs of sorted names make deep trees, and the others then land inside them.
+    std::string name =
+        Cat("n", random() % 3, ".", i < 900 ? i * 3 : static_cast<int>(random() % 3000));
+    if (random() % 8 == 0) name += ".sub";
+    Put(*database, name, expected[name] = Cat(i));
+    if (i == 2000) database = machine.Open();
+  }
+  for (const bool with_index : {true, false}) {
+    if (!with_index) RemoveIndex(machine);
+    const props::Reader reader(machine.directory());
+    std::map<std::string, std::string> listed;
+    reader.ForEach(
+        [&](auto name, auto value, uint32_t) { EXPECT_TRUE(listed.emplace(name, value).second); });
+    EXPECT_EQ(listed, expected);
+    for (const auto& [name, value] : expected) ASSERT_EQ(reader.Find(name), value) << name;
+    EXPECT_EQ(reader.Find("n1"), std::nullopt);
+  }
+}
+
+TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
+  const Machine machine{.contexts = "other. u:r:other\n", .area_size = 1024};
+  const auto database = machine.Open();
+  int count = 0;
+  while (database->store().Reserve(Cat("p", count), "v").ok())
+    Put(*database, Cat("p", count++), "v");
+  EXPECT_EQ(count, 6);
+  EXPECT_THAT(std::string(database->store().Reserve("p9", "v").message()),
+              HasSubstr("u:object_r:default_prop:s0: it is full: 984 of 1024 bytes"));
+  Put(*database, "p0", "changed");
+  Put(*database, "other.a", "1");
+  EXPECT_EQ(database->store().Get("p0"), "changed");
+  EXPECT_EQ(database->store().Get("other.a"), "1");
+}
+
+TEST(Areas, ReadersSeeNoTornValueAndWaitersWake) {
+  const Machine machine;
+  const auto database = machine.Open();
+  const props::Reader reader(machine.directory());
+  ASSERT_TRUE(reader.Open().ok());
+  // A value's letter gives its length. Two properties share the area's one backup.
+  const auto value_for = [](int n) {
+    return std::string(16 + n % 26 * 3, static_cast<char>('a' + n % 26));
+  };
+  Put(*database, "a", value_for(0));
+  Put(*database, "b", value_for(0));
+
+  std::atomic<int> changes_seen = 0;
+  std::atomic<int> torn = 0;
+  const auto watch = [&](const char* name) {
+    for (std::string last; !reader.Find("done");) {
+      const std::string value = reader.Get(name);
+      if (value.empty() || value != value_for(value[0] - 'a')) ++torn;
+      if (std::exchange(last, value) != value) ++changes_seen;
+    }
+  };
+  std::thread threads[] = {std::thread(watch, "a"), std::thread(watch, "b"),
+                           std::thread([&] { EXPECT_TRUE(reader.Wait("done", "1")); })};
+  // Past 32,768 changes the count runs into the bit that marks long values.
+  for (int n = 0; n < 140'000 || changes_seen < 100; ++n) {
+    database->store().Set(n % 2 == 0 ? "a" : "b", value_for(n / 2 * 7));
+  }
+  Put(*database, "done", "1");
+  for (std::thread& thread : threads) thread.join();
+  EXPECT_EQ(torn, 0);
+}
+
+// The bytes that are in use in a sparse file, by offset.
+using Extents = std::map<off_t, std::string>;
+
+Extents ReadExtents(int fd) {
+  Extents extents;
+  for (off_t at = 0; (at = lseek(fd, at, SEEK_DATA)) >= 0;) {
+    std::string& bytes = extents[at] = std::string(lseek(fd, at, SEEK_HOLE) - at, '\0');
+    at += pread(fd, bytes.data(), bytes.size(), at);
+  }
+  return extents;
+}
+
+void CopySparse(int from, int to) {
+  ASSERT_EQ(ftruncate(to, lseek(from, 0, SEEK_END)), 0);
+  for (const auto& [at, bytes] : ReadExtents(from)) {
+    ASSERT_EQ(pwrite(to, bytes.data(), bytes.size(), at), std::ssize(bytes));
+  }
+}
+
+// Commits `entry` in a child, one instruction at a time. Whenever what it shares has changed,
+// `check` gets a copy: the machine as it would be had the child died there.
+void AtEachDeath(const Machine& machine, Database& database, const ChangeLog::Entry& entry,
+                 const std::function<void(const Machine&)>& check) {
+  std::map<std::string, os::UniqueFd> files;
+  for (const std::string& name : os::ListDirectory(machine.directory()).value_or(test::Words())) {
+    files[name] = *os::Open(machine.root / ("areas/" + name), O_RDONLY);
+  }
+  const pid_t child = fork();
+  if (child == 0) {
+    if (ptrace(PTRACE_TRACEME, 0, nullptr, nullptr) != 0 || raise(SIGSTOP) != 0) _exit(1);
+    database.Commit(entry);
+    _exit(0);
+  }
+  std::vector<Extents> last;
+  int status = 0;
+  while (waitpid(child, &status, 0) == child && WIFSTOPPED(status)) {
+    std::vector<Extents> now = {ReadExtents(machine.state.get())};
+    for (const auto& [name, fd] : files) now.push_back(ReadExtents(fd.get()));
+    if (now != last) {
+      const Machine copy;
+      CopySparse(machine.state.get(), copy.state.get());
+      for (const auto& [name, fd] : files) {
+        copy.root.Add({"areas/" + name, ""});
+        CopySparse(fd.get(), os::Open(copy.root / ("areas/" + name), O_WRONLY)->get());
+      }
+      check(copy);
+      last = std::move(now);
+    }
+    ptrace(PTRACE_SINGLESTEP, child, nullptr, nullptr);
+  }
+  EXPECT_EQ(status, 0) << "the child could not be traced";
+}
+
+class Death : public testing::TestWithParam<std::pair<const char*, std::string>> {};
+
+TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
+  const std::string name = GetParam().first;
+  const std::string value = GetParam().second;
+  const Machine machine{.contexts = "fresh. u:r:fresh\n", .area_size = 4096};
+  const auto database = machine.Open();
+  for (const char* earlier : {"1", "2", "3", "the old value"}) Put(*database, "a.old", earlier);
+  const std::optional<std::string> before = props::Reader(machine.directory()).Find(name);
+  ASSERT_TRUE(database->store().Reserve(name, value).ok());
+
+  int whole = 0;
+  int absent = 0;
+  const ChangeLog::Entry entry{
+      .name = name, .value = value, .source = database->origins().Place("new")};
+  AtEachDeath(machine, *database, entry, [&](const Machine& dead) {
+    const props::Reader reader(dead.directory());
+    const std::optional<std::string> meanwhile = reader.Find(name);
+    EXPECT_THAT(meanwhile, AnyOf(before, std::optional(value)));
+
+    const auto next = dead.Open();
+    const bool happened = !next->log().empty();
+    ++(happened ? whole : absent);
+    EXPECT_EQ(reader.Find(name), happened ? value : before);
+    EXPECT_TRUE(happened || meanwhile == before);
+    EXPECT_EQ(next->store().count(), happened && !before ? 2U : 1U);
+    if (happened) {
+      EXPECT_GT(reader.Serial(), 4U);
+      std::vector<model::Origin> origins = {{value, "new"}};
+      if (before) origins.insert(origins.end(), {{*before, "test"}, {"3", "test"}, {"2", "test"}});
+      EXPECT_EQ(next->Describe(*next->store().Find(name)).origins, origins);
+    }
+    Put(*next, "a.later", "x");
+    Put(*next, "fresh.later", "y");
+    RemoveIndex(dead);
+    const props::Reader like_bionic(dead.directory());
+    EXPECT_EQ(like_bionic.Find(name), happened ? value : before);
+    EXPECT_EQ(like_bionic.Get("a.later") + like_bionic.Get("fresh.later"), "xy");
+  });
+  EXPECT_GT(absent, 1);
+  EXPECT_GT(whole, 5);
+}
+
+INSTANTIATE_TEST_SUITE_P(Commits, Death,
+                         testing::Values(std::pair("a.old", "a new and longer value"),
+                                         std::pair("fresh.b.c", "v"),
+                                         std::pair("ro.long", std::string(100, 'L'))));
+
+TEST(FirstLoad, StartsAfreshAfterADeathAndOnlyThen) {
+  Machine machine{.defaults = {{"ro.a", {{"first", {"/p", 1}}}}}};
+  machine.root.Add({"areas/u:object_r:default_prop:s0", "half"});
+  machine.root.Add({"areas/property_info.new", "half"});
+  ASSERT_EQ(pwrite(machine.state.get(), "half", 4, 64), 4);
+  EXPECT_EQ(machine.Open()->store().Get("ro.a"), "first");
+
+  // A death just before the last step.
+  ASSERT_EQ(rename((machine.root / "areas/property_info").c_str(),
+                   (machine.root / "areas/property_info.new").c_str()),
+            0);
+  machine.defaults["ro.a"][0].value = "second";
+  machine.Open();
+  EXPECT_EQ(props::Reader(machine.directory()).Get("ro.a"), "first");
+}
+
+TEST(SavedState, DoesNotGrowWithTheNumberOfSets) {
+  const Machine machine;
+  const auto database = machine.Open();
+  const auto blocks_after = [&](int sets) {
+    for (int i = 0; i < sets; ++i) Put(*database, Cat("p", i % 10), Cat(i));
+    struct stat info {};
+    fstat(machine.state.get(), &info);
+    return info.st_blocks;
+  };
+  const auto early = blocks_after(100);
+  EXPECT_EQ(blocks_after(10'000), early);
+}
+
+TEST(VendorTriggers, NeedAPropertyThatVendorInitMayRead) {
+  const Machine machine{.contexts = "open. u:r:open\n"};
+  const auto database = machine.Open();
+  model::Scripts scripts;
+  for (const char* name : {"open.a", "persist.vendor.a", "ro.boot.a", "secret"}) {
+    scripts.actions.push_back({.where = {"/v.rc", 7}, .conditions = {{name, "1"}}, .vendor = true});
+  }
+  scripts.actions.push_back({.conditions = {{"secret", "1"}}});
+  const auto drop = [&] {
+    props::DropUnexportedTriggers(
+        props::Reader(machine.directory()),
+        [](const std::string& context) { return context == "u:r:open"; }, scripts);
+    return scripts.actions.size();
+  };
+  EXPECT_EQ(drop(), 5U);
+  Put(*database, "ro.actionable_compatible_property.enabled", "true");
+  EXPECT_EQ(drop(), 4U);
+  ASSERT_EQ(scripts.findings.size(), 1U);
+  EXPECT_THAT(scripts.findings[0].message, HasSubstr("'secret'"));
+}
+
+}  // namespace
+}  // namespace splinit::propertyd
