@@ -227,7 +227,8 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
   const auto forget = [this, id = next_id_] {
     clients_.remove_if([id](const Client& client) { return client.id == id; });
   };
-  daemon_.Spawn(connection->OnDisconnect().then(forget, [forget](kj::Exception&&) { forget(); }));
+  daemon_.Spawn(
+      connection->OnDisconnect().then(kj::cp(forget), [forget](kj::Exception&&) { forget(); }));
   clients_.push_back({next_id_++, is_root, std::move(connection)});
   return true;
 }
