@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "init-core/first_stage/guest.h"
+#include "init-core/first_stage/machine.h"
 #include "init-core/first_stage/next_stage.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
@@ -25,14 +26,11 @@ int main(int argc, char** argv) {
     mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
   }
 
-  first_stage::NextStage next({argv + 1, argv + argc});
-  next.Publish("ro.boottime.init", splinit::Cat(started_at));
-  if (os::OwnsMachine()) {
-    os::LogError("this build boots only in a container or the sandbox");
-    return 125;
-  }
+  const std::vector<std::string> arguments(argv + 1, argv + argc);
+  if (os::OwnsMachine()) first_stage::BootMachine(arguments, started_at);
+
   absl::Status status = first_stage::PrepareGuest();
-  if (status.ok()) status = next.Execute();
+  if (status.ok()) status = first_stage::NextStage(arguments, started_at).Execute();
   os::LogError("first stage failed: ", status.message());
   return 125;
 }

@@ -1,3 +1,11 @@
-first_stage_program = executable('init-first-stage', 'guest.cc', 'main.cc', 'next_stage.cc',
-  dependencies: os_dep, link_args: program_link_args,
+first_stage_needs = [devices_dep, disk_formats_dep, ending_dep, modules_dep, props_dep]
+first_stage_dep = declare_dependency(
+  link_with: static_library('first-stage',
+    'block_nodes.cc', 'console.cc', 'guest.cc', 'kernel_modules.cc', 'machine.cc', 'next_stage.cc',
+    'partitions.cc', 'root.cc', 'verified_boot.cc',
+    dependencies: first_stage_needs),
+  dependencies: first_stage_needs)
+
+first_stage_program = executable('init-first-stage', 'main.cc',
+  dependencies: first_stage_dep, link_args: program_link_args,
   install: true, install_dir: device_program_dir)

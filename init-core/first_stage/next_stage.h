@@ -4,6 +4,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/os/clock.h"
 #include "lib/os/status.h"
 
 namespace splinit::first_stage {
@@ -13,12 +14,14 @@ inline constexpr char kNextStagePath[] = "/system/bin/init";
 // Gathers the arguments of `init selinux_setup`.
 class NextStage {
  public:
-  explicit NextStage(std::vector<std::string> arguments) : arguments_(std::move(arguments)) {}
+  NextStage(std::vector<std::string> arguments, os::Nanos started_at)
+      : arguments_(std::move(arguments)) {
+    Publish("ro.boottime.init", Cat(started_at));
+  }
 
-  void Add(std::string argument) { arguments_.push_back(std::move(argument)); }
   // Has the second stage set a property.
   void Publish(std::string_view name, std::string_view value) {
-    Add(Cat("splinit.prop.", name, "=", value));
+    arguments_.push_back(Cat("splinit.prop.", name, "=", value));
   }
 
   // Returns only if it fails.

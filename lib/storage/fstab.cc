@@ -92,6 +92,11 @@ std::string ReadVoldLabel(std::string_view value, FstabEntry& /*entry*/) {
   return valid ? "" : "LABEL:auto or LABEL:PARTITION_NUMBER";
 }
 
+std::string ReadVbmetaPartition(std::string_view value, FstabEntry& entry) {
+  entry.vbmeta_partition = value;
+  return "";
+}
+
 std::string ReadAnything(std::string_view /*value*/, FstabEntry& /*entry*/) { return ""; }
 
 struct FlagRule {
@@ -106,7 +111,7 @@ constexpr FlagRule WithoutEffect(std::string_view name, ValueReader read = nullp
 }
 
 constexpr FlagRule kFlagRules[] = {
-    {"avb", &FstabEntry::avb, ReadAnything},
+    {"avb", &FstabEntry::avb, ReadVbmetaPartition},
     {"avb_hashtree_digest", nullptr, ReadPaths<&FstabEntry::avb_hashtree_digest>},
     {"avb_keys", nullptr, ReadPaths<&FstabEntry::avb_keys>},
     {"check", &FstabEntry::check},

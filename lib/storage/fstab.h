@@ -37,6 +37,7 @@ struct FstabEntry {
   bool remove_missing_lowerdir = false;
 
   bool avb = false;
+  std::string vbmeta_partition;
   std::string avb_keys;             // Files or folders of public keys, between colons.
   std::string avb_hashtree_digest;  // A file that holds the root digest.
   bool old_verity = false;          // `verify`, from before AVB.

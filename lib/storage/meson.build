@@ -5,3 +5,10 @@ storage_dep = declare_dependency(
     'partition_file.cc', 'probe.cc',
     dependencies: storage_needs),
   dependencies: storage_needs)
+
+# Apart, so that only the first stage and the image builder link libcrypto.
+disk_formats_needs = [storage_dep, dependency('libcrypto', static: true)]
+disk_formats_dep = declare_dependency(
+  link_with: static_library('disk-formats', 'crypto.cc', 'super.cc', 'vbmeta.cc',
+    dependencies: disk_formats_needs),
+  dependencies: disk_formats_needs)

@@ -3,7 +3,9 @@
 #include "tools/cli/check/command.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/explain/commands.h"
+#include "tools/cli/image/image_command.h"
 #include "tools/cli/sandbox/boot_command.h"
+#include "tools/cli/vm/vm_command.h"
 
 int main(int argc, char** argv) {
   using namespace splinit::cli;  // NOLINT(google-build-using-namespace)
@@ -14,6 +16,8 @@ int main(int argc, char** argv) {
   // clang-format off
   const Command commands[] = {
       BootCommand(),
+      VmCommand(),
+      ImageCommand(),
       CheckCommand(),
       StatusCommand(),
       LogCommand(),

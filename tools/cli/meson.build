@@ -30,6 +30,14 @@ cli_sources += files(
   'check/services.cc', 'check/stock.cc',
 )
 cli_dependencies += [devices_dep, props_dep, selinux_dep, storage_dep]
+cli_sources += files(
+  'image/additions.cc', 'image/builder.cc', 'image/container.cc', 'image/disk.cc',
+  'image/disk_plan.cc', 'image/file_system.cc', 'image/gpt.cc', 'image/host_files.cc',
+  'image/image_command.cc', 'image/kernel.cc', 'image/ramdisk.cc', 'image/signing_key.cc',
+  'vm/guest_command.cc', 'vm/host_line.cc', 'vm/port_bridge.cc', 'vm/preparation.cc', 'vm/qemu.cc',
+  'vm/remote_command.cc', 'vm/tunnel.cc', 'vm/vm_command.cc',
+)
+cli_dependencies += [disk_formats_dep, selinux_dep, dependency('zlib', static: true)]
 
 cli_dep = declare_dependency(
   link_with: static_library('cli', cli_sources, dependencies: cli_dependencies),

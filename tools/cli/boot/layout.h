@@ -40,6 +40,8 @@ class Layout {
   bool AddText(std::string_view path, std::string content);
   // Adds one of splinit's programs, by its installed name, unless `path` exists.
   absl::Status AddProgram(std::string_view path, std::string_view name);
+  // For anything but a folder. Follows no link.
+  void Remove(const std::string& path) { entries_.erase(path); }
   // Leaves an empty folder at `path`.
   void MakeEmptyFolder(const std::string& path);
 

@@ -6,6 +6,7 @@
 #include "lib/os/paths.h"
 #include "protocol/client/client.h"
 #include "tools/cli/control/commands.h"
+#include "tools/cli/vm/port_bridge.h"
 
 namespace splinit::cli {
 namespace {
@@ -32,6 +33,7 @@ int CopyBothWays(int control) {
 
 Command BridgeCommand() {
   const auto socket = std::make_shared<std::string>(os::kControlSocketPath);
+  const auto port = std::make_shared<std::string>();
   return {.name = "bridge",
           .summary = "Carry the control protocol over standard input and output",
           .details =
@@ -39,8 +41,11 @@ Command BridgeCommand() {
               "exits with 0 when either side closes.",
           .examples = {"splinit status --via 'ssh board splinit bridge'"},
           .options = {{"--socket", "PATH", "Bridge to this socket instead of the system's own",
-                       socket.get()}},
-          .run = [socket] {
+                       socket.get()},
+                      {"--port", "NAME", "Serve `splinit vm` on this virtio serial port instead",
+                       port.get()}},
+          .run = [socket, port] {
+            if (!port->empty()) return RunPortBridge(*port);
             if (isatty(STDOUT_FILENO) != 0) {
               return Fail(Invalid("the bridge speaks a binary protocol, which a terminal would "
                                   "damage; run it through --via, and ssh without -t"),

@@ -1,0 +1,36 @@
+// From an fstab entry to the node to mount: a physical partition, perhaps a logical one inside
+// `super`, perhaps dm-verity on top. Each layer is made when first asked for.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "init-core/first_stage/block_nodes.h"
+#include "init-core/first_stage/verified_boot.h"
+#include "lib/storage/fstab_source.h"
+
+namespace splinit::first_stage {
+
+class Partitions {
+ public:
+  Partitions(const storage::BootValue& boot_value, const std::vector<storage::FstabEntry>& entries);
+  Partitions(const Partitions&) = delete;
+
+  absl::StatusOr<std::string> NodeFor(const storage::FstabEntry& entry);
+
+ private:
+  absl::StatusOr<std::string> PhysicalNode(const std::string& name);
+  absl::StatusOr<std::string> LogicalNode(const std::string& name);
+  absl::Status MapLogicalPartitions();
+  absl::StatusOr<storage::PartitionFile> OpenByName(const std::string& name);
+
+  storage::BootValue boot_value_;
+  BlockNodes nodes_;
+  VerifiedBoot verified_boot_;
+  bool uses_super_ = false;
+  std::optional<absl::Status> mapped_;
+  std::map<std::string, std::string> logical_nodes_;
+};
+
+}  // namespace splinit::first_stage

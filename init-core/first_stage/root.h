@@ -1,0 +1,34 @@
+// The file systems that init starts with, and the move from the ramdisk to the system partition.
+#pragma once
+
+#include <string>
+
+#include "lib/os/status.h"
+#include "lib/os/unique_fd.h"
+
+namespace splinit::first_stage {
+
+// Mounts /dev, /sys and their kin, makes the basic nodes, and sends the log to the kernel.
+absl::Status MountEarlyFileSystems();
+
+// Copies the ramdisk's build.prop and debug files to where the second stage looks for them.
+absl::Status HandOverRamdiskFiles();
+
+// Takes every mount along to `new_root`, which must be a mount point, and makes that the root.
+absl::Status SwitchRoot(const std::string& new_root);
+
+// The root that the kernel gave us, held open so that it can be freed once it is out of reach.
+class Ramdisk {
+ public:
+  Ramdisk();
+
+  // False if the kernel has mounted a partition as the root.
+  bool exists() const { return root_.valid(); }
+  // Does nothing while it is still the root.
+  void Free();
+
+ private:
+  os::UniqueFd root_;
+};
+
+}  // namespace splinit::first_stage

@@ -1,0 +1,44 @@
+// From a tree to what a bootloader needs: a ramdisk, a disk and a kernel command line.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tools/cli/boot/layout.h"
+#include "tools/cli/command.h"
+#include "tools/cli/image/kernel.h"
+
+namespace splinit::cli {
+
+// The files of an image's folder.
+inline constexpr char kRamdiskFile[] = "/ramdisk.img";
+inline constexpr char kDiskFile[] = "/disk.img";
+inline constexpr char kCmdlineFile[] = "/cmdline";
+
+// The options that `splinit image` and `splinit vm` share.
+struct ImageArguments {
+  std::string kernel;
+  std::string key;
+  std::string fstab_suffix;
+  std::string data_size;
+  std::string ramdisk;
+  std::vector<std::string> modules;
+  std::vector<std::string> vendor_modules;
+};
+void AddImageOptions(Command& command, ImageArguments& arguments);
+
+struct ImageRecipe {
+  ImageArguments arguments;
+  std::optional<Kernel> kernel;  // Without one, there are no modules.
+  std::vector<std::string> slots = {"_a", "_b"};
+  // If set, userdata is not on the disk but on one of its own at this path. Unless that exists, it
+  // is made, with a copy of the files beside it.
+  std::string data_disk;
+  bool keeps_key = true;  // A key that had to be made is saved, and used again.
+};
+
+// Writes into the folder `out`. A wrong option or tree gives InvalidArgument.
+absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::string& out);
+
+}  // namespace splinit::cli

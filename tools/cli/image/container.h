@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string>
+
+#include "tools/cli/boot/layout.h"
+
+namespace splinit::cli {
+
+// Writes an OCI bundle into `out`: rootfs/ and a config.json that grants no privilege.
+absl::Status WriteContainerBundle(const Layout& layout, const std::string& out);
+
+}  // namespace splinit::cli

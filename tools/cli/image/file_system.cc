@@ -1,0 +1,142 @@
+#include "tools/cli/image/file_system.h"
+
+#include <sys/stat.h>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_replace.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/storage/bytes.h"
+#include "lib/storage/crypto.h"
+#include "lib/text/lines.h"
+#include "tools/cli/image/gpt.h"
+#include "tools/cli/image/host_files.h"
+
+namespace splinit::cli {
+namespace {
+
+constexpr uint64_t kImageBlockSize = 4096;
+
+absl::Status BuildErofs(const FileSystem& file_system, const Labels& labels,
+                        const std::string& image) {
+  std::vector<std::string> command = {"mkfs.erofs", "--quiet", "--all-root", "-T0"};
+  if (!labels.table.empty()) {
+    const std::string table = image + ".contexts";
+    RETURN_IF_ERROR(os::WriteFile(table, labels.table));
+    command.push_back("--file-contexts=" + table);
+    if (file_system.mount_point != "/") {
+      // The tool takes its folder for the root. libselinux's substitutions put it in its place.
+      std::string substitutions = Cat("/ ", file_system.mount_point, "\n");
+      ASSIGN_OR_RETURN(const auto names, os::ListDirectory(file_system.source));
+      for (const std::string& name : names) {
+        if (name.find_first_of(" \t\n") != std::string::npos) {
+          return Invalid("cannot label '", file_system.mount_point, "/", name,
+                         "': take the blank out of its name");
+        }
+        substitutions += Cat("/", name, " ", file_system.mount_point, "/", name, "\n");
+      }
+      RETURN_IF_ERROR(os::WriteFile(table + ".subs", substitutions));
+    }
+  }
+  command.insert(command.end(), {image, file_system.source});
+  return RunHostTool(command).status();
+}
+
+absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
+                       const std::string& image) {
+  ASSIGN_OR_RETURN(std::vector<std::string> paths, ListRecursively(file_system.source));
+  paths.insert(paths.end(), {"", "/lost+found"});
+  // mke2fs copies the host's owners, and debugfs mends them.
+  std::string script;
+  uint64_t used = 0;
+  for (const std::string& path : paths) {
+    if (path.find('\n') != std::string::npos)
+      return Invalid("ext4 images take no newline in a name: ", path);
+    struct stat info {};
+    if (lstat((file_system.source + path).c_str(), &info) != 0) info.st_mode = S_IFDIR;
+    used += storage::RoundUp(info.st_size, kImageBlockSize) + kImageBlockSize;
+    const std::string quoted =
+        Cat("\"", path.empty() ? "/" : absl::StrReplaceAll(path, {{"\"", "\"\""}}), "\"");
+    if (info.st_uid != 0 || info.st_gid != 0)
+      script += Cat("sif ", quoted, " uid 0\nsif ", quoted, " gid 0\n");
+    const std::string place =
+        file_system.mount_point == "/" && !path.empty() ? path : file_system.mount_point + path;
+    if (const std::string label = labels.contexts.Lookup(place, info.st_mode & S_IFMT);
+        !label.empty()) {
+      script += Cat("ea_set ", quoted, " security.selinux ", label, "\\000\n");
+    }
+  }
+
+  const uint64_t size =
+      storage::RoundUp(used + used / 16 + 2 * kMebibyte + file_system.free_bytes, kMebibyte);
+  std::vector<std::string> command = {"mke2fs",
+                                      "-q",
+                                      "-F",
+                                      "-t",
+                                      "ext4",
+                                      "-b",
+                                      Cat(kImageBlockSize),
+                                      "-m",
+                                      "0",
+                                      "-d",
+                                      file_system.source,
+                                      "-E",
+                                      "root_owner=0:0,lazy_itable_init=0,lazy_journal_init=1"};
+  if (file_system.free_bytes == 0) {
+    command.insert(command.end(),
+                   {"-O", "^has_journal,^resize_inode", "-N", Cat(paths.size() + 16)});
+  }
+  if (file_system.encryptable) command.insert(command.end(), {"-O", "encrypt"});
+  command.insert(command.end(), {image, Cat(size / kImageBlockSize)});
+  RETURN_IF_ERROR(RunHostTool(command).status());
+  if (script.empty()) return absl::OkStatus();
+
+  RETURN_IF_ERROR(os::WriteFile(image + ".script", script));
+  ASSIGN_OR_RETURN(const std::string output,
+                   RunHostTool({"debugfs", "-w", "-f", image + ".script", image}));
+  // Its exit status hides failures. All else that it prints begins with its name.
+  for (const text::Line& line : text::ContentLines(output)) {
+    if (!line.text.starts_with("debugfs")) return Invalid("debugfs failed: ", line.text);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+Labels Labels::Load(const std::string& root) {
+  std::vector<selinux::FileContexts::BadLine> bad_lines;
+  Labels labels{selinux::FileContexts::Table(root, bad_lines), selinux::FileContexts::Load(root)};
+  for (const auto& bad : bad_lines) os::LogWarning(bad.file, ":", bad.line, ": ", bad.cause);
+  return labels;
+}
+
+absl::Status BuildFileSystem(const FileSystem& file_system, const Labels& labels,
+                             const std::string& image) {
+  return Annotate(file_system.type == "erofs" ? BuildErofs(file_system, labels, image)
+                                              : BuildExt4(file_system, labels, image),
+                  Cat("cannot build ", file_system.mount_point));
+}
+
+absl::StatusOr<storage::Hashtree> AppendHashtree(const std::string& image,
+                                                 const std::string& partition) {
+  ASSIGN_OR_RETURN(const auto before, storage::PartitionFile::Open(image, O_RDWR));
+  // dm-verity has no tree for a single block.
+  const uint64_t size =
+      std::max(storage::RoundUp(before.size(), kImageBlockSize), 2 * kImageBlockSize);
+  if (ftruncate(before.fd(), size) != 0) return ErrnoError("cannot pad ", image);
+  storage::Hashtree tree{.partition = partition, .data_size = size, .tree_offset = size};
+  ASSIGN_OR_RETURN(tree.salt, RandomBytes(32));
+  RETURN_IF_ERROR(
+      RunHostTool({"veritysetup", "format", "--no-superblock", "--hash=" + tree.algorithm,
+                   "--salt=" + storage::Hex(tree.salt), Cat("--hash-offset=", size),
+                   Cat("--data-blocks=", size / kImageBlockSize),
+                   Cat("--root-hash-file=", image, ".root"), image, image})
+          .status());
+  ASSIGN_OR_RETURN(const std::string root, os::ReadFile(image + ".root"));
+  tree.root_digest = absl::HexStringToBytes(Absl(text::Trim(root)));
+  ASSIGN_OR_RETURN(const auto after, storage::PartitionFile::Open(image));
+  tree.tree_size = after.size() - size;
+  return tree;
+}
+
+}  // namespace splinit::cli

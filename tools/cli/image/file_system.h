@@ -1,0 +1,36 @@
+// Turns folders into partition images with Debian's tools, without root.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "lib/selinux/file_contexts.h"
+#include "lib/storage/vbmeta.h"
+
+namespace splinit::cli {
+
+// A system's SELinux labels, for the tools that want a table and for those that do not.
+struct Labels {
+  static Labels Load(const std::string& root);
+
+  std::string table;
+  selinux::FileContexts contexts;
+};
+
+struct FileSystem {
+  std::string type;         // "erofs" or "ext4".
+  std::string source;       // The host's folder.
+  std::string mount_point;  // Decides the labels.
+  uint64_t free_bytes = 0;  // 0 for one that is never written.
+  bool encryptable = false;
+};
+
+// Every file becomes root's. Uses `image` as the stem of scratch files too.
+absl::Status BuildFileSystem(const FileSystem& file_system, const Labels& labels,
+                             const std::string& image);
+
+// Appends dm-verity's hash tree to the image.
+absl::StatusOr<storage::Hashtree> AppendHashtree(const std::string& image,
+                                                 const std::string& partition);
+
+}  // namespace splinit::cli

@@ -1,0 +1,94 @@
+#include "tools/cli/image/host_files.h"
+
+#include <ftw.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "absl/strings/str_split.h"
+#include "lib/os/files.h"
+#include "lib/storage/disk_tool.h"
+
+namespace splinit::cli {
+namespace {
+
+constexpr std::pair<std::string_view, std::string_view> kToolPackages[] = {
+    {"debugfs", "e2fsprogs"},
+    {"depmod", "kmod"},
+    {"e2fsck", "e2fsprogs"},
+    {"ldd", "libc-bin"},
+    {"mke2fs", "e2fsprogs"},
+    {"mkfs.erofs", "erofs-utils"},
+    {"modprobe", "kmod"},
+    {"qemu-system-x86_64", "qemu-system-x86"},
+    {"veritysetup", "cryptsetup-bin"},
+    {"xz", "xz-utils"},
+};
+
+absl::Status ListInto(const std::string& top, const std::string& folder,
+                      std::vector<std::string>& paths) {
+  ASSIGN_OR_RETURN(const auto names, os::ListDirectory(top + folder));
+  for (const std::string& name : names) {
+    const std::string path = Cat(folder, "/", name);
+    paths.push_back(path);
+    struct stat info {};
+    if (lstat((top + path).c_str(), &info) != 0) return ErrnoError("cannot examine ", top, path);
+    if (S_ISDIR(info.st_mode)) RETURN_IF_ERROR(ListInto(top, path, paths));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> FindHostTool(const std::string& name) {
+  const char* path = getenv("PATH");
+  const std::string folders = Cat(path != nullptr ? path : "/usr/bin:/bin", ":/usr/sbin:/sbin");
+  for (const absl::string_view folder : absl::StrSplit(folders, ':', absl::SkipEmpty())) {
+    std::string program = Cat(folder, "/", name);
+    if (access(program.c_str(), X_OK) == 0) return program;
+  }
+  std::string_view package = name;
+  for (const auto& [tool, its_package] : kToolPackages) {
+    if (tool == name) package = its_package;
+  }
+  return absl::NotFoundError(Cat(name, " is missing; install Debian's package ", package));
+}
+
+absl::StatusOr<std::string> RunHostTool(std::vector<std::string> argv) {
+  ASSIGN_OR_RETURN(argv[0], FindHostTool(argv[0]));
+  return storage::RunToolOrFail(argv);
+}
+
+absl::StatusOr<std::string> RandomBytes(size_t count) {
+  std::string bytes(count, '\0');
+  if (getentropy(bytes.data(), count) != 0) return ErrnoError("cannot get random bytes");
+  return bytes;
+}
+
+absl::StatusOr<std::vector<std::string>> ListRecursively(const std::string& folder) {
+  std::vector<std::string> paths;
+  RETURN_IF_ERROR(ListInto(folder, "", paths));
+  return paths;
+}
+
+absl::StatusOr<ScratchFolder> ScratchFolder::Make(std::string parent) {
+  if (parent.empty()) parent = getenv("TMPDIR") != nullptr ? getenv("TMPDIR") : "/tmp";
+  std::string path = parent + "/.splinit-XXXXXX";
+  if (mkdtemp(path.data()) == nullptr) return ErrnoError("cannot make a folder in ", parent);
+  ScratchFolder folder;
+  folder.path_ = std::move(path);
+  return folder;
+}
+
+ScratchFolder::~ScratchFolder() {
+  constexpr int kOpenFolders = 16;
+  const auto remove_one = [](const char* path, const struct stat*, int, FTW*) {
+    remove(path);
+    return 0;
+  };
+  if (!path_.empty()) nftw(path_.c_str(), remove_one, kOpenFolders, FTW_DEPTH | FTW_PHYS);
+}
+
+}  // namespace splinit::cli

@@ -1,0 +1,96 @@
+#include "tools/cli/image/image_command.h"
+
+#include <sys/stat.h>
+
+#include <climits>
+#include <memory>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "tools/cli/boot/options.h"
+#include "tools/cli/image/builder.h"
+#include "tools/cli/image/container.h"
+
+namespace splinit::cli {
+namespace {
+
+struct ImageCall {
+  std::string tree;
+  std::string out;
+  bool container = false;
+  ImageArguments image;
+};
+
+// The real path of a file that need not exist yet.
+std::string FuturePath(const std::string& path) {
+  char resolved[PATH_MAX];
+  if (realpath(path.c_str(), resolved) != nullptr) return resolved;
+  return os::Dirname(path) == path ? path
+                                   : Cat(FuturePath(os::Dirname(path)), "/", os::Basename(path));
+}
+
+absl::Status MakeImage(const ImageCall& call) {
+  const auto options = ParseBootOptions({.tree = call.tree});
+  if (!options.ok()) return Invalid(options.status().message());
+  if ((FuturePath(call.out) + "/").starts_with(options->tree + "/")) {
+    return Invalid("OUT lies inside TREE, which is never modified; choose another folder");
+  }
+  ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options->tree));
+  umask(022);
+  RETURN_IF_ERROR(os::MakeDirectories(call.out));
+  if (call.container) {
+    RETURN_IF_ERROR(WriteContainerBundle(layout, call.out));
+    os::LogInfo("wrote the bundle; run it with: crun run --bundle ", call.out, " NAME");
+    return absl::OkStatus();
+  }
+
+  ImageRecipe recipe{.arguments = call.image};
+  if (call.image.kernel != "none") {
+    auto kernel = Kernel::Find(call.image.kernel);
+    if (!kernel.ok())
+      return Invalid(kernel.status().message(), "; or say --kernel none, to do without modules");
+    recipe.kernel = *std::move(kernel);
+  } else if (!call.image.modules.empty() || !call.image.vendor_modules.empty()) {
+    return Invalid("--kernel none has no modules to give");
+  }
+  os::LogInfo("building the images",
+              recipe.kernel ? ", with the modules of Linux " + recipe.kernel->release : "");
+  RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, call.out));
+  os::LogInfo("wrote ramdisk.img, disk.img and cmdline; try them with: splinit vm ", call.out);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+Command ImageCommand() {
+  const auto call = std::make_shared<ImageCall>();
+  Command command{
+      .name = "image",
+      .summary = "Build a ramdisk and a disk from a tree, or a container's bundle",
+      .details =
+          "OUT gets ramdisk.img, disk.img (GPT, with super, vbmeta and userdata), and cmdline, "
+          "which "
+          "holds the words that the bootloader must pass to the kernel. It needs no root.\n\n"
+          "The partitions are those that the tree's fstab.splinit names. Without that file, "
+          "system, "
+          "system_ext, product, vendor and odm become verified logical partitions in two slots. "
+          "For "
+          "a kernel that needs no modules, say --kernel none.",
+      .examples = {"splinit image my-tree out --kernel my-kernel --module sdhci-pci --key key.pem",
+                   "splinit image my-tree bundle --container"},
+      .options = {{"TREE", "", "A folder laid out as a device is. It is never modified",
+                   &call->tree, true},
+                  {"OUT", "", "The folder to write", &call->out, true},
+                  {"--container", "", "Write an OCI bundle for crun or runc instead",
+                   &call->container}},
+      .run = [call] {
+        const absl::Status status = MakeImage(*call);
+        return status.ok()
+                   ? 0
+                   : Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
+      }};
+  AddImageOptions(command, call->image);
+  return command;
+}
+
+}  // namespace splinit::cli

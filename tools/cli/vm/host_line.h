@@ -1,0 +1,36 @@
+#pragma once
+
+#include <atomic>
+#include <thread>
+
+#include "tools/cli/vm/tunnel.h"
+
+namespace splinit::cli {
+
+// The host's end of the tunnel, on a thread of its own so that no wait of the tool stalls it.
+class HostLine {
+ public:
+  HostLine() = default;
+  HostLine(const HostLine&) = delete;
+  // Waits until the line is closed and what came over it is written out.
+  ~HostLine();
+
+  // A command in the guest gets the tool's standard output and error, and its input if
+  // `with_input`.
+  absl::Status Start(os::UniqueFd line, bool with_input);
+
+  // Whether the guest's bridge has come up.
+  bool greeted() const { return greeted_; }
+
+  // Ties a stream socket to a new channel. It waits there until the guest is ready.
+  absl::Status Attach(const Tunnel::Request& request, int socket) const;
+  // Gives a socket that leads to a new channel.
+  absl::StatusOr<os::UniqueFd> Connect(const Tunnel::Request& request) const;
+
+ private:
+  os::UniqueFd requests_;
+  std::atomic<bool> greeted_ = false;
+  std::thread thread_;
+};
+
+}  // namespace splinit::cli
