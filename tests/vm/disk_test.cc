@@ -29,7 +29,7 @@ TEST(Disk, KeepsPropertiesAcrossARebootAndAPowerCutAndEndsClean) {
     getprop partition.system.verified; getprop partition.vendor.verified.hash_alg
     awk '/zram0/ { print "swap priority " $5 }' /proc/swaps
     for stage in '' .first_stage .selinux .modules .mount_all.late; do
-      [ "$(getprop ro.boottime.init$stage)" -gt 0 ] || echo "no time for init$stage"
+      [ 0$(getprop ro.boottime.init$stage) -gt 0 ] || echo "no time for init$stage"
     done
     setprop persist.sys.first one && reboot bootloader; sleep 600)");
   EXPECT_EQ(first.out,
@@ -41,21 +41,24 @@ TEST(Disk, KeepsPropertiesAcrossARebootAndAPowerCutAndEndsClean) {
 
   Process second(VmCommand(image.path(), std::string(kLayers) + R"(
     layers /; getprop persist.sys.first
-    setprop persist.sys.second two && echo acknowledged; sleep 600)", {"--slot", "b"}));
+    setprop persist.sys.second two && echo acknowledged; sleep 600)",
+                           {"--slot", "b"}));
   EXPECT_TRUE(second.WaitForOut("acknowledged"));
   // QEMU gets SIGKILL when the tool dies.
   second.Signal(SIGKILL);
   const Result cut = second.Finish();
   EXPECT_EQ(cut.out, "system-verity system_b super\none\nacknowledged\n") << cut;
 
-  const Result third = BootVm(image.path(), "getprop persist.sys.first; getprop persist.sys.second; exit 7");
+  const Result third =
+      BootVm(image.path(), "getprop persist.sys.first; getprop persist.sys.second; exit 7");
   EXPECT_EQ(third.out, "one\ntwo\n") << third;
   EXPECT_EQ(third.status, 7);
   EXPECT_THAT(third.err, HasSubstr("recovering journal"));
   EXPECT_THAT(third.err, HasSubstr("Power down"));
 
   image.Add({"userdata", image.ReadPartition("userdata")});
-  const Result check = Shell("PATH=$PATH:/sbin; dumpe2fs -h " + image / "userdata" + " && e2fsck -fn " + image / "userdata");
+  const Result check = Shell("PATH=$PATH:/sbin; dumpe2fs -h " + image / "userdata" +
+                             " && e2fsck -fn " + image / "userdata");
   EXPECT_EQ(check.status, 0) << check;
   EXPECT_THAT(check.out, ContainsRegex("Filesystem state: +clean\n"));
   EXPECT_THAT(check.out, Not(HasSubstr("needs_recovery")));
@@ -76,17 +79,21 @@ TEST(Disk, RefusesAFlippedByteInVbmetaWhenLockedAndWarnsWhenUnlocked) {
   const Tree tree("on init\n");
   const Image image(tree.path());
   image.FlipByteOf("vbmeta_a", "splinit ");
-  const Result locked = BootVm(image.path(), "echo booted", {"--cmdline", "androidboot.first_stage_console=1"});
+  const Result locked =
+      BootVm(image.path(), "echo booted", {"--cmdline", "androidboot.first_stage_console=1"});
   EXPECT_EQ(locked.out, "") << locked;
   EXPECT_EQ(locked.status, 1);
-  EXPECT_THAT(locked.err, HasSubstr("vbmeta_a fails verification: its content does not match its hash"));
-  EXPECT_THAT(locked.err, HasSubstr("first_stage_console is ignored, because the device is locked"));
+  EXPECT_THAT(locked.err,
+              HasSubstr("vbmeta_a fails verification: its content does not match its hash"));
+  EXPECT_THAT(locked.err,
+              HasSubstr("first_stage_console is ignored, because the device is locked"));
   EXPECT_THAT(locked.err, HasSubstr("Restarting system with command 'bootloader'"));
 
   // The first table of logical partitions is damaged too, and this boot ends by the keyboard.
   image.FlipByteOf("super", "system_a");
   Monitor monitor;
-  Process unlocked(VmCommand(image.path(), "echo booted; sleep 600", monitor.options() + Words{"--unlocked"}));
+  Process unlocked(
+      VmCommand(image.path(), "echo booted; sleep 600", monitor.options() + Words{"--unlocked"}));
   ASSERT_TRUE(unlocked.WaitForOut("booted")) << unlocked.Finish();
   monitor.Send("sendkey ctrl-alt-delete");
   const Result result = unlocked.Finish();
@@ -97,7 +104,8 @@ TEST(Disk, RefusesAFlippedByteInVbmetaWhenLockedAndWarnsWhenUnlocked) {
 }
 
 TEST(Disk, MountsAsTheFlagsSay) {
-  const Tree tree(R"(
+  const Tree tree(
+      R"(
 on late-init
     mount_all --early
     exec -- /system/bin/sh -c "grep -c -e ' /late ' -e ' /fresh ' /proc/mounts >/dev/early"
@@ -123,7 +131,7 @@ service crasher /system/bin/false
     restart_period 0
     disabled
 )",
-                  {{"vendor/etc/fstab.splinit", R"(
+      {{"vendor/etc/fstab.splinit", R"(
 system /system erofs ro wait,logical,avb,first_stage_mount
 vendor /vendor f2fs ro wait,logical,avb_keys=/avb,first_stage_mount
 vendor /vendor ext4 ro wait,logical,avb_keys=/avb,first_stage_mount
@@ -139,17 +147,17 @@ merged /odm overlay ro,lowerdir=/product/odm:/absent:/odm overlayfs_remove_missi
 /devices/*/usb* auto auto defaults voldmanaged=usb:auto,encryptable=userdata
 /dev/block/zram0 none swap defaults zramsize=8388608
 )"},
-                   {"vendor/etc/fstab.refused",
-                    "/dev/block/by-name/rescue /rescue ext4 noatime formattable,fileencryption=aes-256-xts\n"
-                    "/dev/block/by-name/nowhere /mnt/nowhere ext4 noatime defaults\n"},
-                   {"vendor/etc/fstab.undo", "/dev/block/by-name/fresh /fresh ext4 noatime defaults\n"},
-                   {"system/system_ext/etc/init/config/skip_mount.cfg", "# Not on this product.\n/oe*\n"},
-                   {"late/file", "late\n"},
-                   {"rescue/.keep", ""},
-                   {"odm/file", "under\n"},
-                   {"product/odm/file", "over\n"},
-                   {"vendor/app/file", "vendor's\n"},
-                   {"product/vendor_overlay/33/app/file", "product's\n"}});
+       {"vendor/etc/fstab.refused",
+        "/dev/block/by-name/rescue /rescue ext4 noatime formattable,fileencryption=aes-256-xts\n"
+        "/dev/block/by-name/nowhere /mnt/nowhere ext4 noatime defaults\n"},
+       {"vendor/etc/fstab.undo", "/dev/block/by-name/fresh /fresh ext4 noatime defaults\n"},
+       {"system/system_ext/etc/init/config/skip_mount.cfg", "# Not on this product.\n/oe*\n"},
+       {"late/file", "late\n"},
+       {"rescue/.keep", ""},
+       {"odm/file", "under\n"},
+       {"product/odm/file", "over\n"},
+       {"vendor/app/file", "vendor's\n"},
+       {"product/vendor_overlay/33/app/file", "product's\n"}});
   const Image image(tree.path(), {"--module", "loop"});
   const std::string remains = "all that is left of a file system";
   image.Overwrite("broken", 8192, remains);
@@ -161,17 +169,24 @@ merged /odm overlay ro,lowerdir=/product/odm:/absent:/odm overlayfs_remove_missi
     awk '/zram0/ { print $3 }' /proc/swaps
     setprop test.undo 1; wait_prop test.undone 1
     grep -e fresh -e zram /proc/mounts /proc/swaps
-    setprop test.crash 1; sleep 600)", {"--prop", "ro.vndk.version=33"});
+    setprop test.crash 1; sleep 600)",
+                               {"--prop", "ro.vndk.version=33"});
   EXPECT_EQ(result.out,
             "1\nnonencrypted\nnonencrypted\nlate\nover\nproduct's\n"
             "vendor-verity vendor super\nlate-verity late super\n2\n0:0\n"
             "/vendor ext4\n/fresh ext4\n/late erofs\n/mnt/loop ext4\n8188\n")
       << result;
-  EXPECT_THAT(result.err, ContainsRegex("fstab.splinit:11: /broken not mounted: .*it holds data, so it is not formatted"));
+  EXPECT_THAT(
+      result.err,
+      ContainsRegex(
+          "fstab.splinit:11: /broken not mounted: .*it holds data, so it is not formatted"));
   EXPECT_EQ(image.ReadPartition("broken").find(remains), 8192);
-  EXPECT_THAT(result.err, HasSubstr("fstab.refused:1: /rescue not mounted: it asks for encryption, no vold"));
+  EXPECT_THAT(result.err,
+              HasSubstr("fstab.refused:1: /rescue not mounted: it asks for encryption, no vold"));
   EXPECT_EQ(image.ReadPartition("rescue").find_first_not_of('\0'), std::string::npos);
-  EXPECT_THAT(result.err, ContainsRegex("wanted /dev/block/by-name/nowhere; found in /dev/block/by-name: .*userdata"));
+  EXPECT_THAT(
+      result.err,
+      ContainsRegex("wanted /dev/block/by-name/nowhere; found in /dev/block/by-name: .*userdata"));
   EXPECT_THAT(result.err, HasSubstr("these flags have no effect in splinit: quota"));
 
   EXPECT_EQ(result.status, 1);
@@ -182,7 +197,8 @@ merged /odm overlay ro,lowerdir=/product/odm:/absent:/odm overlayfs_remove_missi
 }
 
 TEST(Disk, SetsEncryptionPoliciesWhereVoldIsAndKeepsDataInAFolder) {
-  const Tree tree(R"(
+  const Tree tree(
+      R"(
 on late-init
     mount_all
     mkdir /data/unencrypted 0700 root root encryption=None
@@ -193,11 +209,11 @@ on late-init
     mkdir /data/tried 0700 root root encryption=Attempt
     mkdir /data/cache 0700 root root encryption=DeleteIfNecessary
 )",
-                  {{"system/bin/vold", "#!/system/bin/sh\n"},
-                   {"system/bin/vdc", "#!/system/bin/sh\n"},
-                   {"fstab.splinit",
-                    "system /system erofs ro wait,logical,first_stage_mount\n"
-                    "/dev/block/by-name/userdata /data ext4 noatime wait,fileencryption=aes-256-xts\n"}});
+      {{"system/bin/vold", "#!/system/bin/sh\n"},
+       {"system/bin/vdc", "#!/system/bin/sh\n"},
+       {"fstab.splinit",
+        "system /system erofs ro wait,logical,first_stage_mount\n"
+        "/dev/block/by-name/userdata /data ext4 noatime wait,fileencryption=aes-256-xts\n"}});
   const Folder data;
   for (const char* file : {"full/file", "tried/file", "cache/file"}) data.Add({file, "x"});
   // Without its key, nothing can be made in an encrypted folder. The streams take any bytes.
@@ -206,12 +222,15 @@ on late-init
     cd /data; for folder in unencrypted secret full tried cache; do
       touch $folder/new 2>/dev/null && echo $folder is plain
     done; ls */file
-    echo to standard error >&2; wc -c)", {"--data", data.path()}));
+    echo to standard error >&2; wc -c)",
+                       {"--data", data.path()}));
   ASSERT_TRUE(vm.WaitForErr("to standard error")) << vm.Finish();
   vm.Write(std::string(1 << 20, '\xff'));
   const Result result = vm.Finish();
-  EXPECT_EQ(result.out, "encrypted\nfile\nunencrypted is plain\nfull is plain\ntried is plain\n"
-                        "full/file\ntried/file\n1048576\n") << result;
+  EXPECT_EQ(result.out,
+            "encrypted\nfile\nunencrypted is plain\nfull is plain\ntried is plain\n"
+            "full/file\ntried/file\n1048576\n")
+      << result;
   EXPECT_THAT(result.err, HasSubstr("cannot encrypt /data/full"));
   EXPECT_THAT(result.err, Not(HasSubstr("cannot encrypt /data/tried")));
   EXPECT_EQ(Shell("test -s " + data / "userdata.img").status, 0);
