@@ -71,6 +71,7 @@ void Engine::CarryOut(const Effects& effects) {
     if (auto caller = callers_.extract(answer.token))
       caller.mapped()->fulfill(kj::cp(answer.error));
   }
+  if (effects.configuration_changed) WatchKeychords();
   Announce(effects);
   KeepInitInformed();
   ThrottleClients();
@@ -158,6 +159,25 @@ void Engine::SetTimer() {
                .eagerlyEvaluate(nullptr);
 }
 
+void Engine::WatchKeychords() {
+  std::vector<Keychords::Chord> chords;
+  for (const auto& [name, service] : state().services) {
+    const auto& keys = LatestSpec(service).keycodes;
+    if (!keys.empty()) chords.emplace_back(keys.begin(), keys.end());
+  }
+  if (std::exchange(chords_, chords) == chords) return;
+  chord_watch_ = nullptr;
+  auto keychords = kj::heap<Keychords>(std::move(chords), [this](const Keychords::Chord& chord) {
+    daemon_.Spawn(kj::evalLater([this, chord] {
+      Feed(model::Keychord{{chord.begin(), chord.end()}});
+    }));
+  });
+  if (keychords->fd() < 0) return;
+  auto reading =
+      daemon_.WhileReadable(keychords->fd(), [&watch = *keychords] { return watch.Read(); });
+  chord_watch_ = reading.attach(kj::mv(keychords));
+}
+
 void Engine::Tell(const model::ToInit& message, std::span<const int> fds) {
   ShowLinkMessage<wire::ToInit>(monitors_, "init-engine", "init", message);
   daemon_.Send(message, fds);
@@ -205,6 +225,7 @@ void Engine::Resume() {
   Effects unanswered;
   for (const auto& [id, request] : state().requests) unanswered.requests.push_back(id);
   CarryOut(unanswered);
+  WatchKeychords();
   on_resumed_();
 }
 

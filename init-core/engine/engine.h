@@ -2,6 +2,7 @@
 // carries out its effects.
 #pragma once
 
+#include "init-core/engine/keychords.h"
 #include "init-core/engine/peers.h"
 #include "init-core/engine/service_channels.h"
 #include "init-core/engine/state_store.h"
@@ -46,6 +47,7 @@ class Engine final : private PeerHost {
   void Announce(const Effects& effects);
   void ThrottleClients();
   void SetTimer();
+  void WatchKeychords();
   bool TakeOutput();
   kj::Promise<model::DaemonStatus> AwaitRestart(model::DaemonStatus before);
 
@@ -65,6 +67,9 @@ class Engine final : private PeerHost {
   uint64_t next_token_;
   std::deque<kj::Own<kj::PromiseFulfiller<void>>> turns_;
   uint64_t turns_given_ = 0;
+
+  std::vector<Keychords::Chord> chords_;
+  kj::Promise<void> chord_watch_ = nullptr;
 
   kj::Promise<void> timer_ = nullptr;
   os::Nanos timer_due_ = 0;

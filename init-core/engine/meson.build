@@ -13,7 +13,7 @@ engine_storage_dep = declare_dependency(
   dependencies: [heart_dep, wire_dep])
 
 engine_program = executable('init-engine',
-  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
+  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'keychords.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
   'service_channels.cc',
   dependencies: [engine_storage_dep, ipc_dep, selinux_dep],
   link_args: program_link_args, install: true, install_dir: device_program_dir)

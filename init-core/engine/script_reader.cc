@@ -3,13 +3,15 @@
 #include <iterator>
 
 #include "lib/os/files.h"
+#include "lib/props/vendor_triggers.h"
 #include "lib/rc/loader.h"
+#include "lib/selinux/selinux.h"
 
 namespace splinit::engine {
 namespace {
 
-model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load, int default_root,
-                         const std::vector<std::string>& loaded_files) {
+model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load& load,
+                             int default_root, const std::vector<std::string>& loaded_files) {
   const os::UniqueFd own_root = os::Open("/", O_RDONLY | O_DIRECTORY).value_or(os::UniqueFd());
   const os::UserDatabase users = os::UserDatabase::Load();
   const bool in_default =
@@ -31,6 +33,18 @@ model::Scripts ReadAfter(const model::EngineState& state, const model::Load& loa
     return path.ends_with("/etc/init") && !os::Exists(path);
   });
   return rc::LoadScripts(context, paths);
+}
+
+model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load, int default_root,
+                         const std::vector<std::string>& loaded_files) {
+  model::Scripts scripts = ReadUnchecked(state, load, default_root, loaded_files);
+  if (selinux::IsEnabled()) {
+    const auto vendor_may_read = [](const std::string& context) {
+      return selinux::IsAllowed(selinux::kVendorInitContext, context, "file", "read");
+    };
+    props::DropUnexportedTriggers(props::Reader(), vendor_may_read, scripts);
+  }
+  return scripts;
 }
 
 template <typename T>
