@@ -108,8 +108,10 @@ void DeriveVendorApiLevel(Defaults& defaults) {
   const uint64_t sdk =
       number("ro.product.first_api_level", number("ro.build.version.sdk", kFutureSdk));
   const uint64_t product = sdk < kFirstDatedSdk ? sdk : kFirstDate + (sdk - kFirstDatedSdk) * 100;
-  Provide(defaults, "ro.vendor.api_level",
-          Cat(sdk >= kFutureSdk ? kNoLevel : std::min(board, product)),
+  const uint64_t level = std::min(board, product);
+  // A tree that names no level must not be held to the rules of every future release.
+  if (level >= kNoLevel) return;
+  Provide(defaults, "ro.vendor.api_level", Cat(level),
           "init, from the API levels of the board and the product");
 }
 

@@ -11,7 +11,13 @@ harness_dep = declare_dependency(
 boot_test_dependencies = [harness_dep]
 boot_test_sources = files('sandbox_test.cc', 'tool_test.cc', 'wall_test.cc')
 
+boot_test_sources += files('properties_test.cc')
+# Linked as C, to show that the library needs no C++ run time.
+property_user = executable('property_user', 'property_user.c', link_language: 'c',
+  dependencies: [c_library_dep, threads_dep], link_args: program_link_args,
+  build_by_default: false)
+
 test('boot',
   executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,
     override_options: test_options, build_by_default: false),
-  suite: 'boot', protocol: 'gtest', timeout: 1200)
+  depends: property_user, suite: 'boot', protocol: 'gtest', timeout: 1200)

@@ -68,7 +68,7 @@ TEST(Properties, AFullOrReadOnlyDiskIsTheCallersError) {
                   kLoadsPersistent);
   const Result result = tree.Boot(R"(
     setprop persist.a 1; cat /dev/zero >/data/filler; setprop persist.a 2 2>&1
-    rm /data/filler; mount -o remount,ro /data; setprop persist.a 3 2>&1
+    rm /data/filler; mount -o remount,bind,ro /data; setprop persist.a 3 2>&1
     getprop persist.a; tail -c 1 /data/property/persistent_properties)");
   EXPECT_THAT(result.out, ContainsRegex("No space left on device\n.*Read-only file system\n1\n1$"))
       << result;

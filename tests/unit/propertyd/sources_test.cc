@@ -80,6 +80,7 @@ TEST_F(BootDefaults, ArgumentsWinForReadOnlyNames) {
   EXPECT_EQ(Get("ro.serialno"), "7");
   EXPECT_EQ(Get("ro.bootmode"), "charger");
   EXPECT_EQ(Get("ro.baseband"), "unknown");
+  EXPECT_EQ(Get("ro.vendor.api_level"), "-");
   EXPECT_EQ(Get("ro.boot.sku"), "a.b");
   EXPECT_THAT(Problems(), ElementsAre(HasSubstr("cannot set 'sys.powerctl'")));
 }
