@@ -15,6 +15,8 @@ namespace {
 constexpr long kMaxUserConnections = 16;
 constexpr int kMaxUserCalls = 64;
 constexpr size_t kMaxRequestWords = 32 << 10;
+// Cap'n Proto holds answers to the same limit, and a status must fit.
+constexpr size_t kStatusWordsPerService = 256;
 
 class ControlSession final : public wire::Control::Server {
  public:
@@ -223,7 +225,9 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
   }
   auto connection = std::make_unique<ipc::Connection>(
       *daemon_.io().lowLevelProvider, std::move(socket),
-      kj::heap<ControlSession>(engine_, is_root, caller.pid), kMaxRequestWords);
+      kj::heap<ControlSession>(engine_, is_root, caller.pid),
+      is_root ? ipc::kMaxMessageWords
+              : kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size());
   const auto forget = [this, id = next_id_] {
     clients_.remove_if([id](const Client& client) { return client.id == id; });
   };

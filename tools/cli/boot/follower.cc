@@ -4,6 +4,7 @@
 #include <set>
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "protocol/names.h"
@@ -29,6 +30,41 @@ class ScopedDeadline {
   EventLoop& loop_;
   os::Nanos old_;
 };
+
+// One line for each reason, with the first place where it applied.
+void ReportSkipped(const std::vector<model::Skipped>& all) {
+  struct Group {
+    std::vector<std::string> keywords;
+    model::Location first;
+  };
+  std::map<std::string, Group> by_reason;
+  size_t total = 0;
+  for (const model::Skipped& skipped : all) {
+    const std::pair<std::string, std::string> parts =
+        absl::StrSplit(skipped.what, absl::MaxSplits(": ", 1));
+    Group& group = by_reason[parts.second];
+    group.keywords.push_back(Cat(skipped.count, " ", parts.first));
+    if (group.first.file.empty()) group.first = skipped.first;
+    total += skipped.count;
+  }
+  if (total > 0) os::LogInfo("skipped ", Counted(total, "step"), " that cannot apply here:");
+  for (const auto& [reason, group] : by_reason) {
+    os::LogInfo(
+        "  ", absl::StrJoin(group.keywords, ", "), reason.empty() ? "" : ": ", reason,
+        group.first.file.empty() ? "" : Cat(" (such as ", DescribeLocation(group.first), ")"));
+  }
+}
+
+void ReportWords(const std::vector<std::string>& words) {
+  constexpr size_t kLineLength = 90;
+  std::string line;
+  for (const std::string& word : words) {
+    if (!line.empty() && line.size() + word.size() > kLineLength)
+      os::LogInfo(" ", std::exchange(line, ""));
+    line += " " + word;
+  }
+  os::LogInfo(" ", line);
+}
 
 }  // namespace
 
@@ -204,19 +240,10 @@ std::vector<std::string> BootFollower::PlayedPrograms() const {
 }
 
 absl::Status BootFollower::Report() const {
-  if (status_ && !status_->skipped.empty()) {
-    size_t total = 0;
-    for (const model::Skipped& skipped : status_->skipped) total += skipped.count;
-    os::LogInfo("skipped ", total, " that cannot apply here:");
-    for (const model::Skipped& skipped : status_->skipped) {
-      os::LogInfo(
-          "  ", skipped.count, " x ", skipped.what,
-          skipped.first.file.empty() ? "" : Cat(" (first: ", DescribeLocation(skipped.first), ")"));
-    }
-  }
+  if (status_) ReportSkipped(status_->skipped);
   if (const std::vector<std::string> programs = PlayedPrograms(); !programs.empty()) {
-    os::LogInfo("stand-ins played ", Counted(programs.size(), "program"), ": ",
-                absl::StrJoin(programs, " "));
+    os::LogInfo("stand-ins played ", Counted(programs.size(), "program"), ":");
+    ReportWords(programs);
   }
   for (const model::QueueStatus& wait : granted_) {
     os::LogInfo("granted wait_for_prop ", wait.name, " ", wait.value, " (",

@@ -129,14 +129,14 @@ void Layout::AddSkeleton() {
 }
 
 absl::Status Layout::AddPrograms() {
-  AddProgram("/init", "init-first-stage").IgnoreError();
+  RETURN_IF_ERROR(AddProgram("/init", "init-first-stage"));
   for (const char* name :
        {"init", "init-engine", "propertyd", "subcontextd", "ueventd", "splinit"}) {
-    AddProgram(Cat("/system/bin/", name), name).IgnoreError();
+    RETURN_IF_ERROR(AddProgram(Cat("/system/bin/", name), name));
   }
   // Android trees have a toolbox of their own.
   constexpr char kToolbox[] = "/system/bin/splinit-toolbox";
-  AddProgram(kToolbox, "toolbox").IgnoreError();
+  RETURN_IF_ERROR(AddProgram(kToolbox, "toolbox"));
   for (const char* name :
        {"getprop", "setprop", "watchprops", "start", "stop", "reboot", "watchdogd"}) {
     AddLink(Cat("/system/bin/", name), kToolbox);

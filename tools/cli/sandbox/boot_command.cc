@@ -55,7 +55,7 @@ class SandboxedBoot {
     const bool ended_by_itself = init_->ended() || follower.shutdown();
     ShutDown();
     relays_.clear();
-    const int exit_status = ExitStatus(outcome, ended_by_itself);
+    const int exit_status = status.ok() ? ExitStatus(outcome, ended_by_itself) : kExitInternal;
     status.Update(follower.Report());
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
@@ -100,11 +100,7 @@ class SandboxedBoot {
     relays_.emplace_back(loop_, root_.console.get(), "console: ");
 
     std::vector<std::string> argv = InitArguments(options_);
-    if (layout_.Find("/init") != nullptr) {
-      argv.insert(argv.begin(), "/init");
-    } else {
-      argv.insert(argv.begin(), {"/system/bin/init", "selinux_setup"});
-    }
+    argv.insert(argv.begin(), "/init");
     // Once PID 1 alone holds the listener, its end is the end of every connection.
     const os::UniqueFd listener = std::move(listener_);
     ASSIGN_OR_RETURN(init_, LaunchInit(loop_, ids_,
@@ -128,6 +124,8 @@ class SandboxedBoot {
     }
     const auto configuration = follower.client().GetConfiguration();
     if (init_->ended() || loop_.stop_signal() != 0) return absl::OkStatus();
+    // The system is ending, and says why.
+    if (absl::IsUnavailable(configuration.status())) return absl::OkStatus();
     RETURN_IF_ERROR(configuration.status());
     for (LineRelay& relay : relays_) relay.Drain();
 

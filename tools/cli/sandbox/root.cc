@@ -34,7 +34,7 @@ constexpr DeviceNode kHarmlessDevices[] = {
 const char* TmpfsMode(const std::string& path) {
   if (path == "/" || path == "/dev" || path == "/mnt") return "0755";
   if (path == "/tmp" || path == "/dev/shm") return "1777";
-  return path == "/data" ? "0771" : nullptr;
+  return path == "/data" || path == "/cache" || path == "/metadata" ? "0771" : nullptr;
 }
 
 absl::Status Bind(const std::string& source, const std::string& target, uint64_t restrictions) {
@@ -104,7 +104,15 @@ class RootBuilder {
     return ErrnoError("cannot hand ", path, " to the sandbox");
   }
 
-  absl::Status Make(const std::string& path, const LayoutEntry& entry) const {
+  absl::Status Make(const std::string& path, const LayoutEntry& entry) {
+    if (entry.kind == LayoutEntry::Kind::kLink) {
+      // BusyBox's hundreds of applets share one inode, which is quicker to make.
+      const auto [first, is_new] = first_links_.try_emplace(entry.source, path);
+      if (!is_new && linkat(folder_.get(), first->second.c_str() + 1, folder_.get(),
+                            path.c_str() + 1, 0) == 0) {
+        return absl::OkStatus();
+      }
+    }
     RETURN_IF_ERROR(WriteEntry(folder_.get(), path, entry));
     return Own(path);
   }
@@ -151,6 +159,7 @@ class RootBuilder {
   const SandboxIds& ids_;
   SandboxRoot& root_;
   os::UniqueFd folder_;
+  std::map<std::string, std::string> first_links_;  // By target.
 };
 
 }  // namespace
