@@ -15,6 +15,9 @@ add_project_arguments(
   cpp.get_id() == 'gcc' ? ['-Wno-restrict', '-Wno-maybe-uninitialized'] : [],
   '-DSPLINIT_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp')
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+endif
 add_project_link_arguments('-Wl,--gc-sections', language: 'cpp')
 
 root_include = include_directories('.')

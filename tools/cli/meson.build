@@ -15,7 +15,7 @@ configure_file(input: 'explain/plot_page.h.in', output: 'plot_page.h', configura
 
 cli_sources = files(
   'command_line.cc', 'event_loop.cc', 'help.cc', 'json.cc', 'text.cc',
-  'boot/follower.cc', 'boot/layout.cc', 'boot/options.cc', 'boot/stand_ins.cc',
+  'boot/follower.cc', 'boot/options.cc', 'boot/stand_ins.cc',
   'control/bridge.cc', 'control/properties.cc', 'control/remote.cc', 'control/services.cc',
   'control/status.cc', 'control/streams.cc', 'control/wait.cc',
   'explain/commands.cc', 'explain/explanation.cc',
@@ -25,12 +25,6 @@ cli_sources = files(
 cli_dependencies = [client_dep, json_dep, dependency('CLI11')]
 cli_dependencies += [text_dep, rc_dep]
 cli_sources += files(
-  'check/check.cc', 'check/command.cc', 'check/commands.cc', 'check/events.cc', 'check/inputs.cc',
-  'check/programs.cc', 'check/properties.cc', 'check/reading.cc', 'check/script_layout.cc',
-  'check/services.cc', 'check/stock.cc',
-)
-cli_dependencies += [devices_dep, props_dep, selinux_dep, storage_dep]
-cli_sources += files(
   'image/additions.cc', 'image/builder.cc', 'image/container.cc', 'image/disk.cc',
   'image/disk_plan.cc', 'image/file_system.cc', 'image/gpt.cc', 'image/host_files.cc',
   'image/image_command.cc', 'image/kernel.cc', 'image/ramdisk.cc', 'image/signing_key.cc',
@@ -38,6 +32,17 @@ cli_sources += files(
   'vm/remote_command.cc', 'vm/tunnel.cc', 'vm/vm_command.cc',
 )
 cli_dependencies += [disk_formats_dep, selinux_dep, dependency('zlib', static: true)]
+# Apart, so that its tests and its fuzzer build without the rest.
+check_needs = [devices_dep, props_dep, rc_dep, selinux_dep, storage_dep]
+check_dep = declare_dependency(
+  link_with: static_library('check', 'boot/layout.cc',
+    'check/check.cc', 'check/commands.cc', 'check/events.cc', 'check/inputs.cc',
+    'check/programs.cc', 'check/properties.cc', 'check/reading.cc', 'check/script_layout.cc',
+    'check/services.cc', 'check/stock.cc',
+    dependencies: check_needs),
+  dependencies: check_needs)
+cli_sources += files('check/command.cc')
+cli_dependencies += [check_dep]
 
 cli_dep = declare_dependency(
   link_with: static_library('cli', cli_sources, dependencies: cli_dependencies),

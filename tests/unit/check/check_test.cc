@@ -197,6 +197,22 @@ TEST(Check, FindsNoErrorInAndroidsOwnTrees) {
   }
 }
 
+TEST(Check, FindsTheKnownMistakesOfRealDevices) {
+  SKIP_WITHOUT_CORPUS();
+  const std::string devices = test::CorpusPath("devices");
+  std::vector<std::string> errors;
+  const std::vector<std::string> names = *os::ListDirectory(devices);
+  for (const std::string& device : names) {
+    for (const std::string& line : Summarize({{Cat(devices, "/", device)}})) {
+      if (line.find(" error ") != std::string::npos) errors.push_back(line);
+    }
+  }
+  EXPECT_THAT(errors, testing::IsSupersetOf({"init.smdk4210.rc:54 error wrong-section",
+                                             "ueventd.rc:217 error bad-ueventd-rule"}));
+  // Waydroid's Android is patched to know the user "host".
+  EXPECT_THAT(errors, testing::Each(Not(HasSubstr("init.waydroid.rc"))));
+}
+
 TEST(Check, HasEveryCodeInItsManual) {
   const std::string manual = *os::ReadFile(test::SourcePath("docs/check.md"));
   for (const std::string_view code : kCodes) {

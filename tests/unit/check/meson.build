@@ -1,1 +1,1 @@
-unit_tests += {'check': [files('check_test.cc'), [cli_dep, harness_dep]]}
+unit_tests += {'check': [files('check_test.cc'), [check_dep, harness_dep]]}

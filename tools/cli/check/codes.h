@@ -25,6 +25,7 @@ inline constexpr std::string_view kCodes[] = {
     "duplicate-property-context",
     "duplicate-service",
     "duplicate-ueventd-rule",
+    "exact-prefix",
     "fstab-columns",
     "fstab-flag-value",
     "fstab-mount-point",

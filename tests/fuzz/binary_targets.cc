@@ -1,0 +1,136 @@
+#include "lib/devices/names.h"
+#include "lib/storage/bytes.h"
+#include "lib/storage/crypto.h"
+#include "lib/storage/super.h"
+#include "lib/storage/vbmeta.h"
+#include "propertyd/client.h"
+#include "propertyd/persistent_file.h"
+#include "protocol/link.convert.h"
+#include "tests/fuzz/targets.h"
+
+namespace splinit::fuzz {
+namespace {
+
+bool FuzzPropertyRequest(std::string_view bytes) {
+  const propertyd::ParsedRequest request = propertyd::ParseRequest(bytes);
+  for (const std::string_view part : {request.name, request.value}) {
+    Require(part.empty() || (part.begin() >= bytes.begin() && part.end() <= bytes.end()),
+            "a request lies inside its bytes");
+  }
+  return request.state == propertyd::ParsedRequest::kComplete;
+}
+
+bool FuzzPersistentProperties(std::string_view bytes) {
+  propertyd::Variables properties;
+  const bool sound = propertyd::DecodePersistent(bytes, properties).ok();
+  propertyd::Variables again;
+  Require(propertyd::DecodePersistent(propertyd::EncodePersistent(properties), again).ok() &&
+              again == properties,
+          "what was read can be saved and read again");
+  return sound;
+}
+
+bool FuzzUevent(std::string_view bytes) {
+  const devices::Uevent event = devices::ParseUevent(bytes);
+  static const devices::Sysfs empty(WriteScratchFile("sys/empty", "") + "/sys");
+  const auto is_in_dev = [](const std::string& path) {
+    return path.starts_with("/dev/") && (path + "/").find("/../") == std::string::npos;
+  };
+  const auto node = devices::NodePath(event, empty);
+  if (!node.ok() || node->empty()) return false;
+  Require(is_in_dev(*node), "a node is in /dev");
+  const auto boot = devices::BootDevices::Parse("pci0000:00/0000:00:04.0", "", "vda1,a");
+  for (const devices::Link& link : devices::BlockLinks(event, *node, empty, boot)) {
+    Require(is_in_dev(link.path), "a link is in /dev");
+  }
+  return true;
+}
+
+// What PID 1 takes from a daemon.
+bool FuzzLinkMessage(std::string_view bytes) {
+  return wire::Decode<wire::ToInit>(bytes).has_value();
+}
+
+storage::PartitionFile AsPartition(std::string_view bytes) {
+  return *storage::PartitionFile::Open(WriteScratchFile("partition", bytes) + "/partition");
+}
+
+constexpr size_t kTableOffset = 3 * 4096;
+constexpr size_t kTableHeaderSize = 128;
+constexpr size_t kTableRoom = 64 << 10;
+
+const std::string& SoundSuper() {
+  static const std::string super =
+      storage::EncodeSuper({{"system_a", true, {{8, 2048}, {8, 0, 0, true}}}, {"vendor_a"}},
+                           2 << 20)
+          .substr(0, kTableOffset + kTableRoom);
+  return super;
+}
+
+// The input is one table. Its checksums are set right, or no change would get past them.
+bool FuzzSuper(std::string_view bytes) {
+  constexpr size_t kHeaderChecksum = 12;
+  constexpr size_t kBodySize = 44;
+  constexpr size_t kBodyChecksum = 48;
+  std::string table(bytes);
+  table.resize(kTableRoom);
+  const auto seal = [&](size_t at, size_t begin, size_t size) {
+    table.replace(at, 32, 32, '\0');
+    table.replace(at, 32, storage::Digest(storage::Hash::kSha256, table.substr(begin, size)));
+  };
+  seal(kBodyChecksum, kTableHeaderSize,
+       storage::LittleReader(std::string_view(table).substr(kBodySize)).U32());
+  seal(kHeaderChecksum, 0, kTableHeaderSize);
+  const auto read = ReadSuper(AsPartition(SoundSuper().substr(0, kTableOffset) + table), "_a");
+  if (!read.ok()) return false;
+  for (const storage::LogicalPartition& partition : read->partitions) {
+    for (const storage::Extent& extent : partition.extents) {
+      Require(extent.zeros || extent.device < read->devices.size(), "an extent has a device");
+    }
+  }
+  return true;
+}
+
+bool FuzzVbmeta(std::string_view bytes) { return storage::ReadVbmeta(AsPartition(bytes)).ok(); }
+
+std::vector<std::string> VbmetaSeeds() {
+  constexpr uint32_t kKeyBytes = 256;
+  const std::string key =
+      storage::BigWriter().U32(8 * kKeyBytes).U32(0).bytes() + std::string(2 * kKeyBytes, '\xd1');
+  const std::string vbmeta =
+      storage::EncodeVbmeta({.hashtrees = {{.partition = "system",
+                                            .data_size = 8192,
+                                            .tree_offset = 8192,
+                                            .tree_size = 4096,
+                                            .salt = "salt",
+                                            .root_digest = std::string(32, 'd')}},
+                             .chains = {{"vendor", key}},
+                             .properties = {{"a", "b"}},
+                             .public_key = key},
+                            [](std::string_view) { return std::string(kKeyBytes, 's'); });
+  return {vbmeta, std::string(64, '\0') + vbmeta + storage::EncodeAvbFooter(64, 64, vbmeta.size())};
+}
+
+}  // namespace
+
+std::vector<Target> BinaryTargets() {
+  using std::string_literals::operator""s;
+  return {
+      {"property_request",
+       FuzzPropertyRequest,
+       {"\1\0\2\0\3\0\0\0a.b\1\0\0\0c"s, "\1\0\0\0a"s + std::string(123, '\0')}},
+      {"persistent_properties",
+       FuzzPersistentProperties,
+       {propertyd::EncodePersistent({{"persist.a", "1"}, {"next_boot.persist.b", ""}})}},
+      {"uevent",
+       FuzzUevent,
+       {"ACTION=add\0DEVPATH=/devices/pci0000:00/0000:00:04.0/virtio1/block/vda/vda1\0"
+        "SUBSYSTEM=block\0MAJOR=254\0MINOR=1\0DEVNAME=vda1\0PARTNAME=super\0PARTUUID=1\0"s,
+        "ACTION=add\0DEVPATH=/devices/usb1\0SUBSYSTEM=usb\0MAJOR=189\0MINOR=0\0DEVNAME=bus/u\0"s}},
+      {"link_message", FuzzLinkMessage, {wire::Encode<wire::ToInit>(model::ToInit{})}},
+      {"super", FuzzSuper, {SoundSuper().substr(kTableOffset, 512)}},
+      {"vbmeta", FuzzVbmeta, VbmetaSeeds()},
+  };
+}
+
+}  // namespace splinit::fuzz
