@@ -7,7 +7,7 @@
 
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
-#include "lib/text/lines.h"
+#include "lib/storage/mount_table.h"
 #include "subcontextd/diagnosis.h"
 #include "subcontextd/launch_cgroups.h"
 #include "subcontextd/launch_files.h"
@@ -115,11 +115,9 @@ absl::Status PlanNetNamespace(Plan& plan) {
   plan.net_namespace = *std::move(fd);
 
   constexpr std::string_view kSys = "/sys/";
-  const std::string mounts = os::ReadFile("/proc/thread-self/mounts").value_or("");
-  for (const text::Line& line : text::ContentLines(mounts)) {
-    const std::vector<std::string_view> fields = text::Fields(line.text);
-    if (fields.size() < 2 || !fields[1].starts_with(kSys)) continue;
-    const std::string inner = Cat(fields[1].substr(kSys.size()), "/");
+  for (const storage::Mount& mount : storage::ReadMountTable()) {
+    if (!mount.mount_point.starts_with(kSys)) continue;
+    const std::string inner = mount.mount_point.substr(kSys.size()) + "/";
     const auto covers = [&inner](const std::string& outer) { return inner.starts_with(outer); };
     if (std::ranges::none_of(plan.mounts_in_sys, covers)) plan.mounts_in_sys.push_back(inner);
   }

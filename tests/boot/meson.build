@@ -10,6 +10,7 @@ harness_dep = declare_dependency(
 
 boot_test_dependencies = [harness_dep]
 boot_test_sources = files('sandbox_test.cc', 'tool_test.cc', 'wall_test.cc')
+boot_test_sources += files('commands_test.cc', 'options_test.cc')
 
 boot_test_sources += files('properties_test.cc')
 # Linked as C, to show that the library needs no C++ run time.
