@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "lib/selinux/selinux.h"
 #include "subcontextd/commands.h"
 #include "subcontextd/facilities.h"
 #include "subcontextd/storage_commands.h"
@@ -74,7 +75,12 @@ absl::Status RunCommand(const Arguments& args, CommandContext& context) {
   const CommandRow* row = args.empty() ? nullptr : FindRow(args[0]);
   if (row == nullptr) return Invalid("this subcontextd has no such command");
   if (!args[0].starts_with("builtin:")) RETURN_IF_ERROR(rc::CheckArguments(args));
-  return row->handler(args, context);
+  absl::Status status = row->handler(args, context);
+  // The daemon overrides file modes, so they are not what refused it.
+  if (ErrnoOf(status) != EACCES || !context.place.owns_machine || !selinux::IsEnabled())
+    return status;
+  return absl::PermissionDeniedError(Cat(status.message(), "; look for an SELinux denial of ",
+                                         selinux::OwnContext(), " in the kernel's log"));
 }
 
 }  // namespace splinit::subcontextd

@@ -55,17 +55,39 @@ absl::StatusOr<std::string> Transition(const std::string& source, const char* fi
   return source == domain.get() ? "" : domain.get();
 }
 
+// Returns 0 or an errno, and logs a denial if there is a `detail`. Not selinux_check_access, which
+// allows everything on a system that has no /etc/selinux/config.
+int Decide(const std::string& source, const std::string& target, const char* object_class,
+           const char* permission, const char* detail) {
+  const auto lock = EnterLibrary();
+  static bool has_cache = false;
+  if (!has_cache && avc_open(nullptr, 0) != 0) return EIO;
+  has_cache = true;
+  const security_class_t class_id = string_to_security_class(object_class);
+  const access_vector_t wanted = class_id == 0 ? 0 : string_to_av_perm(class_id, permission);
+  if (wanted == 0) return security_deny_unknown() == 0 || !IsEnforcing() ? 0 : EINVAL;
+  security_id_t source_id = nullptr;
+  security_id_t target_id = nullptr;
+  if (avc_context_to_sid_raw(source.c_str(), &source_id) != 0 ||
+      avc_context_to_sid_raw(target.c_str(), &target_id) != 0) {
+    return EINVAL;
+  }
+  av_decision decision{};
+  const int result = detail == nullptr ? avc_has_perm_noaudit(source_id, target_id, class_id,
+                                                              wanted, nullptr, &decision)
+                                       : avc_has_perm(source_id, target_id, class_id, wanted,
+                                                      nullptr, const_cast<char*>(detail));
+  return result == 0 ? 0 : errno == EINVAL ? EINVAL : EACCES;
+}
+
 }  // namespace
 
 absl::Status CheckAccess(const std::string& source, const std::string& target,
                          const char* object_class, const char* permission,
                          const std::string& detail) {
-  const auto lock = EnterLibrary();
-  if (selinux_check_access(source.c_str(), target.c_str(), object_class, permission,
-                           const_cast<char*>(detail.c_str())) == 0) {
-    return absl::OkStatus();
-  }
-  const char* cause = errno == EINVAL ? " (the policy lacks one of these)" : "";
+  const int error = Decide(source, target, object_class, permission, detail.c_str());
+  if (error == 0) return absl::OkStatus();
+  const char* cause = error == EINVAL ? " (the policy lacks one of these)" : "";
   return absl::PermissionDeniedError(Cat("the SELinux policy does not allow ", source, " { ",
                                          permission, " } on ", target, " (", object_class, ")",
                                          cause));
@@ -73,17 +95,7 @@ absl::Status CheckAccess(const std::string& source, const std::string& target,
 
 bool IsAllowed(const std::string& source, const std::string& target, const char* object_class,
                const char* permission) {
-  const auto lock = EnterLibrary();
-  const security_class_t class_id = string_to_security_class(object_class);
-  const access_vector_t wanted = string_to_av_perm(class_id, permission);
-  av_decision decision{};
-  if (wanted != 0 &&
-      security_compute_av_flags_raw(source.c_str(), target.c_str(), class_id, wanted, &decision) ==
-          0 &&
-      ((decision.allowed & wanted) != 0 || (decision.flags & SELINUX_AVD_FLAGS_PERMISSIVE) != 0)) {
-    return true;
-  }
-  return !IsEnforcing();
+  return Decide(source, target, object_class, permission, nullptr) == 0;
 }
 
 absl::StatusOr<std::string> DomainOf(const std::string& executable) {

@@ -20,6 +20,8 @@ int WatchProps(Arguments arguments);
 int Start(Arguments arguments);
 int Stop(Arguments arguments);
 int Reboot(Arguments arguments);
+int GetFileCon(Arguments arguments);
+int Chcon(Arguments arguments);
 int Watchdogd(Arguments arguments);
 
 template <typename... Pieces>

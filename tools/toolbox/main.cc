@@ -36,6 +36,11 @@ constexpr Applet kApplets[] = {
      "Stops services; without a name, Android's framework.\n\nExample: stop httpd\n"},
     {"reboot", Reboot, "[-p] [TARGET]",
      "Shuts down in order and reboots, or with -p powers off.\n\nExample: reboot recovery\n"},
+    {"getfilecon", GetFileCon, "FILE...",
+     "Prints the SELinux label of each file.\n\nExample: getfilecon /dev/null\n"},
+    {"chcon", Chcon, "CONTEXT FILE...",
+     "Sets the SELinux label of each file.\n\n"
+     "Example: chcon u:object_r:ueventd_exec:s0 /data/ueventd\n"},
     {"watchdogd", Watchdogd, "[INTERVAL [MARGIN]]",
      "Feeds /dev/watchdog every INTERVAL seconds. The machine resets when a feed is\n"
      "MARGIN seconds late. Both are 10 by default.\n\nExample: watchdogd 10 20\n"},

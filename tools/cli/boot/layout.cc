@@ -137,8 +137,8 @@ absl::Status Layout::AddPrograms() {
   // Android trees have a toolbox of their own.
   constexpr char kToolbox[] = "/system/bin/splinit-toolbox";
   RETURN_IF_ERROR(AddProgram(kToolbox, "toolbox"));
-  for (const char* name :
-       {"getprop", "setprop", "watchprops", "start", "stop", "reboot", "watchdogd"}) {
+  for (const char* name : {"getprop", "setprop", "watchprops", "start", "stop", "reboot",
+                           "watchdogd", "getfilecon", "chcon"}) {
     AddLink(Cat("/system/bin/", name), kToolbox);
   }
   return absl::OkStatus();
