@@ -59,6 +59,10 @@ absl::Status WriteContent(const std::string& path, std::string_view content,
   const absl::Status status =
       file.ok() ? Annotate(os::WriteAll(file->get(), content), path) : file.status();
   if (status.ok() || !of_kernel || context.place.owns_machine) return status;
+  // This setting takes only groups that the user namespace maps.
+  if (ErrnoOf(status) == EINVAL && path.ends_with("/ping_group_range")) {
+    return Skipped(reason::kNoPrivilege);
+  }
   return ErrnoOf(status) == EROFS ? Skipped(reason::kKernelSetting)
                                   : SkipIfWithheld(status, context.place);
 }

@@ -113,6 +113,10 @@ void MountHierarchies(const CgroupConfig& config, CommandContext& context) {
 
 absl::Status Mount(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(rc::MountArguments wanted, rc::ParseMount(args));
+  for (const std::string& word : wanted.ignored) {
+    context.outcome.warnings.push_back(
+        Cat("'", word, "' is no flag, and is ignored; the file system's options come last"));
+  }
   if (!context.place.owns_machine) RETURN_IF_ERROR(ConfineToGuest(wanted, *context.facilities));
   if (wanted.wait) RETURN_IF_ERROR(WaitForPath(wanted.source, kSourceTimeout));
   if (AlreadyTookEffect(wanted.target, context)) return absl::OkStatus();

@@ -42,12 +42,12 @@ bool IsBelow(std::string_view path, std::string_view folder) {
 
 // Writing there would make plain files that pass for the kernel's.
 bool IsInAbsentHierarchy(const std::string& path, const CgroupConfig& config) {
-  const auto is_in = [&path](std::string_view root) {
+  const auto absent = [&path](std::string_view root) {
+    if (!IsBelow(path, root)) return false;
     // Old scripts mount a tmpfs on /sys/fs/cgroup, and hierarchies on folders in it.
     if (root.starts_with("/sys/") && os::IsMountPoint(std::string(root))) return false;
     return !IsCgroupFileSystem(std::string(root));
   };
-  const auto absent = [&](std::string_view root) { return IsBelow(path, root) && is_in(root); };
   return std::ranges::any_of(kCustomaryCgroups, absent) || absent(config.unified.path) ||
          std::ranges::any_of(config.legacy,
                              [&](const auto& entry) { return absent(entry.second.path); });
@@ -98,6 +98,8 @@ absl::Status CheckGuestReach(const std::string& path, Use use, Facilities& facil
   std::string nearest = exists && !S_ISLNK(info.st_mode) ? path : os::Dirname(path);
   struct statfs system {};
   while (statfs(nearest.c_str(), &system) != 0 && nearest != os::Dirname(nearest)) {
+    // Such as /d, Android's link to a debugfs that is not mounted here.
+    if (IsBelow(os::ReadLink(nearest).value_or(""), "/sys")) return Skipped(reason::kKernelSetting);
     nearest = os::Dirname(nearest);
   }
   const auto type = static_cast<uint32_t>(system.f_type);

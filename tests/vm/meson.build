@@ -1,5 +1,6 @@
 vm_test_dependencies = [harness_dep, storage_dep]
 vm_test_sources = files('harness.cc')
+vm_test_sources += files('services_test.cc')
 vm_test_sources += files('container_test.cc', 'disk_test.cc', 'first_stage_test.cc')
 vm_test_sources += files('devices_test.cc')
 
