@@ -98,6 +98,7 @@ class MountWatcher {
   }
   const bool owns_machine = os::OwnsMachine();
   const bool has_selinux = selinux::IsEnabled();
+  const os::Nanos start = os::Now();
   Access access = LoadAccess(has_selinux);
   const auto opened =
       Database::Open(daemon.Descriptor(ipc::descriptor::kPropertyState), props::kDirectory,
@@ -105,6 +106,8 @@ class MountWatcher {
   if (!opened.ok()) ipc::Daemon::Fail(Std(opened.status().message()));
   Database& database = **opened;
   malloc_trim(0);
+  os::LogDebug(database.store().count(), " properties in ", database.store().info().context_count(),
+               " contexts are ready after ", (os::Now() - start) / 1000, " us");
 
   Service service(database, std::move(access), "", RoomForWaitingClients());
   Server server(service, daemon.Descriptor(ipc::descriptor::kPropertySocket),

@@ -32,7 +32,7 @@ Source Origins::Place(std::string_view label, uint32_t line) {
 
 Source Origins::Process(pid_t pid, uid_t uid) {
   // A burst of sets from one process asks the kernel for its name once.
-  constexpr os::Nanos kNameLifetime = os::kMillisecond / 2;
+  constexpr os::Nanos kNameLifetime = 100 * os::kMillisecond;
   const os::Nanos now = os::Now();
   if (last_process_.number != static_cast<uint32_t>(pid) ||
       now - last_process_at_ > kNameLifetime) {

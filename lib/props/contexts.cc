@@ -147,8 +147,10 @@ class InfoWriter {
     };
     std::vector<std::pair<std::string_view, const ContextRule*>> prefixes(tree.prefixes.begin(),
                                                                           tree.prefixes.end());
-    std::ranges::stable_sort(prefixes, std::greater(),
-                             [](const auto& item) { return item.first.size(); });
+    // The longest first, and otherwise in the order of the rules.
+    std::ranges::sort(prefixes, {}, [](const auto& item) {
+      return std::pair(-std::ssize(item.first), item.second);
+    });
     const uint32_t offset = Allocate(sizeof(PropertyInfo::TrieNode));
     PropertyInfo::TrieNode node{.entry = WriteEntry(name, tree.own)};
     node.prefixes = WriteList(prefixes, write_rule);
