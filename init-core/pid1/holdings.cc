@@ -22,7 +22,7 @@ namespace descriptor = ipc::descriptor;
 using enum model::Daemon;
 
 // Two for each service that the engine allows.
-constexpr size_t kMaxKept = 32768;
+constexpr size_t kMaxKept = 100'000;
 constexpr size_t kMaxKeptName = 128;
 
 absl::StatusOr<os::UniqueFd> MakeMemory(const char* name) {

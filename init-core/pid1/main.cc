@@ -62,7 +62,7 @@ void SetUpProcess(bool owns_machine) {
   // PID 1 and the engine each hold a descriptor or two for every service.
   rlimit files{};
   getrlimit(RLIMIT_NOFILE, &files);
-  const rlimit wanted{65536, std::max<rlim_t>(files.rlim_max, 65536)};
+  const rlimit wanted{131072, std::max<rlim_t>(files.rlim_max, 131072)};
   files.rlim_cur = files.rlim_max;
   if (setrlimit(RLIMIT_NOFILE, &wanted) != 0) setrlimit(RLIMIT_NOFILE, &files);
   os::WriteFile(os::kBootingMarkerPath, "", 0).IgnoreError();

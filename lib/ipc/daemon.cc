@@ -9,6 +9,7 @@
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
 #include "protocol/link.convert.h"
+#include "protocol/names.h"
 
 namespace splinit::ipc {
 namespace {
@@ -49,6 +50,9 @@ model::Welcome ReceiveWelcome(std::string_view program,
   auto* welcome = message ? std::get_if<model::Welcome>(&message->payload) : nullptr;
   if (welcome == nullptr || welcome->descriptor_names.size() != packet->fds.size()) {
     Daemon::Fail("PID 1 sent no welcome, or some of its descriptors were withheld");
+  }
+  if (!std::string_view(model::DaemonName(welcome->daemon)).ends_with(program)) {
+    Daemon::Fail(Cat("this program is not ", model::DaemonName(welcome->daemon)));
   }
   for (size_t i = 0; i < packet->fds.size(); ++i) {
     descriptors[welcome->descriptor_names[i]] = std::move(packet->fds[i]);

@@ -22,3 +22,14 @@ test('boot',
   executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,
     override_options: test_options, build_by_default: false),
   depends: property_user, suite: 'boot', protocol: 'gtest', timeout: 1200)
+
+# A program of their own, so that these long tests run beside the others.
+recovery_helpers = []
+foreach name : ['message-killer', 'notify-ready']
+  recovery_helpers += executable(name, name.underscorify() + '.cc', dependencies: os_dep,
+    link_args: program_link_args, build_by_default: false)
+endforeach
+test('recovery',
+  executable('recovery_test', 'recovery_test.cc', 'supervision_test.cc', dependencies: harness_dep,
+    override_options: test_options, build_by_default: false),
+  depends: recovery_helpers, suite: 'boot', protocol: 'gtest', timeout: 1200)

@@ -4,6 +4,7 @@
 
 #include "init-core/engine/heart/services.h"
 #include "lib/rc/loader.h"
+#include "lib/rc/parser.h"
 #include "protocol/names.h"
 
 namespace splinit::engine {
@@ -34,11 +35,11 @@ std::map<std::string, Definition> ChooseDefinitions(const model::EngineState* ex
         earlier = &LatestSpec(old->second);
       }
     }
-    if (earlier == nullptr && existing_count + chosen.size() >= kMaxServices) {
+    if (earlier == nullptr && existing_count + chosen.size() >= rc::kMaxServices) {
       findings.push_back(
           {spec.where, model::Severity::kError, "too-many-services",
            Cat("service '", spec.name, "' and those after it are ignored: the limit is ",
-               kMaxServices, " services")});
+               rc::kMaxServices, " services")});
       break;
     }
     if (const absl::Status allowed = earlier ? rc::CheckOverride(*earlier, spec) : absl::OkStatus();

@@ -18,7 +18,6 @@
 namespace splinit::engine {
 
 // Limits, far above real use, that keep the state bounded.
-inline constexpr size_t kMaxServices = 10'000;
 inline constexpr size_t kMaxExecs = 1024;
 inline constexpr size_t kMaxScriptTriggers = 8192;
 inline constexpr size_t kMaxTriggers = 65'536;
