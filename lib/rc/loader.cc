@@ -75,7 +75,8 @@ class Loader {
 
   void LoadApexes(const std::string& only) {
     ReadVendorApexes();
-    const bool released = Property("ro.build.version.codename") == "REL";
+    const std::string codename = Property("ro.build.version.codename");
+    const bool released = codename.empty() || codename == "REL";
     const uint64_t sdk =
         released ? text::ParseUnsigned(Property("ro.build.version.sdk")).value_or(kFutureSdk)
                  : kFutureSdk;

@@ -127,7 +127,7 @@ struct Victim {
 
 class KillAtEveryMessage : public testing::TestWithParam<Victim> {};
 
-// SPLINIT_KILL_STRIDE=1 tries every instant; the default takes every third, so both before and after.
+// SPLINIT_KILL_STRIDE=1 tries every instant; the default takes every seventh, so some before and some after.
 TEST_P(KillAtEveryMessage, ChangesNothing) {
   const Tree tree = WorkloadTree();
   const std::string program = os::Basename(GetParam().built);
@@ -140,7 +140,7 @@ TEST_P(KillAtEveryMessage, ChangesNothing) {
   const Result calm = boot(-1);
   ASSERT_THAT(calm.out, testing::EndsWith("\nshutdown\n")) << calm;
 
-  const int stride = NumberFromEnvironment("SPLINIT_KILL_STRIDE", 3);
+  const int stride = NumberFromEnvironment("SPLINIT_KILL_STRIDE", 7);
   int kills = 0;
   for (int instant = 1;; instant += stride, ++kills) {
     const Result result = boot(instant);

@@ -127,6 +127,7 @@ on init
     start s
     enter_default_mount_ns
     mkdir /apex/a
+    mount tmpfs tmpfs /apex/a
     mkdir /apex/a/etc
     write /apex/a/etc/init.rc "service s /system/bin/sleep 1111
 override"
@@ -139,9 +140,9 @@ override"
 )", {{"system/bin/vdc", "#!/system/bin/sh\necho \"$@\" > /data/vdc\n"}}).Boot(R"sh(
     s=$(getprop init.svc_debug_pid.s); early=$(getprop init.svc_debug_pid.early)
     tr '\0' '\n' < /proc/$s/cmdline | tail -n 1; cat /data/vdc
-    echo "default: $(ls /proc/$s/root/apex), bootstrap: $(ls /proc/$early/root/apex)")sh",
+    echo "default: $(ls /proc/$s/root/apex/a), bootstrap: $(ls /proc/$early/root/apex/a)")sh",
     {"--prop", "ro.build.version.sdk=34"});
-  EXPECT_EQ(result.out, "3333\n--wait cryptfs init_user0\ndefault: a, bootstrap: \n") << result;
+  EXPECT_EQ(result.out, "3333\n--wait cryptfs init_user0\ndefault: etc, bootstrap: \n") << result;
 }
 
 TEST(Ending, SigtermEndsAStuckBootAndNamesTheStraggler) {

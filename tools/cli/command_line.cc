@@ -25,8 +25,9 @@ void Declare(CLI::App& parser, const Option& option) {
       return true;
     });
     declared->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
-    if (!option.name.starts_with('-'))
-      declared->expected(1, CLI::detail::expected_max_vector_size / 2);
+    if (!option.name.starts_with('-')) {
+      declared->expected(1, CLI::detail::expected_max_vector_size / 2)->allow_extra_args();
+    }
   }
   declared->required(option.required);
 }
