@@ -60,8 +60,10 @@ void CleanDisks(const RebootPlan& plan) {
     std::for_each(mounts.rbegin(), mounts.rend(),
                   [&](const auto& mount) { progress |= Release(mount); });
   }
-  bool clean = true;
-  for (const storage::Mount& mount : storage::ReadMountTable()) {
+  const std::vector<storage::Mount> left = storage::ReadMountTable();
+  bool clean = !left.empty();
+  if (left.empty()) os::LogError("nothing is unmounted: the table of mounts cannot be read");
+  for (const storage::Mount& mount : left) {
     if (mount.read_only || !mount.source.starts_with('/')) continue;
     os::LogError(mount.mount_point, " is still in use for writing, and will need a check");
     clean = false;

@@ -162,6 +162,22 @@ constexpr FlagRule kFlagRules[] = {
     WithoutEffect("zram_loopback_size", ReadByteCount),
 };
 
+std::vector<std::string_view> FlagNames() {
+  std::vector<std::string_view> names;
+  for (const FlagRule& rule : kFlagRules) names.push_back(rule.name);
+  return names;
+}
+
+// A misspelt or misplaced flag is ignored, unless that would lose verification or encryption.
+void KeepProtection(std::string_view flag, FstabEntry& entry) {
+  const std::string name = absl::AsciiStrToLower(Absl(flag.substr(0, flag.find('='))));
+  const std::vector<std::string_view> names = FlagNames();
+  const std::string_view meant = std::ranges::count(names, name) > 0 ? name : text::Nearest(name, names);
+  entry.avb |= meant.starts_with("avb");
+  entry.file_encryption |= meant == "fileencryption";
+  entry.metadata_encryption |= meant == "keydirectory" || meant == "metadata_encryption";
+}
+
 class FstabParser {
  public:
   explicit FstabParser(std::string_view file) : where_{std::string(file), 0} {}
@@ -211,6 +227,9 @@ class FstabParser {
     for (const absl::string_view flag : absl::StrSplit(columns[4], ',', absl::SkipEmpty())) {
       ParseFlag(Std(flag), entry);
     }
+    for (size_t extra = 5; extra < columns.size(); ++extra) {
+      for (const absl::string_view flag : absl::StrSplit(columns[extra], ',')) KeepProtection(Std(flag), entry);
+    }
     // On a removable disk `encryptable` only lets the user adopt it.
     if (entry.vold_managed) entry.full_disk_encryption = false;
     if (entry.IsMountedByInit() && !entry.mount_point.starts_with('/')) {
@@ -249,7 +268,7 @@ class FstabParser {
       Report(
           model::Severity::kWarning, "fstab-columns",
           Cat("'", columns[5],
-              "' follows the fifth column and is ignored; join flags with commas and no spaces"));
+              "' follows the fifth column; join flags with commas and no spaces"));
     }
     return true;
   }
@@ -265,10 +284,9 @@ class FstabParser {
     }
     const auto* rule = std::ranges::find(kFlagRules, name, &FlagRule::name);
     if (rule == std::end(kFlagRules)) {
-      std::vector<std::string_view> names;
-      for (const FlagRule& known : kFlagRules) names.push_back(known.name);
+      KeepProtection(flag, entry);
       Report(model::Severity::kWarning, "fstab-unknown-flag",
-             Cat("unknown fs_mgr flag '", name, "'", text::Hint(name, names)));
+             Cat("unknown fs_mgr flag '", name, "'", text::Hint(name, FlagNames())));
       return;
     }
     if (rule->read == nullptr && equals != std::string_view::npos) {

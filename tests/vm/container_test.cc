@@ -1,7 +1,5 @@
-// As PID 1 of an unprivileged container under crun.
-#include <sys/stat.h>
-
-#include "lib/os/files.h"
+// As PID 1 of an unprivileged container. crun runs inside a virtual machine, so the test does not
+// depend on the host's cgroups, and may aim at machine-wide settings in earnest.
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
@@ -10,63 +8,45 @@ namespace {
 using testing::ContainsRegex;
 using testing::HasSubstr;
 
-class Container {
- public:
-  explicit Container(const std::string& tree) {
-    // The container's root is nobody on the host.
-    chmod(bundle_.path().c_str(), 0755);
-    const Result built = Splinit({"image", tree, bundle_.path(), "--container"});
-    EXPECT_EQ(built.status, 0) << built;
-  }
-  ~Container() { Execute(Crun({"delete", "--force", "test"})); }
+TEST(Container, BootsUnderCrunLeavesItsHostAloneAndTellsWhyItEnded) {
+  const Rootfs contained({{"system/etc/init/test.rc", R"(
+on boot
+    write /proc/sys/kernel/printk_ratelimit 77
+on property:sys.boot_completed=1
+    chmod 0644 /system/build.prop
+service db /system/bin/true
+    critical
+    restart_period 0
+    disabled
+)"}});
+  const Tree host("on init\n");
+  const Result bundle = Splinit({"image", contained.path(), host / "bundle", "--container"});
+  ASSERT_EQ(bundle.status, 0) << bundle;
+  const Result copied = Shell("cp -L --parents /usr/bin/crun $(ldd /usr/bin/crun | grep -o '/[^ ]*') " + host.path());
+  ASSERT_EQ(copied.status, 0) << copied;
 
-  // Its own folder of state, and no cgroup, so that the host keeps no trace of it.
-  Words Crun(const Words& arguments) const {
-    return Words{"/usr/bin/crun", "--root", state_.path(), "--cgroup-manager=disabled"} + arguments;
-  }
-  Words Run() const { return Crun({"run", "--no-new-keyring", "--bundle", bundle_.path(), "test"}); }
+  // The chmod, which the read-only root refuses, shows in the log that the boot has come so far.
+  const Result result = BootVm(host.path(), R"sh(
+    grep -q ' /sys/fs/cgroup cgroup2' /proc/mounts || mount -t cgroup2 none /sys/fs/cgroup
+    crun() { /usr/bin/crun --root /tmp/crun "$@"; }
+    run() {
+      crun run --bundle /bundle $1 >/tmp/$1.out 2>/tmp/$1.err &
+      wait_file /tmp/$1.err build.prop
+    }
+    end() { wait $!; echo "$1: $?"; cat /tmp/$1.out; sed "s/^/$1: /" /tmp/$1.err >&2; }
 
- private:
-  Folder bundle_;
-  Folder state_;
-};
-
-TEST(Container, BootsLeavesTheHostAloneAndStopsOnSigterm) {
-  // The value that the host has already, so that a write that got through would do no harm.
-  const std::string setting = "/proc/sys/kernel/printk_ratelimit";
-  const Rootfs tree({{"system/etc/init/test.rc",
-                      "on boot\n    write " + setting + " " + os::ReadFile(setting).value() +
-                          "on property:sys.boot_completed=1\n    copy /absent /dev/ready\n"
-                          "    chmod 0644 /system/build.prop\n"}});
-  const Container container(tree.path());
-  Process init(container.Run());
-  ASSERT_TRUE(init.WaitForErr("build.prop")) << init.Finish();
-
-  const Result inside = Execute(container.Crun(
-      {"exec", "test", "/system/bin/sh", "-c",
-       "splinit wait --timeout 60 init.svc.syslogd=running && pidof init && splinit status --json"}));
-  EXPECT_THAT(inside.out, testing::StartsWith("1\n")) << inside;
-  EXPECT_THAT(inside.out, HasSubstr("write: kernel settings are the host's"));
-
-  EXPECT_EQ(Execute(container.Crun({"kill", "test", "TERM"})).status, 0);
-  const Result result = init.Finish();
-  EXPECT_EQ(result.status, 0) << result;
-  EXPECT_EQ(result.out, "");
-  EXPECT_THAT(result.err, ContainsRegex("powering off: .*SIGTERM"));
-}
-
-TEST(Container, ExitsWithAStatusThatTellsWhatHappened) {
-  const Tree rebooting("on init\n  setprop sys.powerctl reboot,update\n");
-  const Container first(rebooting.path());
-  const Result rebooted = Execute(first.Run());
-  EXPECT_EQ(rebooted.status, 133) << rebooted;
-  EXPECT_THAT(rebooted.err, HasSubstr("rebooting: reboot,update"));
-
-  const Tree failing("on init\n  start db\nservice db /system/bin/false\n  critical\n  restart_period 0\n");
-  const Container second(failing.path());
-  const Result failed = Execute(second.Run());
-  EXPECT_EQ(failed.status, 1) << failed;
-  EXPECT_THAT(failed.err, ContainsRegex("fatal: .*'db'"));
+    run stopped
+    crun exec stopped sh -c 'splinit wait init.svc.syslogd=running && pidof init && hostname'
+    crun exec stopped splinit status --json >&2
+    crun kill stopped TERM; end stopped
+    run rebooted; crun exec rebooted setprop sys.powerctl reboot,update; end rebooted
+    run failed; crun exec failed start db; end failed
+    cat /proc/sys/kernel/printk_ratelimit; dmesg | grep -c -e syslogd -e 'reboot,update')sh");
+  EXPECT_THAT(result.out, ContainsRegex("^1\n[a-z]+\nstopped: 0\nrebooted: 133\nfailed: 1\n5\n0\n$")) << result;
+  EXPECT_THAT(result.err, HasSubstr("write: kernel settings are the host's"));
+  EXPECT_THAT(result.err, ContainsRegex("stopped: init: powering off: [^\n]*SIGTERM"));
+  EXPECT_THAT(result.err, HasSubstr("rebooted: init: rebooting: reboot,update"));
+  EXPECT_THAT(result.err, ContainsRegex("failed: init: fatal: [^\n]*'db'"));
 }
 
 }  // namespace

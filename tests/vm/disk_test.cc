@@ -126,7 +126,7 @@ on property:test.undo=1
     setprop test.undone 1
 on property:test.crash=1
     start crasher
-service crasher /system/bin/false
+service crasher /system/bin/true
     critical target=recovery
     restart_period 0
     disabled

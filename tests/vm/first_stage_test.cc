@@ -68,7 +68,7 @@ TEST(FirstStage, StartsFromAMountedRootAndRebootsOnAFatalSignal) {
   const Tree tree("on init\n", {{"fstab.splinit", kPlainFstab}});
   const Folder ramdisk;
   ramdisk.Add({"init", R"(#!/system/bin/sh
-mount -t proc proc /proc
+/system/bin/busybox mount -t proc proc /proc
 insert() {
   for needed in $(sed -n "s/^$1://p" /lib/modules/modules.dep); do insert $needed; done
   insmod /lib/modules/$1 2>/dev/null
