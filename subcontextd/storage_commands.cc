@@ -10,7 +10,6 @@
 #include <sys/sysmacros.h>
 
 #include <algorithm>
-#include <climits>
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
@@ -165,13 +164,8 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
   return encrypted;
 }
 
-std::string RealPathOf(const std::string& path) {
-  char resolved[PATH_MAX];
-  return realpath(path.c_str(), resolved) != nullptr ? resolved : path;
-}
-
 bool IsActiveSwap(const std::string& path) {
-  return std::ranges::count(storage::ReadSwapTable(), RealPathOf(path)) > 0;
+  return std::ranges::count(storage::ReadSwapTable(), storage::TablePath(path)) > 0;
 }
 
 absl::Status SizeZram(const FstabEntry& entry) {
@@ -179,7 +173,7 @@ absl::Status SizeZram(const FstabEntry& entry) {
                                                 : sysconf(_SC_PHYS_PAGES) * entry.zram_percent /
                                                       100 * sysconf(_SC_PAGESIZE);
   if (bytes == 0) return absl::OkStatus();
-  const std::string folder = "/sys/block/" + os::Basename(RealPathOf(entry.device));
+  const std::string folder = "/sys/block/" + os::Basename(storage::TablePath(entry.device));
   if (!os::Exists(folder))
     return Invalid("the kernel has no such zram device; load the zram module");
   if (os::ReadFile(folder + "/disksize").value_or("") != "0\n") return absl::OkStatus();

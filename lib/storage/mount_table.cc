@@ -1,5 +1,8 @@
 #include "lib/storage/mount_table.h"
 
+#include <climits>
+#include <cstdlib>
+
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 
@@ -29,6 +32,11 @@ std::string UnescapeMountPath(std::string_view path) {
     }
   }
   return result;
+}
+
+std::string TablePath(const std::string& path) {
+  char resolved[PATH_MAX];
+  return realpath(path.c_str(), resolved) != nullptr ? resolved : path;
 }
 
 std::vector<Mount> ReadMountTable() {

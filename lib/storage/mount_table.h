@@ -16,6 +16,9 @@ struct Mount {
 // Undoes the octal escapes of the kernel's tables.
 std::string UnescapeMountPath(std::string_view path);
 
+// A path as the kernel's tables give it, without links. Unchanged if it leads nowhere.
+std::string TablePath(const std::string& path);
+
 // This thread's mounts, oldest first.
 std::vector<Mount> ReadMountTable();
 

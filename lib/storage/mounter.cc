@@ -5,7 +5,6 @@
 #include <sys/mount.h>
 
 #include <algorithm>
-#include <climits>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
@@ -149,7 +148,8 @@ absl::Status MountThroughVold(const FstabEntry& entry, const PartitionFile& part
 }
 
 absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
-  ASSIGN_OR_RETURN(const std::string device, mounter.find_device(entry));
+  ASSIGN_OR_RETURN(const std::string found, mounter.find_device(entry));
+  const std::string device = TablePath(found);
   ASSIGN_OR_RETURN(const PartitionFile partition, PartitionFile::Open(device));
   // Waits for a tool that an earlier, killed attempt has left at work.
   TEMP_FAILURE_RETRY(flock(partition.fd(), LOCK_EX));
@@ -195,8 +195,7 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
 bool IsMounted(const FstabEntry& entry) {
   if (entry.mount_flags & MS_REMOUNT) return false;
   if (entry.mount_flags & MS_BIND) return os::IsMountPoint(entry.mount_point);
-  char resolved[PATH_MAX];
-  if (realpath(entry.mount_point.c_str(), resolved) == nullptr) return false;
+  const std::string resolved = TablePath(entry.mount_point);
   return std::ranges::any_of(ReadMountTable(), [&](const Mount& mount) {
     return mount.mount_point == resolved && mount.type == entry.type &&
            (HasBlockDevice(entry) || mount.source == SourceName(entry));

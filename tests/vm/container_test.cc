@@ -9,20 +9,20 @@ using testing::ContainsRegex;
 using testing::HasSubstr;
 
 TEST(Container, BootsUnderCrunLeavesItsHostAloneAndTellsWhyItEnded) {
-  const Rootfs contained({{"system/etc/init/test.rc", R"(
+  const Rootfs contained({File{"system/etc/init/test.rc", R"(
 on boot
     write /proc/sys/kernel/printk_ratelimit 77
 on property:sys.boot_completed=1
     chmod 0644 /system/build.prop
-service db /system/bin/true
+service db /system/bin/false
     critical
-    restart_period 0
     disabled
 )"}});
   const Tree host("on init\n");
   const Result bundle = Splinit({"image", contained.path(), host / "bundle", "--container"});
   ASSERT_EQ(bundle.status, 0) << bundle;
-  const Result copied = Shell("cp -L --parents /usr/bin/crun $(ldd /usr/bin/crun | grep -o '/[^ ]*') " + host.path());
+  const Result copied =
+      Shell("cp -L --parents /usr/bin/crun $(ldd /usr/bin/crun | grep -o '/[^ ]*') " + host.path());
   ASSERT_EQ(copied.status, 0) << copied;
 
   // The chmod, which the read-only root refuses, shows in the log that the boot has come so far.
@@ -42,7 +42,9 @@ service db /system/bin/true
     run rebooted; crun exec rebooted setprop sys.powerctl reboot,update; end rebooted
     run failed; crun exec failed start db; end failed
     cat /proc/sys/kernel/printk_ratelimit; dmesg | grep -c -e syslogd -e 'reboot,update')sh");
-  EXPECT_THAT(result.out, ContainsRegex("^1\n[a-z]+\nstopped: 0\nrebooted: 133\nfailed: 1\n5\n0\n$")) << result;
+  EXPECT_THAT(result.out,
+              ContainsRegex("^1\n[a-z]+\nstopped: 0\nrebooted: 133\nfailed: 1\n5\n0\n$"))
+      << result;
   EXPECT_THAT(result.err, HasSubstr("write: kernel settings are the host's"));
   EXPECT_THAT(result.err, ContainsRegex("stopped: init: powering off: [^\n]*SIGTERM"));
   EXPECT_THAT(result.err, HasSubstr("rebooted: init: rebooting: reboot,update"));

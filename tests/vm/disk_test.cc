@@ -31,7 +31,7 @@ TEST(Disk, KeepsPropertiesAcrossARebootAndAPowerCutAndEndsClean) {
     for stage in '' .first_stage .selinux .modules .mount_all.late; do
       [ 0$(getprop ro.boottime.init$stage) -gt 0 ] || echo "no time for init$stage"
     done
-    setprop persist.sys.first one && reboot bootloader; sleep 600)");
+    setprop persist.sys.first one && /system/bin/reboot bootloader; sleep 600)");
   EXPECT_EQ(first.out,
             "system-verity system_a super\nvendor-verity vendor_a super\nuserdata\n"
             "_a\n1.3\nunsupported\n2\nsha256\nswap priority 10\n")
@@ -126,9 +126,8 @@ on property:test.undo=1
     setprop test.undone 1
 on property:test.crash=1
     start crasher
-service crasher /system/bin/true
+service crasher /system/bin/false
     critical target=recovery
-    restart_period 0
     disabled
 )",
       {{"vendor/etc/fstab.splinit", R"(

@@ -1,6 +1,6 @@
 // Whole boots on a real kernel in QEMU. A boot costs seconds, so check much in each.
 //
-//   const Rootfs tree({{"vendor/etc/init/a.rc", "on boot\n  setprop vendor.a 1\n"}});
+//   const Rootfs tree({File{"vendor/etc/init/a.rc", "on boot\n  setprop vendor.a 1\n"}});
 //   const Result result = BootVm(tree.path(), "getprop vendor.a");
 //
 // Scripts are as in tests/boot/harness.h. Result::err holds the kernel's console.

@@ -10,26 +10,38 @@ namespace {
 
 using testing::HasSubstr;
 
-std::string DescribePlan(const std::vector<test::File>& files, const std::string& suffix = kDefaultFstabSuffix) {
+std::string DescribePlan(const std::vector<test::File>& files,
+                         const std::string& suffix = kDefaultFstabSuffix) {
   const test::Tree tree("on init\n", files);
+  // A tree with programs of its own needs none of ours built.
+  tree.Add({"init", ""});
+  for (const char* name :
+       {"init", "init-engine", "propertyd", "subcontextd", "ueventd", "splinit-toolbox"}) {
+    tree.Add({Cat("system/bin/", name), ""});
+  }
   Layout layout = Layout::Plan(tree.path()).value();
   const auto plan = PlanDisk(layout, suffix);
   if (!plan.ok()) return std::string(plan.status().message());
   std::string text;
-  for (const PlannedPartition& partition : plan->partitions) text += Cat(partition.name, "=", partition.folder, " ");
+  for (const PlannedPartition& partition : plan->partitions)
+    text += Cat(partition.name, "=", partition.folder, " ");
   return text;
 }
 
 TEST(DiskPlan, FollowsTheTreeOrItsFstab) {
   EXPECT_EQ(DescribePlan({{"odm/a", ""}}), "system=/ odm=/odm userdata=/data misc= ");
   const std::string system = "root /system ext4 ro logical\n";
-  EXPECT_EQ(DescribePlan({{"fstab.b", system + "/dev/block/by-name/cache /cache f2fs rw formattable\n"}}, "b"),
-            "root=/ cache= ");
+  EXPECT_EQ(
+      DescribePlan({{"fstab.b", system + "/dev/block/by-name/cache /cache f2fs rw formattable\n"}},
+                   "b"),
+      "root=/ cache= ");
   EXPECT_THAT(DescribePlan({}, "b"), HasSubstr("the tree has no fstab.b"));
-  EXPECT_THAT(DescribePlan({{"fstab.b", "tmpfs /tmp tmpfs rw defaults\n"}}, "b"), HasSubstr("needs one partition for /system"));
+  EXPECT_THAT(DescribePlan({{"fstab.b", "tmpfs /tmp tmpfs rw defaults\n"}}, "b"),
+              HasSubstr("needs one partition for /system"));
   EXPECT_THAT(DescribePlan({{"fstab.b", system + "v /vendor squashfs ro logical\n"}}, "b"),
               HasSubstr("/fstab.b:2: cannot build a file system of type squashfs"));
-  EXPECT_THAT(DescribePlan({{"fstab.b", system + "v /vendor ext4 rw logical,avb\n"}}, "b"), HasSubstr("must be 'ro'"));
+  EXPECT_THAT(DescribePlan({{"fstab.b", system + "v /vendor ext4 rw logical,avb\n"}}, "b"),
+              HasSubstr("must be 'ro'"));
 }
 
 class TunnelPair : public testing::Test {
@@ -64,7 +76,8 @@ class TunnelPair : public testing::Test {
   std::string Carry(const os::UniqueFd& from, std::string_view text, const os::UniqueFd& to) {
     std::string received;
     for (ssize_t count = -1; count != 0; TurnBoth()) {
-      if (!text.empty()) text.remove_prefix(std::max<ssize_t>(write(from.get(), text.data(), text.size()), 0));
+      if (!text.empty())
+        text.remove_prefix(std::max<ssize_t>(write(from.get(), text.data(), text.size()), 0));
       if (text.empty()) shutdown(from.get(), SHUT_WR);
       char buffer[8192];
       count = read(to.get(), buffer, sizeof buffer);
