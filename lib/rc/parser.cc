@@ -7,15 +7,11 @@
 #include "lib/text/decode.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
-#include "lib/text/numbers.h"
 
 namespace splinit::rc {
 namespace {
 
 using model::Severity;
-
-// From this vendor API level on, Android refuses a service that is root by omission.
-constexpr uint64_t kFirstLevelThatNeedsUser = 202405;
 
 // It must fit in a property's name (init.svc.NAME) and in its value (ctl.start).
 bool IsServiceName(std::string_view name) {
@@ -209,13 +205,6 @@ void Parser::EndSection() {
     Report(service.where, Severity::kWarning, "critical-oneshot",
            Cat("service '", service.name,
                "' is both critical and oneshot, which Android refuses since 11; keep one"));
-  }
-  if (service.process.user.empty() && service.process.refusal.empty() &&
-      text::ParseUnsigned(properties_("ro.vendor.api_level")) >= kFirstLevelThatNeedsUser) {
-    service.process.refusal =
-        "it has no 'user', which ro.vendor.api_level above 202404 requires; add 'user root'";
-    Report(service.where, Severity::kError, "no-user",
-           Cat("service '", service.name, "' will not start: ", service.process.refusal));
   }
 }
 

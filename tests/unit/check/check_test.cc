@@ -171,6 +171,8 @@ TEST(Check, FlagsWhatStockAndroidWouldNotTake) {
               ElementsAre("init.rc:1 error stock-encoding", "init.rc:3 error stock-removed",
                           "init.rc:4 error stock-extension", "init.rc:6 error stock-extension",
                           "init.rc:7 error stock-extension"));
+  EXPECT_THAT(InTree("on init\n start s\nservice s /bin/sh\n", {}, {.stock = true}),
+              ElementsAre("init.rc:3 note no-user"));
 }
 
 TEST(Check, TakesSingleFilesTogether) {

@@ -221,6 +221,12 @@ TEST(Parser, NeverFallsBackToRoot) {
   EXPECT_EQ(ParseText("service s /s\nbogus\npriority x\n").services.at(0).process.refusal, "");
 }
 
+TEST(Parser, LetsAServiceBeRootByOmissionAtAnyApiLevel) {
+  Parser parser([](std::string_view) { return "10000000"; }, nullptr);
+  parser.Parse("service s /s\n", "/a.rc", false);
+  EXPECT_EQ(parser.Take().services.at(0).process.refusal, "");
+}
+
 TEST(Parser, WarnsWhenTwoUnclosedQuotesMeet) {
   const auto findings = ParseText("on a\n write /a \"x\n start b\n write /b \"y\n").findings;
   ASSERT_EQ(findings.size(), 1);

@@ -56,6 +56,12 @@ void CheckAgainstStock(Survey& survey) {
       finding.severity = model::Severity::kError;
     }
   }
+  for (const model::ServiceSpec& service : survey.scripts.services) {
+    if (!service.process.user.empty()) continue;
+    survey.Add(model::Severity::kNote, service.where, "no-user", "service '", service.name,
+               "' has no 'user', which Android demands where ro.vendor.api_level is above 202404; "
+               "add 'user root'");
+  }
   for (const auto& [name, file] : survey.files) {
     if (const std::string_view encoding = text::DescribeEncoding(file.bytes); !encoding.empty()) {
       survey.Add(model::Severity::kError, {name, 1}, "stock-encoding",
