@@ -145,6 +145,7 @@ on init
     exec -- /vendor/bin/shared
     exec_start awaited
     setprop flavour mint
+    exec -- /vendor/bin/${flavour}-${ro.chip}
     perform_apex_config
     wait_for_prop hal.ready yes
     class_start default
@@ -153,7 +154,7 @@ service awaited /vendor/bin/awaited
     disabled
 service once /vendor/bin/shared --once
     oneshot
-service varies /vendor/bin/${flavour}-${ro.chip} ${flavour}
+service varies /vendor/bin/shared ${flavour}
 service unused /vendor/bin/unused
     disabled
 )rc",
@@ -169,7 +170,7 @@ service unused /vendor/bin/unused
       result.err,
       HasSubstr("/apex/a/bin/d /vendor/bin/awaited /vendor/bin/mint-z9 /vendor/bin/shared\n"));
   EXPECT_THAT(result.err,
-              HasSubstr("granted wait_for_prop hal.ready yes (/system/etc/init/hw/init.rc:7)"));
+              HasSubstr("granted wait_for_prop hal.ready yes (/system/etc/init/hw/init.rc:8)"));
 }
 
 TEST(StandIns, LeaveAWaitToTheRealProgramThatSatisfiesIt) {

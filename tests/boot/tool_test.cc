@@ -26,7 +26,7 @@ on property:camera=on
     trigger film
 on film
     start camera
-service talker /bin/sh -c "printf 'one\\033[2Jtwo\\n'; exec sleep 1000"
+service talker /bin/sh -c "printf 'one\033[2Jtwo\n'; exec sleep 1000"
     class main
 service camera /bin/sleep 1000
     disabled
@@ -113,10 +113,14 @@ TEST_F(RunningSystem, MonitorShowsCallsAndLogLevelsChange) {
   ASSERT_TRUE(monitor.WaitForErr("monitoring"));
   EXPECT_EQ(Ask({"setprop", "seen.by", "monitor"}).status, 0);
   EXPECT_TRUE(monitor.WaitForOut("seen.by"));
-  EXPECT_EQ(Ask({"loglevel", "debug", "init-engine"}).status, 0);
-  EXPECT_EQ(Ask({"setprop", "camera", "on"}).status, 0);
-  EXPECT_TRUE(boot_.WaitForErr("camera"));
+  EXPECT_EQ(Ask({"loglevel", "error", "init-engine"}).status, 0);
+  EXPECT_EQ(Ask({"start", "camera"}).status, 0);
+  EXPECT_EQ(Ask({"loglevel", "6"}).status, 0);
+  EXPECT_EQ(Ask({"start", "idle", "crasher"}).status, 0);
   EXPECT_EQ(Ask({"loglevel", "loud"}).status, 2);
+  boot_.Signal(SIGTERM);
+  EXPECT_THAT(boot_.Finish().err,
+              AllOf(HasSubstr("'idle'"), HasSubstr("'crasher'"), Not(HasSubstr("'camera'"))));
 }
 
 TEST_F(RunningSystem, WhyFollowsWhatHappenedAndWhatDidNot) {

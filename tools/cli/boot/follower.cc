@@ -222,7 +222,8 @@ std::vector<std::string> BootFollower::PlayedPrograms() const {
   std::set<std::pair<std::string, uint32_t>> reached;
   if (status_) {
     for (const model::ServiceStatus& service : status_->services) {
-      if (service.started_at != 0) reached.emplace(service.where.file, service.where.line);
+      if (service.pid != 0 || !service.exits.empty())
+        reached.emplace(service.where.file, service.where.line);
     }
   }
   if (timeline_) {

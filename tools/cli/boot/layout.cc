@@ -73,17 +73,18 @@ absl::StatusOr<std::string> FindProgram(std::string_view name) {
       Cat("the program ", installed, " is missing; install splinit again, or run `./dev build`"));
 }
 
-absl::StatusOr<Layout> Layout::Plan(const std::string& tree) {
+absl::StatusOr<Layout> Layout::Plan(const std::string& tree, const std::string& except) {
   Layout layout;
   layout.entries_["/"] = {};
-  RETURN_IF_ERROR(layout.Scan(tree, ""));
+  RETURN_IF_ERROR(layout.Scan(tree, "", except));
   layout.AddSkeleton();
   RETURN_IF_ERROR(layout.AddPrograms());
   RETURN_IF_ERROR(layout.AddBusyBox());
   return layout;
 }
 
-absl::Status Layout::Scan(const std::string& tree, const std::string& folder) {
+absl::Status Layout::Scan(const std::string& tree, const std::string& folder,
+                          const std::string& except) {
   ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory(tree + folder));
   for (const std::string& name : names) {
     const std::string path = Cat(folder, "/", name);
@@ -91,9 +92,9 @@ absl::Status Layout::Scan(const std::string& tree, const std::string& folder) {
     const std::string source = tree + path;
     struct stat info {};
     if (lstat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
-    if (S_ISDIR(info.st_mode)) {
+    if (S_ISDIR(info.st_mode) && source != except) {
       entries_[path] = {.source = source, .usable_in_place = (info.st_mode & 07577) == 0555};
-      RETURN_IF_ERROR(Scan(tree, path));
+      RETURN_IF_ERROR(Scan(tree, path, except));
     } else if (S_ISREG(info.st_mode)) {
       entries_[path] = FileEntry(source, info);
     } else if (S_ISLNK(info.st_mode)) {
@@ -102,7 +103,7 @@ absl::Status Layout::Scan(const std::string& tree, const std::string& folder) {
     } else if (S_ISFIFO(info.st_mode)) {
       entries_[path] = {.kind = Kind::kFifo, .mode = 0644};
     } else if (!folder.empty()) {
-      // A socket or device leads out of the tree, so its folder must be rebuilt without it.
+      // A socket or device would lead out of the tree, so its folder must be rebuilt without it.
       entries_[folder].usable_in_place = false;
     }
   }

@@ -28,7 +28,8 @@ class Layout {
   // By absolute path, so a folder comes before what it holds.
   using Entries = std::map<std::string, LayoutEntry, std::less<>>;
 
-  static absl::StatusOr<Layout> Plan(const std::string& tree);
+  // `except` is the host's path of a folder to leave out.
+  static absl::StatusOr<Layout> Plan(const std::string& tree, const std::string& except = "");
 
   // Follows the layout's links, as the running system would. Empty for a loop.
   std::string Resolve(std::string_view path) const;
@@ -51,7 +52,7 @@ class Layout {
   const Entries& entries() const { return entries_; }
 
  private:
-  absl::Status Scan(const std::string& tree, const std::string& folder);
+  absl::Status Scan(const std::string& tree, const std::string& folder, const std::string& except);
   absl::Status AddHostFile(std::string_view path, const std::string& source);
   absl::Status AddPrograms();
   absl::Status AddBusyBox();

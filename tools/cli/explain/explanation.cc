@@ -33,6 +33,12 @@ bool Has(const Words& words, const std::string& word) {
   return std::ranges::count(words, word) > 0;
 }
 
+std::string CommandLine(const Words& words) {
+  return absl::StrJoin(words, " ", [](std::string* line, const std::string& word) {
+    *line += word.empty() || word.find(' ') != std::string::npos ? Cat("\"", word, "\"") : word;
+  });
+}
+
 std::string Heading(const model::Action& action) {
   Words triggers;
   if (!action.event.empty()) triggers.push_back(action.event);
@@ -52,7 +58,7 @@ struct Line {
     return action != nullptr ? action->where : service->where;
   }
   model::Location where() const { return {section().file, command->line}; }
-  std::string text() const { return Cat("`", absl::StrJoin(command->args, " "), "`"); }
+  std::string text() const { return Cat("`", CommandLine(command->args), "`"); }
 };
 
 // Builds one explanation. Looking back, it follows the causes in the timeline; looking for what
@@ -66,7 +72,7 @@ class Explainer {
         std::ranges::find(facts_.status.services, name_, &model::ServiceStatus::name);
     const auto spec = std::ranges::find(facts_.scripts.services, name_, &model::ServiceSpec::name);
     if (service == facts_.status.services.end() || spec == facts_.scripts.services.end()) return {};
-    Add(0, Cat("defined as `", absl::StrJoin(spec->process.args, " "), "`"), spec->where);
+    Add(0, Cat("defined as `", CommandLine(spec->process.args), "`"), spec->where);
     for (const model::Location& where : service->overridden)
       Add(1, "which overrides an earlier definition", where);
     for (const model::Finding& finding : facts_.scripts.findings) {

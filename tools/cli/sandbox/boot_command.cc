@@ -4,6 +4,7 @@
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/root.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/boot/follower.h"
 #include "tools/cli/sandbox/data_folder.h"
@@ -23,14 +24,26 @@ constexpr int kInitFatal = 1;
 
 constexpr os::Nanos kShutdownPatience = 60 * os::kSecond;
 
-bool HasFirstScript(const BootOptions& options, const Layout& layout) {
+// Asked before the tree is read, which takes long for a folder given by mistake.
+bool HasScripts(const BootOptions& options) {
   for (const std::string& word : InitArguments(options)) {
     if (word.find("boot.init_rc=") != std::string::npos) return true;
   }
-  for (const auto& [path, entry] : layout.entries()) {
-    if (path == "/init.rc" || path.find("/etc/init/") != std::string::npos) return true;
+  const auto tree = os::Open(options.tree, O_PATH);
+  const auto has = [&](const std::string& path) {
+    return tree.ok() && os::StatInRoot(tree->get(), path).ok();
+  };
+  for (const char* partition : {"system", "system_ext", "vendor", "odm", "product"}) {
+    if (has(Cat("/", partition, "/etc/init"))) return true;
   }
-  return false;
+  return has("/init.rc");
+}
+
+// A job in the background would be stopped for touching the terminal.
+bool OwnsTerminal() {
+  const pid_t foreground = tcgetpgrp(STDIN_FILENO);
+  return isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0 &&
+         (foreground < 0 || foreground == getpgrp());
 }
 
 // One run of `splinit boot`.
@@ -64,8 +77,7 @@ class SandboxedBoot {
  private:
   // What fails here is the caller's mistake.
   absl::Status Prepare() {
-    ASSIGN_OR_RETURN(layout_, Layout::Plan(options_.tree));
-    if (!HasFirstScript(options_, layout_)) {
+    if (!HasScripts(options_)) {
       return Invalid(options_.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
     }
     if (!options_.data.empty()) {
@@ -79,6 +91,7 @@ class SandboxedBoot {
   }
 
   absl::Status Start() {
+    ASSIGN_OR_RETURN(layout_, Layout::Plan(options_.tree, options_.data));
     ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, layout_));
     ASSIGN_OR_RETURN(ids_, AcquireIds());
     if (!ids_.single_id_reason.empty()) {
@@ -116,7 +129,7 @@ class SandboxedBoot {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
     follower.Collect();
-    const bool on_terminal = isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0;
+    const bool on_terminal = OwnsTerminal();
     if (options_.command.empty() && !on_terminal) {
       os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
       follower.FollowUntil([] { return false; });
