@@ -46,7 +46,7 @@ Json ServiceJson(const model::ServiceStatus& service) {
 
 Json QueueJson(const model::Status& status) {
   const model::QueueStatus& queue = status.queue;
-  const bool waits = queue.waits_for != model::WaitKind::kNothing;
+  const bool waits = queue.waits_for != model::WaitKind::kNothing && queue.since != 0;
   return Located({{"waits_for", WaitName(queue.waits_for)},
                   {"command", queue.command},
                   {"trigger", queue.trigger},

@@ -125,6 +125,7 @@ os::Nanos Origin(const model::Timeline& timeline) {
 std::string DescribeQueue(const model::Status& status) {
   const model::QueueStatus& queue = status.queue;
   if (queue.waits_for == model::WaitKind::kNothing) return "the action queue is empty";
+  if (queue.since == 0) return "the action queue waits for " + queue.command;
   const std::string since = FormatDuration(status.now - queue.since);
   if (queue.waits_for == model::WaitKind::kColdboot) {
     return Cat("the action queue has waited ", since, " for ueventd's coldboot");

@@ -64,7 +64,9 @@ class Waiting {
   }
 
   absl::Status ForLog(client::Client& client) {
-    RETURN_IF_ERROR(client.FollowLog(service, [this](const model::LogChunk& chunk) {
+    // All of them, because the service may not be defined yet.
+    RETURN_IF_ERROR(client.FollowLog("", [this](const model::LogChunk& chunk) {
+      if (chunk.service != service) return;
       tail_ += chunk.bytes;
       done_ |= tail_.find(text) != std::string::npos;
       tail_.erase(0, tail_.size() - std::min(tail_.size(), text.size()));

@@ -120,7 +120,8 @@ class SandboxedBoot {
                                        {.root = root_.path,
                                         .argv = std::move(argv),
                                         .log = log_input.get(),
-                                        .listener = listener.get()}));
+                                        .listener = listener.get(),
+                                        .meanwhile = [this] { return FinishRoot(root_, ids_); }}));
     return absl::OkStatus();
   }
 
@@ -152,8 +153,13 @@ class SandboxedBoot {
       ASSIGN_OR_RETURN(terminal, OpenPseudoTerminal(root_.terminals.get(), ids_));
       terminal_.emplace(loop_, std::move(terminal.master));
     }
-    ASSIGN_OR_RETURN(command_, LaunchCommand(loop_, *init_, argv, configuration->environment,
-                                             terminal.slave.get()));
+    auto command =
+        LaunchCommand(loop_, *init_, argv, configuration->environment, terminal.slave.get());
+    // These two are how the kernel says that PID 1 has just ended.
+    if (const int error = ErrnoOf(command.status()); error == ESRCH || error == ENOMEM) {
+      return absl::OkStatus();
+    }
+    ASSIGN_OR_RETURN(command_, std::move(command));
     follower.FollowUntil([this] { return command_->ended(); });
     return absl::OkStatus();
   }

@@ -20,8 +20,9 @@ namespace splinit::cli {
 namespace {
 
 constexpr int kControlFd = 3;
-constexpr int kNamespaces =
-    CLONE_NEWUSER | CLONE_NEWNS | CLONE_NEWPID | CLONE_NEWNET | CLONE_NEWUTS | CLONE_NEWIPC;
+constexpr int kClonedNamespaces = CLONE_NEWUSER | CLONE_NEWNS | CLONE_NEWPID;
+// These are slow to make, so PID 1 makes them while the tool goes on.
+constexpr int kUnsharedNamespaces = CLONE_NEWNET | CLONE_NEWUTS | CLONE_NEWIPC;
 constexpr char kDefaultPath[] = "/system/bin:/system/xbin:/vendor/bin:/bin:/sbin";
 
 // Below the cgroup in which the tool runs, an ordinary user may own the host's cgroups. So the
@@ -50,8 +51,10 @@ absl::Status EnterRoot(const std::string& root) {
   return absl::OkStatus();
 }
 
-// Returns only on failure. `tool` closes when the exec succeeds.
+// Returns only on failure. `tool` gives a byte when the ids are mapped and ends when the root is
+// complete; it closes when the exec succeeds.
 absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
+  if (unshare(kUnsharedNamespaces) != 0) return ErrnoError("cannot make the sandbox's namespaces");
   char mapped = 0;
   if (read(tool, &mapped, 1) != 1) _exit(kExitInternal);
   RETURN_IF_ERROR(BecomeSandboxRoot());
@@ -79,6 +82,7 @@ absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
   sigemptyset(&stop);
   sigaddset(&stop, SIGTERM);
   sigprocmask(SIG_BLOCK, &stop, nullptr);
+  RETURN_IF_ERROR(os::ReadAll(tool).status());
   char* no_environment[] = {nullptr};
   execve(launch.argv[0].c_str(), Pointers(launch.argv).data(), no_environment);
   return ErrnoError("cannot run ", launch.argv[0]);
@@ -98,7 +102,8 @@ absl::Status JoinSandbox(int init, int terminal) {
     if (terminal >= 0 && isatty(fd) != 0) dup2(terminal, fd);
     ShareIfPipe(fd);
   }
-  if (setns(init, kNamespaces & ~CLONE_NEWPID) != 0) return ErrnoError("cannot join the sandbox");
+  if (setns(init, CLONE_NEWUSER | CLONE_NEWNS | kUnsharedNamespaces) != 0)
+    return ErrnoError("cannot join the sandbox");
   RETURN_IF_ERROR(BecomeSandboxRoot());
   close_range(STDERR_FILENO + 1, ~0U, 0);
   umask(022);
@@ -131,12 +136,13 @@ absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const Sandbox
   launch.argv.push_back(Cat("splinit.control_fd=", kControlFd));
   ShareIfPipe(launch.log);
   ASSIGN_OR_RETURN(auto link, os::MakeSocketPair(SOCK_STREAM));
-  const auto pid = static_cast<pid_t>(syscall(SYS_clone, kNamespaces | SIGCHLD, 0, 0, 0, 0));
+  const auto pid = static_cast<pid_t>(syscall(SYS_clone, kClonedNamespaces | SIGCHLD, 0, 0, 0, 0));
   if (pid < 0) return ErrnoError("cannot make the sandbox's namespaces");
   if (pid == 0) {
     link.first.Reset();
     int tool = link.second.get();
     const absl::Status failure = BecomeInit(launch, tool);
+    os::ReadAll(tool).IgnoreError();
     os::WriteAll(tool, Std(failure.message())).IgnoreError();
     _exit(kExitInternal);
   }
@@ -144,6 +150,8 @@ absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const Sandbox
   auto init = std::make_unique<Child>(loop, pid);
   RETURN_IF_ERROR(Annotate(MapIds(ids, pid), "cannot map the sandbox's ids"));
   RETURN_IF_ERROR(os::WriteAll(link.first.get(), "1"));
+  RETURN_IF_ERROR(launch.meanwhile());
+  shutdown(link.first.get(), SHUT_WR);
   ASSIGN_OR_RETURN(const std::string failure, os::ReadAll(link.first.get()));
   if (!failure.empty()) return absl::InternalError(failure);
   return init;

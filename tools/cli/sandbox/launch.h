@@ -4,6 +4,7 @@
 // those mounts: nothing inside can make them writable or look beneath them.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -17,8 +18,9 @@ namespace splinit::cli {
 struct InitLaunch {
   std::string root;
   std::vector<std::string> argv;
-  int log = -1;       // Becomes its standard output and error.
-  int listener = -1;  // Its way to `splinit.control_fd`.
+  int log = -1;                             // Becomes its standard output and error.
+  int listener = -1;                        // Its way to `splinit.control_fd`.
+  std::function<absl::Status()> meanwhile;  // The tool's own work, to be done before the exec.
 };
 
 // Returns once init runs. It is killed, and all else inside with it, when the tool ends.

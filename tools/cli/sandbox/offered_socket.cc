@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include <cstdio>
+
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 
@@ -35,8 +37,14 @@ absl::StatusOr<os::UniqueFd> OfferedSocket::Listen(const std::string& path) {
       return Invalid("--socket ", path, " is in use");
     }
   }
-  auto listener = os::ListenSocket(short_path, 0600);
-  if (!listener.ok()) return Annotate(listener.status(), "--socket " + path);
+  // Whoever waits for the file must find it listening.
+  const std::string draft = Cat("/proc/self/fd/", folder->get(), "/.splinit-", getpid());
+  auto listener = os::ListenSocket(draft, 0600);
+  if (!listener.ok() || rename(draft.c_str(), path.c_str()) != 0) {
+    absl::Status failure = ErrnoError("--socket ", path, ": cannot make it");
+    unlink(draft.c_str());
+    return failure;
+  }
   ASSIGN_OR_RETURN(file_, os::Open(path, O_PATH));
   ASSIGN_OR_RETURN(auto lifeline, os::MakeSocketPair(SOCK_STREAM));
   janitor_pid_ = fork();

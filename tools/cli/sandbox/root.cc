@@ -74,11 +74,27 @@ class RootBuilder {
         RETURN_IF_ERROR(Bind(entry.source, root_.path + path,
                              MOUNT_ATTR_RDONLY | MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV));
         if (is_folder) bound_folders.push_back(path);
+      } else if (entry.kind == LayoutEntry::Kind::kLink) {
+        root_.pending_links[entry.source].push_back(path);
       } else {
         RETURN_IF_ERROR(Make(path, entry));
       }
     }
     return MakeDevices();
+  }
+
+  absl::Status MakeLinks() {
+    ASSIGN_OR_RETURN(folder_, os::Open(root_.path, O_RDONLY | O_DIRECTORY));
+    for (const auto& [target, paths] : std::exchange(root_.pending_links, {})) {
+      for (const std::string& path : paths) {
+        // BusyBox's hundreds of applets share one inode, which is quicker to make.
+        if (&path == paths.data() ||
+            linkat(folder_.get(), paths[0].c_str() + 1, folder_.get(), path.c_str() + 1, 0) != 0) {
+          RETURN_IF_ERROR(Make(path, {.kind = LayoutEntry::Kind::kLink, .source = target}));
+        }
+      }
+    }
+    return absl::OkStatus();
   }
 
  private:
@@ -104,15 +120,7 @@ class RootBuilder {
     return ErrnoError("cannot hand ", path, " to the sandbox");
   }
 
-  absl::Status Make(const std::string& path, const LayoutEntry& entry) {
-    if (entry.kind == LayoutEntry::Kind::kLink) {
-      // BusyBox's hundreds of applets share one inode, which is quicker to make.
-      const auto [first, is_new] = first_links_.try_emplace(entry.source, path);
-      if (!is_new && linkat(folder_.get(), first->second.c_str() + 1, folder_.get(),
-                            path.c_str() + 1, 0) == 0) {
-        return absl::OkStatus();
-      }
-    }
+  absl::Status Make(const std::string& path, const LayoutEntry& entry) const {
     RETURN_IF_ERROR(WriteEntry(folder_.get(), path, entry));
     return Own(path);
   }
@@ -159,7 +167,6 @@ class RootBuilder {
   const SandboxIds& ids_;
   SandboxRoot& root_;
   os::UniqueFd folder_;
-  std::map<std::string, std::string> first_links_;  // By target.
 };
 
 }  // namespace
@@ -172,6 +179,10 @@ absl::StatusOr<PseudoTerminal> OpenPseudoTerminal(int terminals, const SandboxId
     return ErrnoError("cannot open a terminal");
   }
   return PseudoTerminal{std::move(master), std::move(slave)};
+}
+
+absl::Status FinishRoot(SandboxRoot& root, const SandboxIds& ids) {
+  return RootBuilder(ids, root).MakeLinks();
 }
 
 absl::StatusOr<SandboxRoot> BuildRoot(Layout& layout, const std::string& data,
