@@ -172,7 +172,8 @@ std::vector<std::string_view> FlagNames() {
 void KeepProtection(std::string_view flag, FstabEntry& entry) {
   const std::string name = absl::AsciiStrToLower(Absl(flag.substr(0, flag.find('='))));
   const std::vector<std::string_view> names = FlagNames();
-  const std::string_view meant = std::ranges::count(names, name) > 0 ? name : text::Nearest(name, names);
+  const std::string_view meant =
+      std::ranges::count(names, name) > 0 ? name : text::Nearest(name, names);
   entry.avb |= meant.starts_with("avb");
   entry.file_encryption |= meant == "fileencryption";
   entry.metadata_encryption |= meant == "keydirectory" || meant == "metadata_encryption";
@@ -228,7 +229,8 @@ class FstabParser {
       ParseFlag(Std(flag), entry);
     }
     for (size_t extra = 5; extra < columns.size(); ++extra) {
-      for (const absl::string_view flag : absl::StrSplit(columns[extra], ',')) KeepProtection(Std(flag), entry);
+      for (const absl::string_view flag : absl::StrSplit(columns[extra], ','))
+        KeepProtection(Std(flag), entry);
     }
     // On a removable disk `encryptable` only lets the user adopt it.
     if (entry.vold_managed) entry.full_disk_encryption = false;
@@ -267,8 +269,7 @@ class FstabParser {
     if (columns.size() > 5) {
       Report(
           model::Severity::kWarning, "fstab-columns",
-          Cat("'", columns[5],
-              "' follows the fifth column; join flags with commas and no spaces"));
+          Cat("'", columns[5], "' follows the fifth column; join flags with commas and no spaces"));
     }
     return true;
   }

@@ -14,7 +14,7 @@ using testing::StartsWith;
 // `layers PATH` prints the names of the dm devices under a mount, from the top down.
 constexpr char kLayers[] = R"sh(
 layers() {
-  d=/sys/block/$(awk -v at="$1" '$2 == at { sub(".*/", "", $1); print $1 }' /proc/mounts)
+  d=/sys/class/block/$(awk -v at="$1" '$2 == at { sub(".*/", "", $1); print $1 }' /proc/mounts)
   while [ -d $d/dm ]; do printf '%s ' $(cat $d/dm/name); d=$(echo $d/slaves/*); done
   sed -n 's/^PARTNAME=//p' $d/uevent
 }
