@@ -65,7 +65,7 @@ class MachineBoot {
     const bool recovery = source_.InRecovery() && !forced_normal;
     const std::string console = ConsoleRequest();
 
-    if (const absl::Status loaded = LoadModules(recovery); !loaded.ok()) {
+    if (absl::Status loaded = LoadModules(recovery); !loaded.ok()) {
       if (console.empty()) return loaded;
       os::LogError(loaded.message());
     }
@@ -174,8 +174,8 @@ class MachineBoot {
 
     std::erase_if(early, IsSystemEntry);
     source_.ApplySkipMountConfig(early);
-    std::ranges::stable_partition(early,
-                                  [](const FstabEntry& entry) { return entry.type != "overlay"; });
+    std::stable_partition(early.begin(), early.end(),
+                          [](const FstabEntry& entry) { return entry.type != "overlay"; });
     for (const auto alternatives : storage::GroupAlternatives(early)) {
       absl::Status status = mounter.Mount(alternatives).status();
       if (status.ok()) continue;

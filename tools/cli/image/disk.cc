@@ -37,8 +37,8 @@ class PartitionBuilder {
     RETURN_IF_ERROR(BuildSuper());
     RETURN_IF_ERROR(BuildVbmeta());
     // Last, so that it can grow into the rest of a larger disk.
-    std::ranges::stable_partition(built_.partitions,
-                                  [](const auto& each) { return each.name != "userdata"; });
+    std::stable_partition(built_.partitions.begin(), built_.partitions.end(),
+                          [](const auto& each) { return each.name != "userdata"; });
     return std::move(built_);
   }
 

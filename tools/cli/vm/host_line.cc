@@ -10,7 +10,7 @@ namespace {
 
 os::UniqueFd CopyOfStream(int fd) { return os::UniqueFd(fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
 
-void ServeHostLine(int line, int requests, bool with_input, std::atomic<bool>& greeted) {
+void ServeHostLine(int line, int requests, bool with_input, std::atomic<HostLine::State>& state) {
   // The guest gets these streams only for a command that we have asked for.
   int streams_due = 0;
   Tunnel tunnel(Tunnel::Role::kHost, line, [&](const Tunnel::Request& request) -> Tunnel::Ends {
@@ -20,10 +20,11 @@ void ServeHostLine(int line, int requests, bool with_input, std::atomic<bool>& g
     return {with_input ? CopyOfStream(STDIN_FILENO) : os::UniqueFd(), CopyOfStream(STDOUT_FILENO)};
   });
   while (true) {
-    greeted = tunnel.greeted();
+    if (tunnel.greeted()) state = HostLine::State::kUp;
     std::vector<pollfd> polled = {{tunnel.greeted() ? requests : -1, POLLIN, 0}};
     if (const absl::Status status = tunnel.Turn(polled); !status.ok()) {
       if (!absl::IsUnavailable(status)) os::LogError("the serial port: ", status.message());
+      state = HostLine::State::kClosed;
       return;
     }
     if (polled[0].revents == 0) continue;
@@ -46,7 +47,7 @@ absl::Status HostLine::Start(os::UniqueFd line, bool with_input) {
   requests_ = std::move(pair.first);
   thread_ =
       std::thread([this, line = std::move(line), requests = std::move(pair.second), with_input] {
-        ServeHostLine(line.get(), requests.get(), with_input, greeted_);
+        ServeHostLine(line.get(), requests.get(), with_input, state_);
       });
   return absl::OkStatus();
 }

@@ -19,8 +19,9 @@ class HostLine {
   // `with_input`.
   absl::Status Start(os::UniqueFd line, bool with_input);
 
-  // Whether the guest's bridge has come up.
-  bool greeted() const { return greeted_; }
+  enum class State { kAwaitingGuest, kUp, kClosed };
+  // It is kClosed before any channel ends for that reason.
+  State state() const { return state_; }
 
   // Ties a stream socket to a new channel. It waits there until the guest is ready.
   absl::Status Attach(const Tunnel::Request& request, int socket) const;
@@ -29,7 +30,7 @@ class HostLine {
 
  private:
   os::UniqueFd requests_;
-  std::atomic<bool> greeted_ = false;
+  std::atomic<State> state_ = State::kAwaitingGuest;
   std::thread thread_;
 };
 

@@ -37,9 +37,10 @@ class VmBoot {
     if (outcome == BootOutcome::kDone) status = UseSystem(follower);
     if (loop_.stop_signal() != 0) command_.Signal(loop_.stop_signal());
     command_.ReleaseTerminal();
-    if (line_.greeted()) follower.Collect();
-    const bool ended_by_itself = qemu_->ended() || follower.shutdown();
-    ShutDown(follower);
+    if (line_.state() == HostLine::State::kUp) follower.Collect();
+    const bool ended_by_itself =
+        qemu_->ended() || line_.state() == HostLine::State::kClosed || follower.shutdown();
+    ShutDown(follower, ended_by_itself);
     console_relay_.reset();
     const int exit_status = ExitStatus(outcome, ended_by_itself, follower.shutdown());
     status.Update(follower.Report());
@@ -97,13 +98,13 @@ class VmBoot {
     return absl::OkStatus();
   }
 
-  void ShutDown(BootFollower& follower) {
+  void ShutDown(BootFollower& follower, bool ended_by_itself) {
     absl::Status status;
-    if (!qemu_->ended() && !follower.shutdown()) {
+    if (!ended_by_itself) {
       loop_.SetDeadline(os::Now() + kGuestAnswerPatience);
-      status = line_.greeted() ? follower.client().SetProperty("sys.powerctl", "shutdown")
-                               : absl::CancelledError("init has not come up");
-      asked_to_end_ = !qemu_->ended() || status.ok();
+      status = line_.state() == HostLine::State::kUp
+                   ? follower.client().SetProperty("sys.powerctl", "shutdown")
+                   : absl::CancelledError("init has not come up");
       // The answer may be lost in the shutdown itself.
       if (!absl::IsCancelled(status) && !absl::IsDeadlineExceeded(status))
         status = absl::OkStatus();
@@ -129,7 +130,7 @@ class VmBoot {
     }
     if (shutdown && shutdown->fatal)
       return Fail(Invalid("the system has failed: ", shutdown->cause));
-    if (!shutdown && !asked_to_end_ && !cut_off_) {
+    if (!shutdown && ended_by_itself) {
       return Fail(
           Invalid("the system has failed: it ended without a shutdown; its console says why"));
     }
@@ -160,7 +161,6 @@ class VmBoot {
   // After `line_`, which cannot end while QEMU lives.
   std::unique_ptr<Child> qemu_;
   RemoteCommand command_;
-  bool asked_to_end_ = false;
   bool cut_off_ = false;
 };
 
