@@ -15,6 +15,18 @@
 #include "lib/os/users.h"
 
 namespace splinit::modules {
+
+struct Step {
+  enum Progress { kWaiting, kRunning, kDone };
+
+  std::string name;
+  const Module* module = nullptr;
+  std::vector<size_t> needs;    // Earlier steps that must succeed.
+  std::vector<size_t> follows;  // Earlier steps that must end.
+  Progress progress = kWaiting;
+  absl::Status result;
+};
+
 namespace {
 
 constexpr int kCompressedFile = 4;  // MODULE_INIT_COMPRESSED_FILE, from Linux 5.17.
@@ -30,17 +42,6 @@ constexpr std::pair<int, const char*> kModuleErrors[] = {
     {EACCES, "the security policy refuses it"},
     {ENOSYS, "the kernel was built without module support"},
     {EOPNOTSUPP, "the kernel cannot decompress it; store it as a plain .ko"},
-};
-
-struct Step {
-  enum Progress { kWaiting, kRunning, kDone };
-
-  std::string name;
-  const Module* module = nullptr;
-  std::vector<size_t> needs;    // Earlier steps that must succeed.
-  std::vector<size_t> follows;  // Earlier steps that must end.
-  Progress progress = kWaiting;
-  absl::Status result;
 };
 
 // Steps refer only to earlier steps, so no cycle in the files can stall a plan.
