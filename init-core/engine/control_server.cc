@@ -18,10 +18,22 @@ constexpr size_t kMaxRequestWords = 32 << 10;
 // Cap'n Proto holds answers to the same limit, and a status must fit.
 constexpr size_t kStatusWordsPerService = 256;
 
+// hello, status and watch also serve to find out why a boot does not begin.
+constexpr uint16_t kLastImmediateMethod = 2;
+
 class ControlSession final : public wire::Control::Server {
  public:
   ControlSession(Engine& engine, bool is_root, pid_t pid)
       : engine_(engine), is_root_(is_root), pid_(pid) {}
+
+  // A client may be quicker than the rc files, and must not be told that nothing is defined.
+  DispatchCallResult dispatchCall(
+      uint64_t interface, uint16_t method,
+      capnp::CallContext<capnp::AnyPointer, capnp::AnyPointer> context) override {
+    const auto dispatch = [=, this] { return wire::Control::Server::dispatchCall(interface, method, context); };
+    if (method <= kLastImmediateMethod || !is_root_ || engine_.IsConfigured()) return dispatch();
+    return {engine_.WhenConfigured().then([dispatch] { return dispatch().promise; }), false};
+  }
 
   kj::Promise<void> hello(HelloContext context) override {
     context.getResults().setVersion(model::kProtocolVersion);

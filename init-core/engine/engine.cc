@@ -27,6 +27,13 @@ void ShowLinkMessage(Audience<model::Message>& monitors, const char* from, const
   monitors.Tell({os::Now(), from, to, kj::str(builder.getRoot<Wire>()).cStr()});
 }
 
+template <typename Container>
+kj::Promise<void> AddWaiter(Container& waiters) {
+  auto pair = kj::newPromiseAndFulfiller<void>();
+  waiters.push_back(kj::mv(pair.fulfiller));
+  return kj::mv(pair.promise);
+}
+
 }  // namespace
 
 Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> heart)
@@ -72,6 +79,9 @@ void Engine::CarryOut(const Effects& effects) {
       caller.mapped()->fulfill(kj::cp(answer.error));
   }
   if (effects.configuration_changed) WatchKeychords();
+  if (IsConfigured()) {
+    for (auto& caller : std::exchange(early_callers_, {})) caller->fulfill();
+  }
   Announce(effects);
   KeepInitInformed();
   ThrottleClients();
@@ -231,10 +241,9 @@ void Engine::Resume() {
 
 kj::Promise<void> Engine::InTurn(bool fresh) {
   if (!fresh && turns_.empty()) return kj::READY_NOW;
-  auto turn = kj::newPromiseAndFulfiller<void>();
-  turns_.push_back(kj::mv(turn.fulfiller));
+  auto turn = AddWaiter(turns_);
   Tell({model::Reap{turns_given_ + turns_.size()}});
-  return kj::mv(turn.promise);
+  return turn;
 }
 
 void Engine::PrepareLaunches(std::span<const model::Launch* const> launches) {
@@ -258,6 +267,8 @@ std::vector<model::LogChunk> Engine::ReadOutput(const std::string& service) {
   return channels_.log().Read(service);
 }
 
+kj::Promise<void> Engine::WhenConfigured() { return AddWaiter(early_callers_); }
+
 model::Status Engine::Status() const {
   model::Status status = ReportStatus(state(), os::Now());
   status.daemons = daemons_;
@@ -277,9 +288,7 @@ kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t 
 }
 
 std::pair<bool, std::vector<model::Finding>> Engine::Reload() {
-  if (state().loads.empty() || state().shutdown) {
-    return {false, {{.message = "the system is still starting, or is shutting down"}}};
-  }
+  if (state().shutdown) return {false, {{.message = "the system is shutting down"}}};
   model::Scripts scripts =
       RereadScripts(state(), daemon_.Descriptor(ipc::descriptor::kDefaultRoot));
   std::vector<model::Finding> obstacles = ReloadObstacles(state(), scripts);
@@ -300,9 +309,7 @@ kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestar
 }
 
 kj::Promise<model::DaemonStatus> Engine::AwaitRestart(model::DaemonStatus before) {
-  auto news = kj::newPromiseAndFulfiller<void>();
-  daemon_waiters_.push_back(kj::mv(news.fulfiller));
-  return news.promise.then(
+  return AddWaiter(daemon_waiters_).then(
       [this, before = std::move(before)]() -> kj::Promise<model::DaemonStatus> {
         for (const model::DaemonStatus& now : daemons_) {
           if (now.daemon != before.daemon) continue;

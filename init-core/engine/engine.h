@@ -22,6 +22,8 @@ class Engine final : private PeerHost {
   kj::Promise<void> InTurn(bool fresh) override;
 
   // For the control socket.
+  bool IsConfigured() const { return !state().loads.empty() || state().shutdown; }
+  kj::Promise<void> WhenConfigured();
   model::Status Status() const;
   // The error, or an empty string.
   kj::Promise<std::string> Set(std::string name, std::string value, pid_t caller);
@@ -63,6 +65,7 @@ class Engine final : private PeerHost {
 
   std::vector<model::DaemonStatus> daemons_;
   std::vector<kj::Own<kj::PromiseFulfiller<void>>> daemon_waiters_;
+  std::vector<kj::Own<kj::PromiseFulfiller<void>>> early_callers_;
   std::map<uint64_t, kj::Own<kj::PromiseFulfiller<std::string>>> callers_;
   uint64_t next_token_;
   std::deque<kj::Own<kj::PromiseFulfiller<void>>> turns_;

@@ -12,7 +12,8 @@ c_library_include = include_directories('include')
 c_library = both_libraries('splinit-properties', props_core_sources, 'c_library.cc',
   include_directories: [root_include, c_library_include],
   cpp_args: ['-fno-exceptions', '-fno-rtti'], gnu_symbol_visibility: 'inlineshidden', pic: true,
-  version: meson.project_version(), install: true)
+  # Objects of their own, so that a program can link this beside the C++ library.
+  override_options: ['unity=off'], version: meson.project_version(), install: true)
 c_library_dep = declare_dependency(
   link_with: c_library.get_static_lib(), include_directories: c_library_include)
 
