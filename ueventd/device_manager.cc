@@ -32,7 +32,7 @@ void DeviceManager::Handle(const devices::Uevent& event) {
   if (event.action == "add" && event.subsystem == "firmware" && !event.firmware.empty()) {
     firmware_.Serve(event);
   }
-  if (setup_.rules.modalias_handling && !event.modalias.empty()) modules_.Add({event.modalias});
+  if (!event.modalias.empty() && LoadsModules()) modules_.Add({event.modalias});
 }
 
 void DeviceManager::Scan(DevTree::Existing existing) {
@@ -45,7 +45,7 @@ void DeviceManager::Scan(DevTree::Existing existing) {
 void DeviceManager::ResumeRequests(bool with_modules) {
   for (const devices::Uevent& request : ScanFirmwareRequests(setup_.sysfs))
     firmware_.Serve(request);
-  if (with_modules && setup_.rules.modalias_handling) modules_.Add(ScanModaliases(setup_.sysfs));
+  if (with_modules && LoadsModules()) modules_.Add(ScanModaliases(setup_.sysfs));
 }
 
 }  // namespace splinit::ueventd

@@ -42,6 +42,7 @@ class DeviceManager {
 
  private:
   void Handle(const devices::Uevent& event);
+  bool LoadsModules() const { return setup_.rules.modalias_handling && modules_.has_modules(); }
   void Scan(DevTree::Existing existing);
   void ResumeRequests(bool with_modules);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "lib/os/files.h"
 #include "lib/os/log.h"
 
 namespace splinit::ueventd {
@@ -10,6 +11,10 @@ namespace splinit::ueventd {
 ModuleQueue::~ModuleQueue() {
   std::unique_lock lock(mutex_);
   emptied_.wait(lock, [this] { return aliases_.empty(); });
+}
+
+bool ModuleQueue::has_modules() const {
+  return std::any_of(options_.directories.begin(), options_.directories.end(), os::IsDirectory);
 }
 
 void ModuleQueue::Add(const std::vector<std::string>& modaliases) {

@@ -22,6 +22,8 @@ class ModuleQueue {
   // Waits until the queue is empty.
   ~ModuleQueue();
 
+  // False while none of the folders exists, which spares a scan of every device.
+  bool has_modules() const;
   void Add(const std::vector<std::string>& modaliases);
   bool idle() const;
 
