@@ -137,7 +137,7 @@ absl::Status PersistentFile::Read(Content& content) const {
   if (fd.ok()) {
     const absl::StatusOr<std::string> bytes = os::ReadAll(fd->get());
     if (!bytes.ok()) return Annotate(bytes.status(), path_);
-    const absl::Status decoded = DecodePersistent(*bytes, content.properties);
+    absl::Status decoded = DecodePersistent(*bytes, content.properties);
     content.on_disk = decoded.ok();
     if (content.on_disk) return decoded;
     RETURN_IF_ERROR(SetAside(decoded, content.properties.size()));

@@ -143,7 +143,7 @@ absl::Status Store::Reserve(std::string_view name, std::string_view value) {
   RETURN_IF_ERROR(index_file_.Reserve(IndexSizeFor(count() + 1)));
   const uint32_t context = info_.Find(name).context;
   RETURN_IF_ERROR(MapArea(context));
-  const absl::Status room = areas_[context]->Reserve(name, value);
+  absl::Status room = areas_[context]->Reserve(name, value);
   if (room.ok()) return room;
   return Annotate(room, Cat("no room in the property area of ", info_.context(context)));
 }

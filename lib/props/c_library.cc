@@ -1,9 +1,7 @@
 // Links into C programs, so it uses nothing from the C++ run-time library.
 
-#pragma GCC visibility push(default)
 #include <cutils/properties.h>
 #include <sys/system_properties.h>
-#pragma GCC visibility pop
 
 #include <cerrno>
 #include <cstdio>
@@ -70,6 +68,7 @@ int64_t GetInteger(const char* key, int64_t fallback, int64_t lowest, int64_t hi
 
 }  // namespace
 
+#pragma GCC visibility push(default)
 extern "C" {
 
 int __system_property_get(const char* name, char* value) {
@@ -190,5 +189,6 @@ int property_list(void (*callback)(const char*, const char*, void*), void* cooki
 }
 
 }  // extern "C"
+#pragma GCC visibility pop
 
 }  // namespace splinit::props

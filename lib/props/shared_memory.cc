@@ -60,14 +60,12 @@ int SharedMemory::Map(const char* name, size_t least_size, File& file) const {
   if (fd < 0) return errno;
   struct stat status {};
   int error = 0;
-  if (fstat(fd, &status) != 0) {
-    error = errno;
+  if (fstat(fd, &status) != 0 || static_cast<size_t>(status.st_size) < least_size) {
+    error = EBADMSG;
   } else if ((status.st_uid != 0 && status.st_uid != geteuid()) ||
              (status.st_mode & (S_IWGRP | S_IWOTH)) != 0) {
     // Offsets are followed unchecked, so the file must come from someone we trust.
     error = EPERM;
-  } else if (static_cast<size_t>(status.st_size) < least_size) {
-    error = EBADMSG;
   } else if (void* data = mmap(nullptr, status.st_size, PROT_READ, MAP_SHARED, fd, 0);
              data == MAP_FAILED) {
     error = errno;

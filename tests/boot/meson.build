@@ -17,11 +17,15 @@ boot_test_sources += files('properties_test.cc')
 property_user = executable('property_user', 'property_user.c', link_language: 'c',
   dependencies: [c_library_dep, threads_dep], link_args: program_link_args,
   build_by_default: false)
+# It links only if the shared library exports the functions.
+shared_property_user = executable('shared_property_user', 'property_user.c', link_language: 'c',
+  link_with: c_library.get_shared_lib(), include_directories: c_library_include,
+  dependencies: threads_dep, build_by_default: false)
 
 test('boot',
   executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,
     override_options: test_options, build_by_default: false),
-  depends: property_user, suite: 'boot', protocol: 'gtest', timeout: 1200)
+  depends: [property_user, shared_property_user], suite: 'boot', protocol: 'gtest', timeout: 1200)
 
 # A program of their own, so that these long tests run beside the others.
 recovery_helpers = []

@@ -28,13 +28,14 @@ TEST(Disk, KeepsPropertiesAcrossARebootAndAPowerCutAndEndsClean) {
     getprop ro.boot.slot_suffix; getprop ro.boot.avb_version; getprop ro.crypto.state
     getprop partition.system.verified; getprop partition.vendor.verified.hash_alg
     awk '/zram0/ { print "swap priority " $5 }' /proc/swaps
+    for mount in dev.root blk.root blk.data rootdisk.data; do getprop dev.mnt.$mount; done | tr -d '0-9\n'; echo
     for stage in '' .first_stage .selinux .modules .mount_all.late; do
       [ 0$(getprop ro.boottime.init$stage) -gt 0 ] || echo "no time for init$stage"
     done
     setprop persist.sys.first one && /system/bin/reboot bootloader; sleep 600)");
   EXPECT_EQ(first.out,
             "system-verity system_a super\nvendor-verity vendor_a super\nuserdata\n"
-            "_a\n1.3\nunsupported\n2\nsha256\nswap priority 10\n")
+            "_a\n1.3\nunsupported\n2\nsha256\nswap priority 10\ndm-vdavdavda\n")
       << first;
   EXPECT_THAT(first.err, HasSubstr("Restarting system with command 'bootloader'"));
   EXPECT_THAT(image.ReadPartition("misc").c_str(), testing::StrEq("bootonce-bootloader"));

@@ -116,7 +116,8 @@ TEST(PropFiles, ReadsThemAsPeopleSaveThem) {
   }
 }
 
-std::string Serialize(std::string_view text, std::vector<std::string> expected_findings = {}) {
+std::string Serialize(std::string_view text,
+                      const std::vector<std::string>& expected_findings = {}) {
   ContextsFile file = ParseContexts(text, "/c");
   std::string bytes = SerializeContexts(file.rules, file.findings);
   EXPECT_EQ(LinesAndCodes(file.findings), expected_findings);
