@@ -142,7 +142,6 @@ void EnterNamespaces(const Child& child) {
 // The first process of a PID namespace gets only the signals that it handles, and must reap. So
 // the service is the second, and returns from here, while the first stays for as long as any other.
 void LeaveReaperBehind(const Child& child) {
-  prctl(PR_SET_NAME, child.plan.name.c_str());
   const bool waits = !child.plan.spec.sigstop;
   const pid_t service = syscall(SYS_clone, SIGCHLD | (waits ? CLONE_VFORK : 0), 0, 0, 0, 0);
   if (service < 0) GiveUp(child, Task::kPidNamespace);
@@ -246,6 +245,7 @@ int RunChild(void* argument) {
   const Child& child = *static_cast<const Child*>(argument);
   const Plan& plan = child.plan;
   if (child.turn != nullptr) child.turn->Pass();
+  prctl(PR_SET_NAME, plan.name.c_str());
 
   // Before anything that may hang, so that no connection of the daemon is held open.
   TakeStandardStreams(child);

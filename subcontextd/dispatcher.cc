@@ -211,7 +211,10 @@ void Dispatcher::RunLaunches(uint64_t generation) {
     const model::Step step = std::move(launches_.front());
     launches_.pop_front();
     Record& record = *flights_.at(step.id).record;
-    const Turn turn(turn_, next_ticket_++);
+    // A pid that a predecessor left says nothing about the launches before it.
+    int32_t* awaited_pid = record.progress.pid == 0 ? &record.progress.pid : nullptr;
+    int32_t* previous_pid = std::exchange(last_pid_, awaited_pid);
+    const Turn turn(turn_, next_ticket_++, previous_pid);
     last_launch_ = os::Now();
     lock.unlock();
 

@@ -96,6 +96,7 @@ class Dispatcher {
   uint64_t generation_ = 0;  // Threads of an earlier one were given up as hung.
   os::Nanos last_launch_ = 0;
   uint32_t next_ticket_ = 0;
+  int32_t* last_pid_ = nullptr;  // In the record of the launch with the last ticket.
   std::atomic<uint32_t> turn_ = 0;
   Workers workers_;
 };

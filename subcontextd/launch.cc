@@ -18,6 +18,7 @@ namespace {
 
 // Programs that use select() break on higher descriptors.
 constexpr uint64_t kDefaultOpenFiles = 1024;
+constexpr int kSetUpAttempts = 4;
 
 struct TaskWords {
   Task task;
@@ -124,6 +125,11 @@ absl::Status PlanNetNamespace(Plan& plan) {
   return absl::OkStatus();
 }
 
+bool DiedDuringSetUp(const Record& record) {
+  return record.progress.pid != 0 && record.progress.fatal.error == 0 &&
+         record.stage == Stage::kClaimed;
+}
+
 // Puts what the process left in its record into words.
 absl::Status ReadRecord(Preparation& launch, const Record& record) {
   const Plan& plan = launch.plan;
@@ -140,7 +146,7 @@ absl::Status ReadRecord(Preparation& launch, const Record& record) {
                       ? ExplainExecFailure(plan.spec.args[0], progress.fatal.error, plan.identity)
                       : DescribeMishap(progress.fatal, plan));
   }
-  if (record.stage == Stage::kClaimed) {
+  if (DiedDuringSetUp(record)) {
     return absl::AbortedError("its process was killed before it could execute the program");
   }
   launch.outcome.pid = progress.pid;
@@ -190,6 +196,18 @@ Launcher::Launcher(Facilities& facilities, SharedDescriptors shared)
 absl::Status Launcher::Launch(const model::Launch& request, Record& record, Turn turn,
                               model::Outcome& outcome) const {
   if (request.process.args.empty()) return Invalid("it names no program");
+  // Until it executes, the process looks like this daemon, and may be killed in its stead. It has
+  // then done nothing, so another takes its place.
+  for (int attempts_left = kSetUpAttempts;; outcome = {}) {
+    absl::Status status = Attempt(request, record, turn, outcome);
+    if (!DiedDuringSetUp(record) || --attempts_left == 0) return status;
+    std::ranges::fill(record.progress.mishaps, Mishap{});
+    record.progress.pid = 0;
+  }
+}
+
+absl::Status Launcher::Attempt(const model::Launch& request, Record& record, Turn turn,
+                               model::Outcome& outcome) const {
   Preparation launch{{request.name, request.process}, facilities_, shared_, outcome};
   absl::Status status;
   if (record.progress.pid != 0) {

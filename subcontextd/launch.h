@@ -38,6 +38,8 @@ class Launcher {
                       model::Outcome& outcome) const;
 
  private:
+  absl::Status Attempt(const model::Launch& request, Record& record, Turn turn,
+                       model::Outcome& outcome) const;
   absl::Status Prepare(Preparation& launch, const model::Launch& request) const;
   absl::Status PlanCapabilities(Preparation& launch) const;
   void PlanLimits(Plan& plan) const;

@@ -106,8 +106,10 @@ void AwaitSpawned(const Record& record) {
   for (os::Nanos pause = os::kMillisecond / 8; record.stage < Stage::kSettled;
        pause = std::min(2 * pause, os::kSecond)) {
     const auto info = InspectProcess(record.progress.pid);
-    if (!info.ok() || info->dead || info->has_executed ||
-        info->born_at > record.progress.started_at + kLongestClone) {
+    if (info.ok()) {
+      const bool is_another = info->born_at > record.progress.started_at + kLongestClone;
+      if (info->dead || info->has_executed || is_another) return;
+    } else if (record.stage == Stage::kExecuting || !ProcessHandle(record.progress.pid).found()) {
       return;
     }
     std::this_thread::sleep_for(std::chrono::nanoseconds(pause));

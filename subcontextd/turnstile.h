@@ -1,8 +1,9 @@
 // Keeps launches on several threads in order, so that pids follow the rc files.
 //
-// A launch waits for its turn just before it clones, and the new process passes the turn on as its
-// first act: only the clones are in sequence, and the rest overlaps. It takes no lock, because that
-// process may be killed at any instant. A launch that hangs before its clone is overtaken.
+// A launch waits for its turn just before it clones: only the clones are in sequence, and the rest
+// overlaps. Its turn has come once the kernel has written the previous launch's pid. That wakes
+// nobody, so the new process also passes the turn on, as its first act. There is no lock, because
+// that process may be killed at any instant. A launch that hangs before its clone is overtaken.
 #pragma once
 
 #include <linux/futex.h>
@@ -23,11 +24,16 @@ inline constexpr os::Nanos kLaunchPatience = 100 * os::kMillisecond;
 
 class Turn {
  public:
-  // `next` is the ticket whose turn it is.
-  Turn(std::atomic<uint32_t>& next, uint32_t ticket) : next_(next), ticket_(ticket) {}
+  // `next` is the ticket whose turn it is. `previous_pid` may be null.
+  Turn(std::atomic<uint32_t>& next, uint32_t ticket, int32_t* previous_pid = nullptr)
+      : next_(next), ticket_(ticket), previous_pid_(previous_pid) {}
 
   void Await() const {
-    for (uint32_t next = next_; IsAhead(ticket_, next); next = next_) {
+    // A clone ends much sooner than a busy machine runs the new process.
+    constexpr os::Nanos kUsualClone = 50'000;
+    const os::Nanos stop_spinning = os::Now() + kUsualClone;
+    for (uint32_t next = next_; IsAhead(ticket_, next) && !PreviousHasCloned(); next = next_) {
+      if (os::Now() < stop_spinning) continue;
       const timespec patience{.tv_nsec = kLaunchPatience};
       if (syscall(SYS_futex, &next_, FUTEX_WAIT_PRIVATE, next, &patience) != 0 &&
           errno == ETIMEDOUT) {
@@ -47,12 +53,16 @@ class Turn {
   }
 
  private:
+  bool PreviousHasCloned() const {
+    return previous_pid_ != nullptr && std::atomic_ref(*previous_pid_).load() != 0;
+  }
   static bool IsAhead(uint32_t left, uint32_t right) {
     return static_cast<int32_t>(left - right) > 0;
   }
 
   std::atomic<uint32_t>& next_;
   uint32_t ticket_;
+  int32_t* previous_pid_;
 };
 
 }  // namespace splinit::subcontextd

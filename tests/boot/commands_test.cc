@@ -1,4 +1,6 @@
 // The effect of each command that subcontextd runs. Those that need a kernel are in tests/vm.
+#include <sys/stat.h>
+
 #include "tests/boot/harness.h"
 
 namespace splinit::test {
@@ -131,6 +133,32 @@ on init
       result.out,
       "board\nexample\nUP LOOPBACK\nnosuid\nnoexec\nsize=64k\nmode=711\nseen\nread-only\nlate\n")
       << result;
+}
+
+TEST(Commands, RunInTheMountNamespaceOfTheirTime) {
+  const Tree tree(R"(
+service early /bin/sh -c "cat /linkerconfig/which > /data/early"
+    oneshot
+service late /bin/sh -c "cat /linkerconfig/which > /data/late; ls /data/misc/apexdata >> /data/late"
+    oneshot
+on init
+    mkdir /linkerconfig/bootstrap
+    mkdir /linkerconfig/default
+    write /linkerconfig/bootstrap/which bootstrap\n
+    write /linkerconfig/default/which default\n
+    mount none /linkerconfig/bootstrap /linkerconfig bind rec
+    exec_start early
+    enter_default_mount_ns
+    copy /linkerconfig/which /data/copied
+    mkdir /data/misc
+    mkdir /data/misc/apexdata
+    perform_apex_config
+    exec_start late
+)",
+                  {{"apex/com.example/file", ""}, {"apex/com.example@2/file", ""}});
+  mkdir((tree / "linkerconfig").c_str(), 0755);
+  const Result result = tree.Boot("cd /data; cat early copied late");
+  EXPECT_EQ(result.out, "bootstrap\ndefault\ndefault\ncom.example\n") << result;
 }
 
 // Each names something that does not exist, or sets what is so already: tried, it would do no harm.

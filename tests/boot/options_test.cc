@@ -215,14 +215,17 @@ on property:test.go=1
     kill -CONT $pid; wait_file /data/ran
     cd /
 
-    # The daemon's successor finds the five processes, and makes no more.
-    for daemon in $(pidof subcontextd); do
-      grep -q ledger /proc/$daemon/maps && ls -l /proc/$daemon/fd | grep -q ledger && kill -9 $daemon
-    done
+    # The daemon's successor finds the four that are left, and replaces only the one that is not.
+    named() { grep -lx $1 /proc/[0-9]*/comm 2>/dev/null | cut -d/ -f3; }
+    eventually '[ $(named "hung_." | wc -l) = 5 ]'
+    survivor=$(named hung_b)
+    kill -9 $(named subcontextd) $(named hung_a)
     exec 3<> /data/fifo
-    for name in a b c d e; do enter hung_$name; done
+    for name in a c d e b; do enter hung_$name; done
+    [ $pid = $survivor ] && echo kept
     pidof sleep | wc -w)sh");
-  EXPECT_EQ(result.out, "6\n") << result;
+  EXPECT_EQ(result.out, "kept\n6\n") << result;
+  EXPECT_THAT(result.err, testing::Not(HasSubstr("not started")));
 }
 
 TEST(Options, PidsFollowTheScriptAndStopEndsTheWholeGroup) {
@@ -238,6 +241,27 @@ service family /bin/sh -c "sleep 1000 & echo $$! > /data/child; wait"
     eventually '[ ! -e /proc/$(cat /data/child) ]')sh");
   EXPECT_EQ(result.out, "ordered\n") << result;
   EXPECT_EQ(result.status, 0);
+}
+
+TEST(Options, NoLaunchIsLostOrRepeatedWhileTheDaemonKeepsDying) {
+  std::string script = "on property:test.go=1\n class_start default\n setprop test.done 1\n";
+  for (int i = 0; i < 300; ++i) script += "service s" + std::to_string(i) + " /bin/sleep 1000\n";
+  const Result result = BootAndInspect(Tree(script), R"sh(
+    setprop test.go 1
+    # Each death comes once twenty more processes exist, so the launches do get on.
+    count() { set -- /proc/[0-9]*; now=$#; }
+    daemons() { grep -lx subcontextd /proc/[0-9]*/comm | cut -d/ -f3; }
+    count; seen=$now
+    until [ -n "$(getprop test.done)" ]; do
+      count
+      [ $now -lt $((seen + 20)) ] || { kill -9 $(daemons); seen=$now; }
+    done 2>/dev/null
+    wait_prop init.svc.s299 running
+    eventually '[ $(getprop | grep -c "init.svc.s[0-9].*running") = 300 ]'
+    getprop | sed -n 's/.*svc_debug_pid.s[0-9]*\]: \[\(.*\)\]/\1/p' | sort > /data/known
+    pidof sleep | tr ' ' '\n' | sort | cmp - /data/known && wc -l < /data/known)sh");
+  EXPECT_EQ(result.out, "300\n") << result;
+  EXPECT_THAT(result.err, testing::Not(HasSubstr("not started")));
 }
 
 TEST(Options, AFailedStartNamesItsCause) {

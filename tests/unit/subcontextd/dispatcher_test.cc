@@ -65,8 +65,9 @@ class DispatcherTest : public testing::Test, public Effects {
       return absl::OkStatus();
     }
     turn.Await();
+    absl::Status status = Begin(step.id);
     outcome.pid = record.progress.pid = 1000 + static_cast<int>(step.id);
-    return Begin(step.id);
+    return status;
   }
   absl::Status Signal(const model::Signal& signal) override { return Begin(signal.pid); }
 
