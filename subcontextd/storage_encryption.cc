@@ -103,6 +103,8 @@ absl::Status ApplyEncryptionPolicy(const std::string& directory, const Arguments
     status = SetEncryptionPolicy(directory, mkdir.per_boot_key);
   }
   if (mkdir.encryption == Encryption::kAttempt) return absl::OkStatus();
+  // So that nothing is written to it in the clear. One that holds files stays.
+  if (!status.ok()) rmdir(directory.c_str());
   return Failed(Annotate(status, Cat("cannot encrypt ", directory)));
 }
 

@@ -202,6 +202,7 @@ TEST(Disk, SetsEncryptionPoliciesWhereVoldIsAndKeepsDataInAFolder) {
 on late-init
     mount_all
     mkdir /data/unencrypted 0700 root root encryption=None
+    mkdir /data/keyless 0700 root root encryption=Require
     write /data/unencrypted/mode aes-256-xts:aes-256-cts:v1
     write /data/unencrypted/ref 12345678
     mkdir /data/secret 0700 root root
@@ -219,7 +220,7 @@ on late-init
   // Without its key, nothing can be made in an encrypted folder. The streams take any bytes.
   Process vm(VmCommand(tree.path(), R"(
     getprop ro.crypto.state; getprop ro.crypto.type
-    cd /data; for folder in unencrypted secret full tried cache; do
+    cd /data; for folder in unencrypted keyless secret full tried cache; do
       touch $folder/new 2>/dev/null && echo $folder is plain
     done; ls */file
     echo to standard error >&2; wc -c)",

@@ -14,15 +14,15 @@ TEST(FirstStage, ExplainsABadModuleAndAMissingPartition) {
   const Tree tree("on init\n");
   const Folder ramdisk;
   ramdisk.Add({"lib/modules/modules.load", "virtio_pci\nabsent\nvirtio_blk\n"});
-  const Result result = BootVm(tree.path(), "true",
-                               {"--ramdisk", ramdisk.path(), "--unlocked",
-                                "--cmdline", "androidboot.first_stage_console=2",
-                                "--cmdline", "androidboot.boot_devices=soc/other",
-                                "--cmdline", "androidboot.partition_timeout=1",
-                                "--cmdline", "androidboot.init_fatal_panic=true"});
+  const Result result = BootVm(
+      tree.path(), "true",
+      {"--ramdisk", ramdisk.path(), "--unlocked", "--cmdline", "androidboot.first_stage_console=2",
+       "--cmdline", "androidboot.boot_devices=soc/other", "--cmdline",
+       "androidboot.partition_timeout=1", "--cmdline", "androidboot.init_fatal_panic=true"});
   EXPECT_EQ(result.status, 1) << result;
   EXPECT_THAT(result.err, ContainsRegex("/lib/modules/modules.load: .*absent"));
-  EXPECT_THAT(result.err, ContainsRegex("wanted /dev/block/by-name/super; found .*super \\(vda1\\).*userdata"));
+  EXPECT_THAT(result.err,
+              ContainsRegex("wanted /dev/block/by-name/super; found .*super \\(vda1\\).*userdata"));
   EXPECT_THAT(result.err, HasSubstr("pass androidboot.boot_devices=pci0000:00/0000:00:10.0"));
   EXPECT_THAT(result.err, HasSubstr("Kernel panic"));
 }
@@ -32,7 +32,8 @@ TEST(FirstStage, StaysInRecoveryUnlessANormalBootIsForced) {
   const Folder ramdisk;
   ramdisk.Add({"system/bin/recovery", "#!/system/bin/sh\n"});
   ramdisk.Add({"system/bin/init",
-               "#!/system/bin/sh\necho recovery: $1 $(ls /dev/.booting) $(cut -d ' ' -f 1 /proc/modules)\npoweroff -f\n"});
+               "#!/system/bin/sh\necho recovery: $1 $(ls /dev/.booting) $(cut -d ' ' -f 1 "
+               "/proc/modules)\npoweroff -f\n"});
   ramdisk.Add({"lib/modules/modules.load.recovery", "virtio_ring\n"});
   ramdisk.Add({"first_stage_ramdisk/fstab.splinit", kPlainFstab});
   ramdisk.Add({"system/etc/ramdisk/build.prop", "ro.from.ramdisk=yes\n"});
@@ -43,18 +44,17 @@ TEST(FirstStage, StaysInRecoveryUnlessANormalBootIsForced) {
   const Image image(tree.path(), {"--ramdisk", ramdisk.path()});
 
   const Result recovery = BootVm(image.path(), "");
-  EXPECT_THAT(recovery.err, HasSubstr("recovery: selinux_setup /dev/.booting virtio_ring\n")) << recovery;
+  EXPECT_THAT(recovery.err, HasSubstr("recovery: selinux_setup /dev/.booting virtio_ring\n"))
+      << recovery;
 
-  Process normal(VmCommand(image.path(), R"(
+  Process normal(VmCommand(
+      image.path(), R"(
     getprop ro.from.ramdisk; getprop ro.from.debug; getprop from.cmdline; cat /dev/notes
     awk '$2 == "/" { print $3 }' /proc/mounts
     awk '/^(Shmem|Unevictable):/ { held += $2 } END { print (held < 30000 ? "freed" : held) }' /proc/meminfo)",
-                           {"--unlocked", "--console",
-                            "--cmdline", "androidboot.force_normal_boot=1",
-                            "--cmdline", "androidboot.first_stage_console=1",
-                            "--cmdline", "androidboot.load_modules_parallel=true",
-                            "--cmdline", "splinit.prop.from.cmdline=two words",
-                            "--qemu-arg=-smp", "--qemu-arg=2"}));
+      {"--unlocked", "--console", "--cmdline", "androidboot.force_normal_boot=1", "--cmdline",
+       "androidboot.first_stage_console=1", "--cmdline", "androidboot.load_modules_parallel=true",
+       "--cmdline", "splinit.prop.from.cmdline=two words", "--qemu-arg=-smp", "--qemu-arg=2"}));
   ASSERT_TRUE(normal.WaitForErr("built-in shell")) << normal.Finish();
   normal.Write("echo shell >>/dev/notes; exit\n");
   EXPECT_TRUE(normal.WaitForOut("ext4\n"));
@@ -78,10 +78,11 @@ mount -t devtmpfs dev /dev && mount -t ext4 -o ro /dev/vda1 /mnt && umount /dev 
 exec /system/bin/busybox switch_root /mnt /init
 )"});
   ramdisk.Add({"system/bin/busybox", os::ReadFile("/bin/busybox").value()});
-  const Result result = BootVm(tree.path(), R"(
+  const Result result = BootVm(
+      tree.path(), R"(
     awk '$2 == "/" || $2 == "/system" { print $1, $2 }' /proc/mounts; ls /dev/block/by-name
     kill -SEGV 1; sleep 600)",
-                               {"--ramdisk", ramdisk.path(), "--cmdline", "androidboot.init_fatal_reboot_target=rescue"});
+      {"--ramdisk", ramdisk.path(), "--cmdline", "androidboot.init_fatal_reboot_target=rescue"});
   EXPECT_THAT(result.out, HasSubstr("/dev/vda1 /\nsystem\n")) << result;
   EXPECT_THAT(result.err, ContainsRegex("fatal signal SIGSEGV; backtrace.*\\[0x[0-9a-f]+\\]"));
   EXPECT_THAT(result.err, HasSubstr("Restarting system with command 'rescue'"));

@@ -16,7 +16,8 @@ Words operator+(Words left, const Words& right) {
 
 Words VmCommand(const std::string& tree, const std::string& script, const Words& options) {
   const bool has_timeout = std::ranges::count(options, "--timeout") > 0;
-  Words argv = BootCommand(tree, script, has_timeout ? options : options + Words{"--timeout", "180"});
+  Words argv =
+      BootCommand(tree, script, has_timeout ? options : options + Words{"--timeout", "180"});
   argv[1] = "vm";
   return argv;
 }
@@ -71,7 +72,10 @@ Image::Image(const std::string& tree, const Words& options) {
 Image::Place Image::Locate(const std::string& name) const {
   constexpr uint64_t kSector = 512;
   constexpr uint64_t kRow = 128;
-  const std::string table = storage::PartitionFile::Open(*this / "disk.img").value().Read(2 * kSector, 128 * kRow).value();
+  const std::string table = storage::PartitionFile::Open(*this / "disk.img")
+                                .value()
+                                .Read(2 * kSector, 128 * kRow)
+                                .value();
   for (storage::LittleReader rows(table); !rows.empty();) {
     storage::LittleReader row(rows.Bytes(kRow).substr(32));
     const uint64_t first = row.U64();
@@ -87,7 +91,10 @@ Image::Place Image::Locate(const std::string& name) const {
 
 std::string Image::ReadPartition(const std::string& name) const {
   const Place place = Locate(name);
-  return storage::PartitionFile::Open(*this / "disk.img").value().Read(place.offset, place.size).value();
+  return storage::PartitionFile::Open(*this / "disk.img")
+      .value()
+      .Read(place.offset, place.size)
+      .value();
 }
 
 void Image::Overwrite(const std::string& name, uint64_t offset, const std::string& bytes) const {

@@ -18,12 +18,17 @@ using testing::EndsWith;
 using testing::HasSubstr;
 
 const cli::SigningKey& TestKey(size_t index) {
-  static const cli::SigningKey keys[] = {*cli::SigningKey::Generate(), *cli::SigningKey::Generate()};
+  static const cli::SigningKey keys[] = {*cli::SigningKey::Generate(),
+                                         *cli::SigningKey::Generate()};
   return keys[index];
 }
 
 Hashtree TreeOf(const std::string& partition) {
-  return {.partition = partition, .data_size = 8192, .tree_offset = 8192, .salt = "\x01", .root_digest = "\xab\xcd"};
+  return {.partition = partition,
+          .data_size = 8192,
+          .tree_offset = 8192,
+          .salt = "\x01",
+          .root_digest = "\xab\xcd"};
 }
 
 // Slot b of a locked device. vbmeta has vendor's tree, and chains to another key for system's.
@@ -41,14 +46,18 @@ class Verification : public testing::Test {
   }
 
   void FlashWithFooter(const std::string& name, const std::string& vbmeta) {
-    disk_.Add({name, std::string(8192, 'd') + vbmeta + storage::EncodeAvbFooter(8192, 8192, vbmeta.size())});
+    disk_.Add({name, std::string(8192, 'd') + vbmeta +
+                         storage::EncodeAvbFooter(8192, 8192, vbmeta.size())});
   }
 
   // The table, "off", or the error.
   std::string Verify(const std::string& name, const std::string& flags = "avb") {
     VerifiedBoot boot([this](std::string_view key) { return values_[std::string(key)]; },
-                      [this](const std::string& partition) { return storage::PartitionFile::Open(disk_ / partition); });
-    const storage::Fstab fstab = storage::ParseFstab("fstab", Cat(name, " /mnt erofs ro logical,", flags));
+                      [this](const std::string& partition) {
+                        return storage::PartitionFile::Open(disk_ / partition);
+                      });
+    const storage::Fstab fstab =
+        storage::ParseFstab("fstab", Cat(name, " /mnt erofs ro logical,", flags));
     const auto table = boot.TableFor(fstab.entries.at(0), disk_ / name);
     warnings_ = boot.warnings();
     if (!table.ok()) return Cat("error: ", table.status().message());
@@ -56,17 +65,21 @@ class Verification : public testing::Test {
   }
 
   test::Folder disk_;
-  Vbmeta top_{.hashtrees = {TreeOf("vendor")}, .chains = {{"vbmeta_system", TestKey(1).public_key()}}};
+  Vbmeta top_{.hashtrees = {TreeOf("vendor")},
+              .chains = {{"vbmeta_system", TestKey(1).public_key()}}};
   Vbmeta chained_{.hashtrees = {TreeOf("system")}};
   size_t chained_key_ = 1;
-  std::map<std::string, std::string> values_ = {{"slot_suffix", "_b"}, {"vbmeta.hash_alg", "sha512"}};
+  std::map<std::string, std::string> values_ = {{"slot_suffix", "_b"},
+                                                {"vbmeta.hash_alg", "sha512"}};
   std::vector<std::string> warnings_;
 };
 
-constexpr char kEnforcingTable[] = " 4096 4096 2 2 sha256 abcd 01 2 ignore_zero_blocks restart_on_corruption";
+constexpr char kEnforcingTable[] =
+    " 4096 4096 2 2 sha256 abcd 01 2 ignore_zero_blocks restart_on_corruption";
 
 TEST_F(Verification, GivesTheTablesOfVbmetaAndOfItsChain) {
-  EXPECT_EQ(Verify("vendor_b"), Cat("1 ", disk_ / "vendor_b", " ", disk_ / "vendor_b", kEnforcingTable));
+  EXPECT_EQ(Verify("vendor_b"),
+            Cat("1 ", disk_ / "vendor_b", " ", disk_ / "vendor_b", kEnforcingTable));
   EXPECT_THAT(Verify("system_b"), EndsWith(kEnforcingTable));
   EXPECT_EQ(Verify("odm_b"), "error: vbmeta has no hash tree for 'odm', only for: vendor system");
   values_["veritymode"] = "eio";
@@ -90,14 +103,16 @@ TEST_F(Verification, RefusesEveryFlippedByte) {
 TEST_F(Verification, ChecksTheSignatureEvenIfTheDigestMatches) {
   Vbmeta forged = chained_;
   forged.public_key = TestKey(1).public_key();
-  const std::string bytes = storage::EncodeVbmeta(forged, [](std::string_view) { return std::string(256, '\x01'); });
+  const std::string bytes =
+      storage::EncodeVbmeta(forged, [](std::string_view) { return std::string(256, '\x01'); });
   EXPECT_EQ(storage::ParseVbmeta(bytes)->signature.message(), "its signature is wrong");
 }
 
 TEST_F(Verification, RefusesAnotherKeyOrDigestUnlessUnlocked) {
   chained_key_ = 0;
   Flash();
-  EXPECT_THAT(Verify("system_b"), HasSubstr("its key is not the one that vbmeta_b names; the device is locked"));
+  EXPECT_THAT(Verify("system_b"),
+              HasSubstr("its key is not the one that vbmeta_b names; the device is locked"));
   chained_key_ = 1;
   Flash();
   disk_.Add({"vbmeta_b", *TestKey(1).Sign(top_)});
@@ -123,7 +138,8 @@ TEST_F(Verification, TrustsAPartitionsOwnVbmetaByKeyOrByDigest) {
   const std::string patch = "com.android.build.system.security_patch";
   Hashtree tree = TreeOf("system");
   tree.root_digest = "\x12";
-  FlashWithFooter("system_b", *TestKey(1).Sign({.hashtrees = {tree}, .properties = {{patch, "2024-01-01"}}}));
+  FlashWithFooter("system_b",
+                  *TestKey(1).Sign({.hashtrees = {tree}, .properties = {{patch, "2024-01-01"}}}));
   disk_.Add({"keys/wrong", TestKey(0).public_key()});
   const std::string by_key = "avb_keys=" + disk_ / "keys";
   EXPECT_THAT(Verify("system_b", by_key), HasSubstr("its key is not among"));
@@ -136,14 +152,19 @@ TEST_F(Verification, TrustsAPartitionsOwnVbmetaByKeyOrByDigest) {
   EXPECT_THAT(Verify("system_b", by_key), HasSubstr("its security patch is older than 2024-06-01"));
 
   disk_.Add({"digest", "12\n"});
-  EXPECT_THAT(Verify("system_b", "avb_hashtree_digest=" + disk_ / "digest"), HasSubstr(" sha256 12 01 "));
+  EXPECT_THAT(Verify("system_b", "avb_hashtree_digest=" + disk_ / "digest"),
+              HasSubstr(" sha256 12 01 "));
   disk_.Add({"digest", "13\n"});
-  EXPECT_THAT(Verify("system_b", "avb_hashtree_digest=" + disk_ / "digest"), HasSubstr("its root digest is not"));
+  EXPECT_THAT(Verify("system_b", "avb_hashtree_digest=" + disk_ / "digest"),
+              HasSubstr("its root digest is not"));
 }
 
 TEST(VbmetaFormat, HasItsFieldsWhereTheSpecificationPutsThem) {
-  const std::string bytes = *TestKey(0).Sign({.hashtrees_disabled = true, .hashtrees = {TreeOf("system")}});
-  const auto at = [&](size_t offset) { return storage::BigReader(std::string_view(bytes).substr(offset)); };
+  const std::string bytes =
+      *TestKey(0).Sign({.hashtrees_disabled = true, .hashtrees = {TreeOf("system")}});
+  const auto at = [&](size_t offset) {
+    return storage::BigReader(std::string_view(bytes).substr(offset));
+  };
   EXPECT_EQ(bytes.substr(0, 4), "AVB0");
   EXPECT_EQ(at(12).U64(), 320);  // A hash and a signature, padded to 64.
   EXPECT_EQ(at(28).U32(), 1);    // SHA256_RSA2048
@@ -161,10 +182,13 @@ TEST(VbmetaFormat, HasItsFieldsWhereTheSpecificationPutsThem) {
 
 TEST(KernelModules, PrefersTheExactReleaseThenItsVersion) {
   const test::Folder base;
-  for (const char* name : {"6.1-gki", "6.1-gki_16k", "6.12", "5.15"}) base.Add({Cat(name, "/modules.load"), ""});
-  EXPECT_THAT(ModuleFolders(base.path(), "6.1.5-x", 4096), ElementsAre(base / "6.1-gki", base.path()));
+  for (const char* name : {"6.1-gki", "6.1-gki_16k", "6.12", "5.15"})
+    base.Add({Cat(name, "/modules.load"), ""});
+  EXPECT_THAT(ModuleFolders(base.path(), "6.1.5-x", 4096),
+              ElementsAre(base / "6.1-gki", base.path()));
   base.Add({"6.1.5-x_16k/modules.load.recovery", ""});
-  EXPECT_THAT(ModuleFolders(base.path(), "6.1.5-x", 16384), ElementsAre(base / "6.1.5-x_16k", base.path()));
+  EXPECT_THAT(ModuleFolders(base.path(), "6.1.5-x", 16384),
+              ElementsAre(base / "6.1.5-x_16k", base.path()));
   EXPECT_EQ(ModuleList(base / "6.1.5-x_16k", "recovery"), "modules.load.recovery");
   EXPECT_EQ(ModuleList(base / "6.1.5-x_16k", "charger"), "modules.load");
 }
@@ -172,7 +196,9 @@ TEST(KernelModules, PrefersTheExactReleaseThenItsVersion) {
 TEST(RebootPlan, FollowsAndroid) {
   const auto describe = [](const char* powerctl, bool logical = true) {
     const ending::RebootPlan plan = ending::PlanReboot(powerctl, logical);
-    return plan.power_off ? "off" : Cat(plan.target, "|", plan.bootloader_command, "|", plan.recovery_argument);
+    return plan.power_off
+               ? "off"
+               : Cat(plan.target, "|", plan.bootloader_command, "|", plan.recovery_argument);
   };
   EXPECT_EQ(describe("shutdown,thermal"), "off");
   EXPECT_EQ(describe("reboot"), "||");
@@ -180,7 +206,8 @@ TEST(RebootPlan, FollowsAndroid) {
   EXPECT_EQ(describe("reboot,ota,quiescent"), "ota,quiescent|boot-quiescent|");
   EXPECT_EQ(describe("reboot,fastboot"), "recovery|boot-recovery|--fastboot");
   EXPECT_EQ(describe("reboot,fastboot", false), "bootloader|bootonce-bootloader|");
-  EXPECT_EQ(describe("reboot,sideload-auto-reboot"), "recovery|boot-recovery|--sideload_auto_reboot");
+  EXPECT_EQ(describe("reboot,sideload-auto-reboot"),
+            "recovery|boot-recovery|--sideload_auto_reboot");
 }
 
 TEST(RebootPlan, KeepsAPendingCommandUnlessRecoveryGetsAnArgument) {

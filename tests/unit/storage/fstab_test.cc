@@ -20,12 +20,15 @@ using testing::IsEmpty;
 std::vector<std::string> Places(const Fstab& fstab) {
   std::vector<std::string> places;
   places.reserve(fstab.entries.size());
-  for (const FstabEntry& entry : fstab.entries) places.push_back(Cat(entry.device, " ", entry.mount_point));
+  for (const FstabEntry& entry : fstab.entries)
+    places.push_back(Cat(entry.device, " ", entry.mount_point));
   return places;
 }
 
-FstabSource SourceIn(const test::Folder& root, const std::map<std::string_view, std::string>& values) {
-  return {[values](std::string_view name) { return values.contains(name) ? values.at(name) : ""; }, root.path()};
+FstabSource SourceIn(const test::Folder& root,
+                     const std::map<std::string_view, std::string>& values) {
+  return {[values](std::string_view name) { return values.contains(name) ? values.at(name) : ""; },
+          root.path()};
 }
 
 TEST(Fstab, ReadsEveryColumn) {
@@ -35,12 +38,14 @@ TEST(Fstab, ReadsEveryColumn) {
 system /system erofs ro logical,slotselect,avb=vbmeta_system,avb_keys=/a:/b,first_stage_mount
 /devices/* auto auto defaults voldmanaged=usb:auto,encryptable=userdata)");
   EXPECT_THAT(fstab.findings, IsEmpty());
-  ASSERT_THAT(Places(fstab), ElementsAre("/dev/a /data", "/dev/z none", "system /system", "/devices/* auto"));
+  ASSERT_THAT(Places(fstab),
+              ElementsAre("/dev/a /data", "/dev/z none", "system /system", "/devices/* auto"));
   const FstabEntry& data = fstab.entries[0];
   EXPECT_EQ(data.Prefix(), "fstab:2: ");
   EXPECT_EQ(data.mount_flags, MS_NOATIME | MS_NOSUID);
   EXPECT_EQ(data.options, "discard,mode=1");
-  EXPECT_TRUE(data.wait && data.check && data.late_mount && data.file_encryption && !data.formattable);
+  EXPECT_TRUE(data.wait && data.check && data.late_mount && data.file_encryption &&
+              !data.formattable);
   EXPECT_EQ(data.length, -16384);
   EXPECT_THAT(data.flags_without_effect, ElementsAre("quota"));
   EXPECT_EQ(fstab.entries[1].zram_percent, 75);
@@ -85,7 +90,8 @@ TEST(Fstab, AMistypedLineNeverLosesItsProtection) {
     EXPECT_EQ(fstab.findings.size(), 1) << flags;
   }
   for (const char* flags : {"wait, fileencryption=aes-256-xts", "fileencrypton=aes-256-xts"}) {
-    EXPECT_TRUE(ParseFstab("fstab", Cat("/dev/a /a ext4 rw ", flags)).entries.at(0).file_encryption) << flags;
+    EXPECT_TRUE(ParseFstab("fstab", Cat("/dev/a /a ext4 rw ", flags)).entries.at(0).file_encryption)
+        << flags;
   }
 }
 
@@ -93,7 +99,8 @@ TEST(Fstab, ReadsFilesAsPeopleSaveThem) {
   const std::string plain = "/dev/a\t/a ext4 ro wait,avb";
   std::string utf16 = "\xff\xfe";
   for (const char letter : plain + "\r\n") utf16 += {letter, '\0'};
-  for (const std::string& bytes : {plain, "\xef\xbb\xbf" + plain + "\r\n", "# caf\xe9\n" + plain, utf16}) {
+  for (const std::string& bytes :
+       {plain, "\xef\xbb\xbf" + plain + "\r\n", "# caf\xe9\n" + plain, utf16}) {
     const Fstab fstab = ParseFstab("fstab", bytes);
     EXPECT_THAT(fstab.findings, IsEmpty());
     ASSERT_THAT(Places(fstab), ElementsAre("/dev/a /a"));
@@ -103,7 +110,8 @@ TEST(Fstab, ReadsFilesAsPeopleSaveThem) {
 
 TEST(Fstab, KnowsEveryFlagInTheCorpus) {
   SKIP_WITHOUT_CORPUS();
-  const std::string paths = test::Shell("find " + test::CorpusPath("") + " -type f -name '*fstab*'").out;
+  const std::string paths =
+      test::Shell("find " + test::CorpusPath("") + " -type f -name '*fstab*'").out;
   size_t entries = 0;
   for (const text::Line& path : text::ContentLines(paths)) {
     const Fstab fstab = ParseFstab(path.text, os::ReadFile(std::string(path.text)).value());
@@ -117,7 +125,8 @@ TEST(Fstab, KnowsEveryFlagInTheCorpus) {
 }
 
 TEST(Fstab, GroupsNeighboursButNoOverlay) {
-  const Fstab fstab = ParseFstab("fstab", "a /a erofs ro wait\na /a ext4 ro wait\no /a overlay ro wait\nb /b ext4 ro wait\n");
+  const Fstab fstab = ParseFstab(
+      "fstab", "a /a erofs ro wait\na /a ext4 ro wait\no /a overlay ro wait\nb /b ext4 ro wait\n");
   std::vector<size_t> sizes;
   for (const auto group : GroupAlternatives(fstab.entries)) sizes.push_back(group.size());
   EXPECT_THAT(sizes, ElementsAre(2, 1, 1));
@@ -125,10 +134,12 @@ TEST(Fstab, GroupsNeighboursButNoOverlay) {
 
 TEST(FstabSource, SearchesBySuffixThenHardwareThenPlatform) {
   const test::Folder root;
-  const FstabSource source = SourceIn(root, {{"fstab_suffix", "s"}, {"hardware", "h"}, {"hardware.platform", "p"}});
-  EXPECT_THAT(source.FindFile().status().ToString(), HasSubstr("/odm/etc/fstab.s, /vendor/etc/fstab.s"));
-  for (const std::string path : {"odm/etc/fstab.p", "first_stage_ramdisk/fstab.h", "fstab.h", "vendor/etc/fstab.h",
-                                 "odm/etc/fstab.h", "fstab.s"}) {
+  const FstabSource source =
+      SourceIn(root, {{"fstab_suffix", "s"}, {"hardware", "h"}, {"hardware.platform", "p"}});
+  EXPECT_THAT(source.FindFile().status().ToString(),
+              HasSubstr("/odm/etc/fstab.s, /vendor/etc/fstab.s"));
+  for (const std::string path : {"odm/etc/fstab.p", "first_stage_ramdisk/fstab.h", "fstab.h",
+                                 "vendor/etc/fstab.h", "odm/etc/fstab.h", "fstab.s"}) {
     root.Add({path, ""});
     EXPECT_EQ(source.FindFile().value(), "/" + path);
   }
@@ -153,15 +164,19 @@ TEST(FstabSource, PutsTheDeviceTreeFirstAndAppliesSlotsAndSkips) {
   set("fstab/odm/status", "disabled");
   set("fstab/zeta/mnt_point", "/alpha");
   set("fstab/half/dev", "/dev/half");
-  root.Add({"fstab.h", "system /postinstall ext4 ro logical,slotselect_other\noem /oem ext4 ro logical\n"});
+  root.Add({"fstab.h",
+            "system /postinstall ext4 ro logical,slotselect_other\noem /oem ext4 ro logical\n"});
   root.Add({"system/system_ext/etc/init/config/skip_mount.cfg", "# Comment\r\n/oe*\r\n"});
 
-  const Fstab fstab = SourceIn(root, {{"hardware", "h"}, {"slot_suffix", "_b"}}).ReadDefault().value();
-  EXPECT_THAT(Places(fstab), ElementsAre("/dev/zeta_b /alpha", "/dev/vendor_b /vendor", "system_a /postinstall"));
+  const Fstab fstab =
+      SourceIn(root, {{"hardware", "h"}, {"slot_suffix", "_b"}}).ReadDefault().value();
+  EXPECT_THAT(Places(fstab),
+              ElementsAre("/dev/zeta_b /alpha", "/dev/vendor_b /vendor", "system_a /postinstall"));
   EXPECT_TRUE(fstab.entries[0].first_stage_mount);
   ASSERT_EQ(fstab.findings.size(), 1);
   EXPECT_THAT(fstab.findings[0].message, HasSubstr("lacks the property 'type'"));
-  EXPECT_THAT(SourceIn(root, {}).Read("/fstab.h").status().ToString(), HasSubstr("/fstab.h:1: 'slotselect' needs a slot"));
+  EXPECT_THAT(SourceIn(root, {}).Read("/fstab.h").status().ToString(),
+              HasSubstr("/fstab.h:1: 'slotselect' needs a slot"));
 }
 
 TEST(MountTable, UndoesEscapes) { EXPECT_EQ(UnescapeMountPath("/a\\040b\\134"), "/a b\\"); }

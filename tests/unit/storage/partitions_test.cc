@@ -17,7 +17,9 @@ void Poke(std::string& bytes, size_t offset, Number value) {
   std::memcpy(&bytes.at(offset), &value, sizeof value);
 }
 
-void PokeText(std::string& bytes, size_t offset, std::string_view text) { bytes.replace(offset, text.size(), text); }
+void PokeText(std::string& bytes, size_t offset, std::string_view text) {
+  bytes.replace(offset, text.size(), text);
+}
 
 PartitionFile FileOf(const std::string& bytes) {
   const test::Folder folder;
@@ -86,7 +88,8 @@ TEST(Super, ReadsEachSlotsTable) {
   const PartitionFile super = FileOf(SuperBySpecification());
   const SuperTable table = ReadSuper(super, "_b").value();
   EXPECT_THAT(table.devices, ElementsAre("super", "vendor_b"));
-  EXPECT_THAT(table.partitions, ElementsAre(LogicalPartition{"system_b", true, {{16, 4096}, {8, 0, 0, true}, {32, 64, 1}}}));
+  EXPECT_THAT(table.partitions, ElementsAre(LogicalPartition{
+                                    "system_b", true, {{16, 4096}, {8, 0, 0, true}, {32, 64, 1}}}));
   EXPECT_TRUE(table.damage.empty());
   EXPECT_EQ(ReadSuper(super, "_a")->partitions.at(0).extents.at(0).first_sector, 2048);
   EXPECT_THAT(ReadSuper(super, "b").status().ToString(), HasSubstr("must be _a or _b"));
@@ -100,7 +103,8 @@ TEST(Super, AnyFlippedByteFallsBackToTheBackup) {
     folder.Add({"super", sound});
     return PartitionFile::Open(folder / "super", O_RDWR).value();
   }();
-  const std::pair<size_t, size_t> primaries[] = {{4096, 52}, {12288, TableBySpecification(0).size()}};
+  const std::pair<size_t, size_t> primaries[] = {{4096, 52},
+                                                 {12288, TableBySpecification(0).size()}};
   for (const auto& [start, size] : primaries) {
     for (size_t at = start; at < start + size; ++at) {
       ASSERT_TRUE(file.Write(at, std::string(1, static_cast<char>(sound[at] ^ 0x80))).ok());
@@ -126,7 +130,8 @@ TEST(Super, RefusesWhatBothCopiesGetWrong) {
 }
 
 TEST(Super, ReadsWhatWeWrite) {
-  const std::vector<LogicalPartition> partitions = {{"a", true, {{8, 2048}, {8, 4096}}}, {"b", false, {{16, 3000}}}};
+  const std::vector<LogicalPartition> partitions = {{"a", true, {{8, 2048}, {8, 4096}}},
+                                                    {"b", false, {{16, 3000}}}};
   EXPECT_EQ(ReadSuper(FileOf(EncodeSuper(partitions, 4 << 20)), "_b")->partitions, partitions);
 }
 

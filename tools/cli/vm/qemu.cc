@@ -80,8 +80,7 @@ std::vector<std::string> QemuArguments(const VirtualMachine& machine) {
                                    "virtio-serial-pci,addr=0xf,max_ports=2",
                                    "-device",
                                    Cat("virtserialport,chardev=control,name=", kControlPortName)};
-  if (machine.accelerator.empty() && CanUseKvm())
-    argv.insert(argv.end(), {"-accel", "kvm"});
+  if (machine.accelerator.empty() && CanUseKvm()) argv.insert(argv.end(), {"-accel", "kvm"});
   argv.insert(argv.end(), {"-accel", machine.accelerator.empty() ? "tcg" : machine.accelerator});
   for (size_t index = 0; index < machine.disks.size(); ++index) {
     const VirtualMachine::Disk& disk = machine.disks[index];
