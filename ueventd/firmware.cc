@@ -170,7 +170,7 @@ void FirmwareServer::Work(devices::Uevent request) {
       finished_.notify_all();
       return;
     }
-    request = *std::move(next);
+    request = *next;
     next.reset();
   }
 }

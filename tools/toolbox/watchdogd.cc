@@ -40,7 +40,7 @@ int Watchdogd(Arguments arguments) {
   os::LogInfo("feeding the watchdog every ", interval, " s; it bites after ", timeout, " s");
   while (true) {
     // Never 'V', which would let a watchdogd that is killed disarm the watchdog.
-    if (const absl::Status fed = os::WriteAll(device->get(), {"", 1}); !fed.ok()) {
+    if (const absl::Status fed = os::WriteAll(device->get(), std::string(1, '\0')); !fed.ok()) {
       os::LogError("/dev/watchdog: ", fed.message());
       return 1;
     }
