@@ -51,6 +51,10 @@ struct Reap {
   token @0 :UInt64;
 }
 
+struct Settle {
+  # The boot is done: give back the memory that it needed.
+}
+
 struct Ping {}
 struct Quit {}
 
@@ -66,6 +70,7 @@ struct FromInit {
     ping @7 :Ping;
     quit @8 :Quit;
     reaped @9 :Reap;
+    settle @10 :Settle;
   }
 }
 
@@ -123,5 +128,6 @@ struct ToInit {
     shutdownDone @10 :ShutdownDone;
     reap @12 :Reap;
     unreachable @13 :Unreachable;
+    settle @14 :Settle;
   }
 }

@@ -1,7 +1,5 @@
 #include "init-core/engine/engine.h"
 
-#include <malloc.h>
-
 #include "init-core/engine/heart/configuration.h"
 #include "init-core/engine/heart/reports.h"
 #include "init-core/engine/script_reader.h"
@@ -13,6 +11,8 @@ namespace {
 
 // A service that floods its output is read at this pace, and otherwise blocks.
 constexpr auto kOutputPause = 2 * kj::MILLISECONDS;
+// What waits for the end of the boot has then asked its first questions.
+constexpr auto kSettlingTime = 100 * kj::MILLISECONDS;
 // Clients of propertyd wait while this many of their triggers are queued, if the queue moves.
 constexpr size_t kPauseAbove = 256;
 constexpr size_t kResumeBelow = 64;
@@ -110,8 +110,8 @@ void Engine::Announce(const Effects& effects) {
   }
   if (state().boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
     watchers_.Tell({model::BootDone{state().boot_done_at}});
-    // The boot's passing needs were the peak.
-    daemon_.Spawn(kj::evalLast([] { malloc_trim(0); }));
+    daemon_.Spawn(daemon_.io().provider->getTimer().afterDelay(kSettlingTime).then(
+        [this] { Tell({model::Settle{}}); }));
   }
 }
 

@@ -6,6 +6,7 @@
 #include "lib/ipc/link.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/memory.h"
 #include "lib/os/sockets.h"
 #include "lib/selinux/selinux.h"
 #include "protocol/names.h"
@@ -91,6 +92,7 @@ void Supervisor::Turn() {
   for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
   const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
   const timespec timeout{wait / os::kSecond, wait % os::kSecond};
+  if (std::exchange(settles_, false)) os::ReleaseStartupMemory();
   ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);
 
   const auto is_ready = [&fds](int fd) {
@@ -237,6 +239,11 @@ void Supervisor::OnEngineMessage(Received received) {
     SetLogLevel(*level);
   } else if (std::holds_alternative<model::EnterDefaultNamespace>(payload)) {
     holdings_.EnterDefaultNamespace();
+  } else if (std::holds_alternative<model::Settle>(payload)) {
+    for (SupervisedDaemon& daemon : daemons_) {
+      if (daemon.process() != nullptr) daemon.process()->Post({model::Settle{}});
+    }
+    settles_ = true;
   } else if (const auto* begun = std::get_if<model::ShutdownBegun>(&payload)) {
     if (std::exchange(engine_knows_of_shutdown_, true)) return;
     shutdown_ = *begun;

@@ -41,6 +41,7 @@ class Supervisor : private SupervisedDaemon::Owner {
   std::map<model::Daemon, uint8_t> log_levels_;
   ExitQueue exits_;
   bool has_zombies_ = false;
+  bool settles_ = false;
   std::optional<model::Reap> reap_request_;
   os::Nanos engine_due_at_ = kNever;
   std::optional<model::ShutdownBegun> shutdown_;

@@ -7,6 +7,7 @@
 #include <cstdlib>
 
 #include "lib/os/log.h"
+#include "lib/os/memory.h"
 #include "lib/os/sockets.h"
 #include "protocol/link.convert.h"
 #include "protocol/names.h"
@@ -120,6 +121,9 @@ bool Daemon::ReadLink() {
     Send({model::Ping{}});
   } else if (std::holds_alternative<model::Quit>(message->payload)) {
     _exit(0);
+  } else if (std::holds_alternative<model::Settle>(message->payload)) {
+    // After the link has been read to its end, which is the last work before the wait.
+    Spawn(io_.provider->getTimer().afterDelay(kj::MILLISECONDS).then([] { os::ReleaseStartupMemory(); }));
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {

@@ -59,6 +59,13 @@ class Stamps {
 // Lets what follows the measured event finish, so that it does not count towards the next.
 void Rest() { usleep(2000); }
 
+// Until then, starting it again would do nothing.
+void AwaitOnceStopped() {
+  Rest();
+  Must(props::Set("ctl.stop", "once"));
+  Rest();
+}
+
 void SpawnLoop(int count, const Words& service, bool respawns) {
   for (int i = 0; i < count; ++i) Spawn(service);
   while (wait(nullptr) > 0) {
@@ -92,10 +99,11 @@ void Triggers() {
   const Stamps stamps;
   const auto timed = [&stamps](const std::function<void()>& cause) {
     return [&stamps, cause] {
-      Rest();
       const os::Nanos start = os::Now();
       cause();
-      return stamps.Next().time - start;
+      const os::Nanos time = stamps.Next().time - start;
+      AwaitOnceStopped();
+      return time;
     };
   };
   signal(SIGCHLD, SIG_IGN);
@@ -177,7 +185,9 @@ void Recoveries(const std::string& program) {
       const os::Nanos start = os::Now();
       for (const pid_t pid : kills ? pids : std::vector<pid_t>()) kill(pid, SIGKILL);
       Must(props::Set("go", "once"));
-      return stamps.Next().time - start;
+      const os::Nanos time = stamps.Next().time - start;
+      AwaitOnceStopped();
+      return time;
     };
   };
   Compare(5, timed(true), timed(false));
