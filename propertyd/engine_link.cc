@@ -73,8 +73,7 @@ void EngineLink::OnChange(bool urgent) {
 
 void EngineLink::Gather() {
   if (std::exchange(gathering_, true)) return;
-  gather_timer_ = daemon_.io()
-                      .provider->getTimer()
+  gather_timer_ = daemon_.timer()
                       .afterDelay(kGatherTime)
                       .then([this] {
                         gathering_ = false;

@@ -22,7 +22,7 @@ size_t CountLaunchThreads() {
 class SubcontextServer final : public wire::Subcontext::Server {
  public:
   SubcontextServer(ipc::Daemon& daemon, Ledger& ledger, Effects& effects)
-      : timer_(daemon.io().provider->getTimer()),
+      : timer_(daemon.timer()),
         alerts_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
         dispatcher_(ledger, effects, CountLaunchThreads(),
                     [this] { eventfd_write(alerts_.get(), 1); }) {

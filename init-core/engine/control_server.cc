@@ -236,7 +236,7 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
     clients_.erase(std::find_if(clients_.begin(), clients_.end(), is_user));
   }
   auto connection = std::make_unique<ipc::Connection>(
-      *daemon_.io().lowLevelProvider, std::move(socket),
+      daemon_.port(), std::move(socket),
       kj::heap<ControlSession>(engine_, is_root, caller.pid),
       is_root ? ipc::kMaxMessageWords
               : kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size());

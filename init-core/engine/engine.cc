@@ -110,7 +110,7 @@ void Engine::Announce(const Effects& effects) {
   }
   if (state().boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
     watchers_.Tell({model::BootDone{state().boot_done_at}});
-    daemon_.Spawn(daemon_.io().provider->getTimer().afterDelay(kSettlingTime).then(
+    daemon_.Spawn(daemon_.timer().afterDelay(kSettlingTime).then(
         [this] { Tell({model::Settle{}}); }));
   }
 }
@@ -129,7 +129,7 @@ void Engine::KeepInitInformed() {
   }
   if (shutdown->step == model::ShutdownStep::kDone && !std::exchange(told_shutdown_done_, true)) {
     // After the last answers and notices have been written.
-    daemon_.Spawn(daemon_.io().provider->getTimer().afterDelay(0 * kj::SECONDS).then([this] {
+    daemon_.Spawn(daemon_.timer().afterDelay(0 * kj::SECONDS).then([this] {
       Tell({model::ShutdownDone{}});
     }));
   }
@@ -158,8 +158,7 @@ void Engine::SetTimer() {
     return;
   }
   const auto delay = std::max<os::Nanos>(due - os::Now(), 0) * kj::NANOSECONDS;
-  timer_ = daemon_.io()
-               .provider->getTimer()
+  timer_ = daemon_.timer()
                .afterDelay(delay)
                .then([this] {
                  timer_due_ = 0;

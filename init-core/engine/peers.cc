@@ -32,7 +32,7 @@ class Peers::Peer final : private kj::TaskSet::ErrorHandler {
   Peer(ipc::Daemon& own, Daemon daemon, os::UniqueFd socket)
       : own_(own),
         daemon_(daemon),
-        connection_(*own.io().lowLevelProvider, std::move(socket)),
+        connection_(own.port(), std::move(socket)),
         client_(connection_.Bootstrap<capnp::Capability>()),
         calls_(*this) {}
 
@@ -56,7 +56,7 @@ class Peers::Peer final : private kj::TaskSet::ErrorHandler {
     }
     // If it has died, a new connection replaces this one long before. If not, only a restart
     // brings one.
-    Add(own_.io().provider->getTimer().afterDelay(2 * kj::SECONDS).then([this] {
+    Add(own_.timer().afterDelay(2 * kj::SECONDS).then([this] {
       own_.Send({model::Unreachable{daemon_}});
     }));
   }
@@ -206,7 +206,7 @@ void Peers::SendUnsent() {
   if (peer.unsent.empty()) return;
   // The call is written only when the event loop runs dry.
   peer.Add(
-      daemon_.io().provider->getTimer().afterDelay(0 * kj::SECONDS).then([this] { SendUnsent(); }));
+      daemon_.timer().afterDelay(0 * kj::SECONDS).then([this] { SendUnsent(); }));
 }
 
 void Peers::SendSteps(Daemon daemon, std::vector<uint64_t> ids) {
@@ -280,7 +280,7 @@ void Peers::PauseClients(bool paused) {
 kj::Promise<std::vector<model::Property>> Peers::Describe(const std::string& name) {
   using Properties = std::vector<model::Property>;
   const auto retry = [this, name] {
-    return daemon_.io().provider->getTimer().afterDelay(5 * kj::MILLISECONDS).then([this, name] {
+    return daemon_.timer().afterDelay(5 * kj::MILLISECONDS).then([this, name] {
       return Describe(name);
     });
   };

@@ -1,29 +1,21 @@
 #include "lib/ipc/connection.h"
 
 namespace splinit::ipc {
-namespace {
-
-kj::Own<kj::AsyncIoStream> WrapSocket(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket) {
-  return io.wrapSocketFd(socket.Release(), kj::LowLevelAsyncIoProvider::TAKE_OWNERSHIP |
-                                               kj::LowLevelAsyncIoProvider::ALREADY_CLOEXEC);
-}
-
-}  // namespace
 
 kj::Exception Refusal(const std::string& reason) {
   return {kj::Exception::Type::FAILED, "splinit", 0, kj::heapString(reason.data(), reason.size())};
 }
 
-Connection::Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket)
-    : stream_(WrapSocket(io, std::move(socket))),
-      network_(*stream_, capnp::rpc::twoparty::Side::CLIENT,
+Connection::Connection(kj::UnixEventPort& port, os::UniqueFd socket)
+    : stream_(port, std::move(socket)),
+      network_(stream_, capnp::rpc::twoparty::Side::CLIENT,
                {.traversalLimitInWords = kMaxMessageWords}),
       rpc_(capnp::makeRpcClient(network_)) {}
 
-Connection::Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket,
+Connection::Connection(kj::UnixEventPort& port, os::UniqueFd socket,
                        capnp::Capability::Client bootstrap, size_t max_message_words)
-    : stream_(WrapSocket(io, std::move(socket))),
-      network_(*stream_, capnp::rpc::twoparty::Side::SERVER,
+    : stream_(port, std::move(socket)),
+      network_(stream_, capnp::rpc::twoparty::Side::SERVER,
                {.traversalLimitInWords = max_message_words}),
       rpc_(capnp::makeRpcServer(network_, kj::mv(bootstrap))) {}
 

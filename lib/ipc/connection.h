@@ -1,11 +1,10 @@
 #pragma once
 
 #include <capnp/rpc-twoparty.h>
-#include <kj/async-io.h>
 
 #include <string>
 
-#include "lib/os/unique_fd.h"
+#include "lib/ipc/socket_stream.h"
 
 namespace splinit::ipc {
 
@@ -18,9 +17,9 @@ kj::Exception Refusal(const std::string& reason);
 class Connection {
  public:
   // The calling end.
-  Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket);
+  Connection(kj::UnixEventPort& port, os::UniqueFd socket);
   // The end that offers `bootstrap`.
-  Connection(kj::LowLevelAsyncIoProvider& io, os::UniqueFd socket,
+  Connection(kj::UnixEventPort& port, os::UniqueFd socket,
              capnp::Capability::Client bootstrap, size_t max_message_words = kMaxMessageWords);
   ~Connection() noexcept;
 
@@ -33,7 +32,7 @@ class Connection {
  private:
   capnp::Capability::Client BootstrapCapability();
 
-  kj::Own<kj::AsyncIoStream> stream_;
+  SocketStream stream_;
   capnp::TwoPartyVatNetwork network_;
   capnp::RpcSystem<capnp::rpc::twoparty::VatId> rpc_;
 };

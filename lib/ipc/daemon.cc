@@ -1,7 +1,6 @@
 #include "lib/ipc/daemon.h"
 
 #include <fcntl.h>
-#include <kj/async-unix.h>
 #include <sched.h>
 
 #include <cstdlib>
@@ -78,7 +77,7 @@ struct ReadLoop {
 }  // namespace
 
 Daemon::Daemon(std::string_view program)
-    : welcome_(ReceiveWelcome(program, descriptors_)), io_(kj::setupAsyncIo()), tasks_(*this) {}
+    : welcome_(ReceiveWelcome(program, descriptors_)), tasks_(*this) {}
 
 int Daemon::Descriptor(std::string_view name) const {
   const auto found = descriptors_.find(name);
@@ -92,8 +91,8 @@ void Daemon::Send(const model::ToInit& message, std::span<const int> fds) {
 
 kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read, kj::Duration pause) {
   std::unique_ptr<ReadLoop> loop(
-      new ReadLoop{{io_.unixEventPort, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ},
-                   io_.provider->getTimer(),
+      new ReadLoop{{port_, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ},
+                   timer(),
                    std::move(read),
                    pause});
   auto turns = kj::evalLater([loop = loop.get()] { return loop->Turn(); });
@@ -103,7 +102,7 @@ kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read, kj::
 }
 
 kj::Promise<void> Daemon::SuspectLater(model::Daemon peer) {
-  return io_.provider->getTimer().afterDelay(kPatience).then([this, peer] {
+  return timer().afterDelay(kPatience).then([this, peer] {
     Send({model::Suspect{peer}});
     return SuspectLater(peer);
   });
@@ -123,12 +122,12 @@ bool Daemon::ReadLink() {
     _exit(0);
   } else if (std::holds_alternative<model::Settle>(message->payload)) {
     // After the link has been read to its end, which is the last work before the wait.
-    Spawn(io_.provider->getTimer().afterDelay(kj::MILLISECONDS).then([] { os::ReleaseStartupMemory(); }));
+    Spawn(timer().afterDelay(kj::MILLISECONDS).then([] { os::ReleaseStartupMemory(); }));
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
     engine_.reset();
-    engine_ = std::make_unique<Connection>(*io_.lowLevelProvider, std::move(packet->fds.at(0)),
+    engine_ = std::make_unique<Connection>(port_, std::move(packet->fds.at(0)),
                                            *bootstrap_);
   } else if (on_message_) {
     on_message_(std::move(*message), std::move(packet->fds));
@@ -139,7 +138,7 @@ bool Daemon::ReadLink() {
 void Daemon::Run() {
   Send({model::Ready{}});
   Spawn(WhileReadable(kLinkFd, [this] { return ReadLink(); }));
-  kj::Promise<void>(kj::NEVER_DONE).wait(io_.waitScope);
+  kj::Promise<void>(kj::NEVER_DONE).wait(wait_scope_);
   Fail("the event loop ended");
 }
 

@@ -11,7 +11,7 @@
 #pragma once
 
 #include <capnp/capability.h>
-#include <kj/async-io.h>
+#include <kj/async-unix.h>
 
 #include <functional>
 #include <map>
@@ -35,7 +35,8 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   // One of ipc::descriptor, or -1. It stays the Daemon's.
   int Descriptor(std::string_view name) const;
 
-  kj::AsyncIoContext& io() { return io_; }
+  kj::UnixEventPort& port() { return port_; }
+  kj::Timer& timer() { return port_.getTimer(); }
 
   // Offers `bootstrap` to each engine in turn. An engine's calls are cancelled before its
   // successor's arrive.
@@ -68,7 +69,9 @@ class Daemon : private kj::TaskSet::ErrorHandler {
 
   std::map<std::string, os::UniqueFd, std::less<>> descriptors_;
   model::Welcome welcome_;
-  kj::AsyncIoContext io_;
+  kj::UnixEventPort port_;
+  kj::EventLoop loop_{port_};
+  kj::WaitScope wait_scope_{loop_};
   MessageHandler on_message_;
   std::optional<capnp::Capability::Client> bootstrap_;
   std::unique_ptr<Connection> engine_;

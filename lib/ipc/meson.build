@@ -2,6 +2,6 @@
 link_dep = declare_dependency(dependencies: [os_dep, wire_dep])
 
 ipc_dep = declare_dependency(
-  link_with: static_library('ipc', 'connection.cc', 'daemon.cc',
+  link_with: static_library('ipc', 'connection.cc', 'daemon.cc', 'socket_stream.cc',
     dependencies: [link_dep, capnp_rpc_dep]),
   dependencies: [link_dep, capnp_rpc_dep])
