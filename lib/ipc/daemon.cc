@@ -121,8 +121,8 @@ bool Daemon::ReadLink() {
   } else if (std::holds_alternative<model::Quit>(message->payload)) {
     _exit(0);
   } else if (std::holds_alternative<model::Settle>(message->payload)) {
-    // After the link has been read to its end, which is the last work before the wait.
-    Spawn(timer().afterDelay(kj::MILLISECONDS).then([] { os::ReleaseStartupMemory(); }));
+    // After the link has been read to its end.
+    Spawn(timer().afterDelay(kj::MILLISECONDS).then([this] { port_.settles = true; }));
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
@@ -133,6 +133,11 @@ bool Daemon::ReadLink() {
     on_message_(std::move(*message), std::move(packet->fds));
   }
   return true;
+}
+
+bool Daemon::Port::wait() {
+  if (std::exchange(settles, false)) os::ReleaseStartupMemory();
+  return kj::UnixEventPort::wait();
 }
 
 void Daemon::Run() {

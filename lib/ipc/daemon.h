@@ -63,13 +63,19 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   [[noreturn]] static void Fail(std::string_view reason);
 
  private:
+  // Gives memory back as the very last thing before a wait, so that little is touched again.
+  struct Port final : kj::UnixEventPort {
+    bool wait() override;
+    bool settles = false;
+  };
+
   void taskFailed(kj::Exception&& exception) override;
   bool ReadLink();
   kj::Promise<void> SuspectLater(model::Daemon peer);
 
   std::map<std::string, os::UniqueFd, std::less<>> descriptors_;
   model::Welcome welcome_;
-  kj::UnixEventPort port_;
+  Port port_;
   kj::EventLoop loop_{port_};
   kj::WaitScope wait_scope_{loop_};
   MessageHandler on_message_;
