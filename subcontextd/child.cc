@@ -163,7 +163,7 @@ void SetScheduling(const Child& child) {
   if (plan.timer_slack && prctl(PR_SET_TIMERSLACK, *plan.timer_slack) != 0) {
     Note(child, Task::kTaskProfile, UINT8_MAX);
   }
-  int nice = plan.spec.priority;
+  int nice = plan.spec.priority;  // NOLINT(bugprone-signed-char-misuse): it is a number.
   if (plan.scheduling) {
     const sched_param parameters{.sched_priority = plan.scheduling->priority};
     if (sched_setscheduler(0, plan.scheduling->policy, &parameters) != 0) {

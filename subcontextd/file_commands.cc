@@ -56,7 +56,7 @@ absl::Status WriteContent(const std::string& path, std::string_view content,
       !os::Exists(path) && errno == ENOENT) {
     return ErrnoError("cannot open ", path);
   }
-  const absl::Status status =
+  absl::Status status =
       file.ok() ? Annotate(os::WriteAll(file->get(), content), path) : file.status();
   if (status.ok() || !of_kernel || context.place.owns_machine) return status;
   // This setting takes only groups that the user namespace maps.

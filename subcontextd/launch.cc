@@ -53,7 +53,7 @@ constexpr TaskWords kTaskWords[] = {
 const TaskWords& WordsFor(Mishap mishap) {
   const auto* words =
       std::ranges::find(kTaskWords, static_cast<Task>(mishap.task), &TaskWords::task);
-  return words == std::end(kTaskWords) ? words[-1] : *words;
+  return words == std::end(kTaskWords) ? kTaskWords[std::size(kTaskWords) - 1] : *words;
 }
 
 absl::Status DescribeMishap(Mishap mishap, const Plan& plan) {

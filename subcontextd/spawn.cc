@@ -8,19 +8,12 @@
 #include <csignal>
 #include <thread>
 
+#include "lib/os/c_strings.h"
 #include "subcontextd/child.h"
 #include "subcontextd/process_info.h"
 
 namespace splinit::subcontextd {
 namespace {
-
-std::vector<char*> PointerArray(const std::vector<std::string>& strings) {
-  std::vector<char*> pointers;
-  pointers.reserve(strings.size() + 1);
-  for (const std::string& string : strings) pointers.push_back(const_cast<char*>(string.c_str()));
-  pointers.push_back(nullptr);
-  return pointers;
-}
 
 // clone3 with a stack, which the C library does not offer. Returns the pid, or minus an errno.
 long Clone3([[maybe_unused]] clone_args& arguments, [[maybe_unused]] Child& child) {
@@ -68,8 +61,8 @@ bool Clone(Child& child, int flags) {
 }  // namespace
 
 absl::Status Spawn(const Plan& plan, Record& record, Turn turn) {
-  const std::vector<char*> arguments = PointerArray(plan.spec.args);
-  const std::vector<char*> environment = PointerArray(plan.environment);
+  const std::vector<char*> arguments = os::CStrings(plan.spec.args);
+  const std::vector<char*> environment = os::CStrings(plan.environment);
   std::vector<int> kept_fds;
   for (const os::UniqueFd& fd : plan.inherited) kept_fds.push_back(fd.get());
   if (plan.cgroup.valid()) kept_fds.push_back(plan.cgroup.get());

@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "lib/ipc/link.h"
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
@@ -13,14 +14,6 @@
 
 namespace splinit::pid1 {
 namespace {
-
-std::vector<char*> CStrings(const std::vector<std::string>& strings) {
-  std::vector<char*> pointers;
-  pointers.reserve(strings.size() + 1);
-  for (const std::string& text : strings) pointers.push_back(const_cast<char*>(text.c_str()));
-  pointers.push_back(nullptr);
-  return pointers;
-}
 
 absl::Status Become(const Invocation& invocation, int link) {
   setsid();
@@ -38,7 +31,7 @@ absl::Status Become(const Invocation& invocation, int link) {
   for (const std::string& variable : invocation.environment) {
     putenv(const_cast<char*>(variable.c_str()));
   }
-  execvp(invocation.args[0].c_str(), CStrings(invocation.args).data());
+  execvp(invocation.args[0].c_str(), os::CStrings(invocation.args).data());
   return ErrnoError("cannot run ", invocation.args[0]);
 }
 

@@ -12,6 +12,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 
@@ -23,14 +24,6 @@ constexpr size_t kMaxHelperOutput = 64 << 10;
 // The child's pipes. The last carries an errno if it fails before exec.
 enum HelperPipe { kOutputPipe, kErrorPipe, kExecPipe, kPipeCount };
 using HelperPipes = std::array<UniqueFd, kPipeCount>;
-
-std::vector<char*> HelperWords(const std::vector<std::string>& strings) {
-  std::vector<char*> pointers;
-  pointers.reserve(strings.size() + 1);
-  for (const std::string& text : strings) pointers.push_back(const_cast<char*>(text.c_str()));
-  pointers.push_back(nullptr);
-  return pointers;
-}
 
 [[noreturn]] void BecomeHelper(const Helper& helper, char** arguments, char** environment,
                                const HelperPipes& pipes) {
@@ -87,8 +80,8 @@ absl::StatusOr<std::string> RunHelper(const Helper& helper) {
     readers[i].Reset(ends[0]);
     writers[i].Reset(ends[1]);
   }
-  std::vector<char*> arguments = HelperWords(helper.arguments);
-  std::vector<char*> environment = HelperWords(helper.environment);
+  std::vector<char*> arguments = CStrings(helper.arguments);
+  std::vector<char*> environment = CStrings(helper.environment);
   const pid_t child = fork();
   if (child < 0) return ErrnoError("cannot run ", program);
   if (child == 0) BecomeHelper(helper, arguments.data(), environment.data(), writers);
