@@ -1,17 +1,15 @@
-fuzz_dependencies = [check_dep, disk_formats_dep, modules_dep, wire_dep]
+fuzz_dependencies = [
+  check_dep, disk_formats_dep, modules_dep, propertyd_dep, subcontextd_dep, wire_dep,
+]
 fuzz_sources = files('binary_targets.cc', 'targets.cc', 'text_targets.cc')
 
 if get_option('fuzz')
-  # Instrumented code is slow to compile, so of the daemons it takes only the parsers.
-  executable('fuzz', 'main.cc', fuzz_sources,
-    '../../propertyd/access.cc', '../../propertyd/client.cc', '../../propertyd/persistent_file.cc',
-    '../../subcontextd/cgroup_config.cc',
-    dependencies: [fuzz_dependencies, json_dep], link_args: '-fsanitize=fuzzer',
-    build_by_default: false)
+  executable('fuzz', 'main.cc', fuzz_sources, dependencies: fuzz_dependencies,
+    link_args: '-fsanitize=fuzzer', build_by_default: false)
 else
   test('fuzz-seeds',
     executable('seeds_test', 'seeds_test.cc', fuzz_sources,
-      dependencies: [gtest_dep, fuzz_dependencies, propertyd_dep, subcontextd_dep],
-      override_options: test_options, build_by_default: false),
+      dependencies: [gtest_dep, fuzz_dependencies], override_options: test_options,
+      build_by_default: false),
     suite: 'unit', protocol: 'gtest', timeout: 300)
 endif
