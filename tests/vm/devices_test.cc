@@ -345,6 +345,17 @@ TEST(PolicyLoading, CompilesAtBootAndHonoursPermissiveInChargerMode) {
   EXPECT_THAT(result.err, HasSubstr("permissive with /system/etc/selinux/plat_sepolicy.cil"));
 }
 
+TEST(PolicyLoading, WithoutAPolicyTheSystemSaysSoOnceAndUserRulesApply) {
+  const Rootfs tree({File{"system/etc/init/test.rc",
+                          "on boot\n  exec - nobody -- /system/bin/setprop sys.by_nobody 1\n"
+                          "  exec - system -- /system/bin/setprop sys.by_system 1\n"}});
+  unlink((tree / "system/etc/selinux/plat_sepolicy.cil").c_str());
+  const Result result = BootVm(tree.path(),
+                               "dmesg | grep -c 'SELinux is off: there is no policy'; "
+                               "echo $(getprop sys.by_nobody 0) $(getprop sys.by_system 0)");
+  EXPECT_EQ(result.out, "1\n0 1\n") << result;
+}
+
 TEST(PolicyLoading, APolicyThatDoesNotLoadIsFatal) {
   const Rootfs tree({File{"vendor/etc/selinux/precompiled_sepolicy", "no policy"}});
   const Result result = BootVm(tree.path(), "echo booted");
