@@ -146,7 +146,7 @@ std::vector<Link> BlockLinks(const Uevent& event, const std::string& node, const
     return links;
   }
   const auto controller = ControllerOf(event.path, sysfs, boot);
-  if (!controller) return links;
+  if (!controller || !StaysInside(controller->name)) return links;
   const std::string directory = Cat("/dev/block/", controller->type, "/", controller->name, "/");
   const bool is_boot_device = boot.devices.contains(controller->name);
   if (!event.partition_name.empty()) {

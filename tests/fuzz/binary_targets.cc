@@ -126,6 +126,7 @@ std::vector<Target> BinaryTargets() {
        FuzzUevent,
        {"ACTION=add\0DEVPATH=/devices/pci0000:00/0000:00:04.0/virtio1/block/vda/vda1\0"
         "SUBSYSTEM=block\0MAJOR=254\0MINOR=1\0DEVNAME=vda1\0PARTNAME=super\0PARTUUID=1\0"s,
+        "DEVPATH=/devices/pci/../block/vda\0SUBSYSTEM=block\0MAJOR=254\0MINOR=0\0"s,
         "ACTION=add\0DEVPATH=/devices/usb1\0SUBSYSTEM=usb\0MAJOR=189\0MINOR=0\0DEVNAME=bus/u\0"s}},
       {"link_message", FuzzLinkMessage, {wire::Encode<wire::ToInit>(model::ToInit{})}},
       {"super", FuzzSuper, {SoundSuper().substr(kTableOffset, 512)}},

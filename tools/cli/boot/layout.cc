@@ -75,12 +75,23 @@ absl::StatusOr<std::string> FindProgram(std::string_view name) {
 
 absl::StatusOr<Layout> Layout::Plan(const std::string& tree, const std::string& except) {
   Layout layout;
-  layout.entries_["/"] = {};
-  RETURN_IF_ERROR(layout.Scan(tree, "", except));
-  layout.AddSkeleton();
-  RETURN_IF_ERROR(layout.AddPrograms());
-  RETURN_IF_ERROR(layout.AddBusyBox());
+  RETURN_IF_ERROR(layout.Fill(tree, except));
   return layout;
+}
+
+absl::StatusOr<Layout> Layout::Outline(const std::string& tree) {
+  Layout layout;
+  layout.is_outline_ = true;
+  RETURN_IF_ERROR(layout.Fill(tree, ""));
+  return layout;
+}
+
+absl::Status Layout::Fill(const std::string& tree, const std::string& except) {
+  entries_["/"] = {};
+  RETURN_IF_ERROR(Scan(tree, "", except));
+  AddSkeleton();
+  RETURN_IF_ERROR(AddPrograms());
+  return AddBusyBox();
 }
 
 absl::Status Layout::Scan(const std::string& tree, const std::string& folder,
@@ -147,6 +158,7 @@ absl::Status Layout::AddPrograms() {
 
 absl::Status Layout::AddBusyBox() {
   constexpr char kBusyBox[] = "/system/bin/busybox";
+  if (is_outline_) Add(kBusyBox, {.kind = Kind::kFile});
   if (Find(kBusyBox) == nullptr) {
     RETURN_IF_ERROR(Annotate(AddHostFile(kBusyBox, SPLINIT_BUSYBOX),
                              "a static BusyBox is needed (Debian's busybox-static)"));
@@ -221,6 +233,10 @@ bool Layout::AddText(std::string_view path, std::string content) {
 
 absl::Status Layout::AddProgram(std::string_view path, std::string_view name) {
   if (Find(path) != nullptr) return absl::OkStatus();
+  if (is_outline_) {
+    Add(path, {.kind = Kind::kFile});
+    return absl::OkStatus();
+  }
   ASSIGN_OR_RETURN(const std::string source, FindProgram(name));
   return AddHostFile(path, source);
 }

@@ -30,6 +30,9 @@ class Layout {
 
   // `except` is the host's path of a folder to leave out.
   static absl::StatusOr<Layout> Plan(const std::string& tree, const std::string& except = "");
+  // Only to see what would be where: the programs to lay in need not be at hand, and have no
+  // source.
+  static absl::StatusOr<Layout> Outline(const std::string& tree);
 
   // Follows the layout's links, as the running system would. Empty for a loop.
   std::string Resolve(std::string_view path) const;
@@ -52,6 +55,7 @@ class Layout {
   const Entries& entries() const { return entries_; }
 
  private:
+  absl::Status Fill(const std::string& tree, const std::string& except);
   absl::Status Scan(const std::string& tree, const std::string& folder, const std::string& except);
   absl::Status AddHostFile(std::string_view path, const std::string& source);
   absl::Status AddPrograms();
@@ -59,6 +63,7 @@ class Layout {
   void AddSkeleton();
 
   Entries entries_;
+  bool is_outline_ = false;
 };
 
 // Makes one entry at `path` below the folder `root`. The umask must be 0.

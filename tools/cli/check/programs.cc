@@ -156,7 +156,7 @@ void CheckPrograms(Survey& survey) {
                launch.who.starts_with("exec") ? ", and put '--' after any label and user" : "");
   }
   if (survey.shape != Survey::Shape::kTree) return;
-  const auto layout = cli::Layout::Plan(survey.folder);
+  const auto layout = cli::Layout::Outline(survey.folder);
   if (!layout.ok()) {
     return survey.Add(model::Severity::kNote, {"/"}, "unreadable-file",
                       "programs are not checked: ", layout.status().message());
