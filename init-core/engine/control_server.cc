@@ -30,7 +30,9 @@ class ControlSession final : public wire::Control::Server {
   DispatchCallResult dispatchCall(
       uint64_t interface, uint16_t method,
       capnp::CallContext<capnp::AnyPointer, capnp::AnyPointer> context) override {
-    const auto dispatch = [=, this] { return wire::Control::Server::dispatchCall(interface, method, context); };
+    const auto dispatch = [=, this] {
+      return wire::Control::Server::dispatchCall(interface, method, context);
+    };
     if (method <= kLastImmediateMethod || !is_root_ || engine_.IsConfigured()) return dispatch();
     return {engine_.WhenConfigured().then([dispatch] { return dispatch().promise; }), false};
   }
@@ -43,8 +45,9 @@ class ControlSession final : public wire::Control::Server {
 
   kj::Promise<void> status(StatusContext context) override {
     CountCall();
-    wire::ToWire(engine_.Status(), context.getResults().initStatus());
-    return kj::READY_NOW;
+    return engine_.OnceDaemonsAreKnown().then([this, context]() mutable {
+      wire::ToWire(engine_.Status(), context.getResults().initStatus());
+    });
   }
 
   kj::Promise<void> watch(WatchContext context) override {
@@ -236,8 +239,7 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
     clients_.erase(std::find_if(clients_.begin(), clients_.end(), is_user));
   }
   auto connection = std::make_unique<ipc::Connection>(
-      daemon_.port(), std::move(socket),
-      kj::heap<ControlSession>(engine_, is_root, caller.pid),
+      daemon_.port(), std::move(socket), kj::heap<ControlSession>(engine_, is_root, caller.pid),
       is_root ? ipc::kMaxMessageWords
               : kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size());
   const auto forget = [this, id = next_id_] {

@@ -110,8 +110,8 @@ void Engine::Announce(const Effects& effects) {
   }
   if (state().boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
     watchers_.Tell({model::BootDone{state().boot_done_at}});
-    daemon_.Spawn(daemon_.timer().afterDelay(kSettlingTime).then(
-        [this] { Tell({model::Settle{}}); }));
+    daemon_.Spawn(
+        daemon_.timer().afterDelay(kSettlingTime).then([this] { Tell({model::Settle{}}); }));
   }
 }
 
@@ -268,6 +268,11 @@ std::vector<model::LogChunk> Engine::ReadOutput(const std::string& service) {
 
 kj::Promise<void> Engine::WhenConfigured() { return AddWaiter(early_callers_); }
 
+kj::Promise<void> Engine::OnceDaemonsAreKnown() {
+  if (daemons_.empty()) return AddWaiter(daemon_waiters_);
+  return kj::READY_NOW;
+}
+
 model::Status Engine::Status() const {
   model::Status status = ReportStatus(state(), os::Now());
   status.daemons = daemons_;
@@ -308,8 +313,8 @@ kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestar
 }
 
 kj::Promise<model::DaemonStatus> Engine::AwaitRestart(model::DaemonStatus before) {
-  return AddWaiter(daemon_waiters_).then(
-      [this, before = std::move(before)]() -> kj::Promise<model::DaemonStatus> {
+  return AddWaiter(daemon_waiters_)
+      .then([this, before = std::move(before)]() -> kj::Promise<model::DaemonStatus> {
         for (const model::DaemonStatus& now : daemons_) {
           if (now.daemon != before.daemon) continue;
           const bool is_running = now.state == model::DaemonState::kRunning;

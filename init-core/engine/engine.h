@@ -24,6 +24,8 @@ class Engine final : private PeerHost {
   // For the control socket.
   bool IsConfigured() const { return !state().loads.empty() || state().shutdown; }
   kj::Promise<void> WhenConfigured();
+  // A new engine may get a client before PID 1's first report.
+  kj::Promise<void> OnceDaemonsAreKnown();
   model::Status Status() const;
   // The error, or an empty string.
   kj::Promise<std::string> Set(std::string name, std::string value, pid_t caller);

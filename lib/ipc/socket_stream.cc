@@ -1,6 +1,7 @@
 #include "lib/ipc/socket_stream.h"
 
 #include <capnp/rpc.capnp.h>
+#include <capnp/serialize.h>
 #include <fcntl.h>
 #include <kj/debug.h>
 #include <sys/socket.h>
@@ -48,7 +49,8 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> SocketStream::tryReadMessage(
         reinterpret_cast<const capnp::word*>(input_.data() + taken_),
         (input_.size() - taken_) / sizeof(capnp::word));
     const size_t size = capnp::expectedSizeInWordsFromPrefix(arrived);
-    if (size > options.traversalLimitInWords) return KJ_EXCEPTION(FAILED, "the message is too large");
+    if (size > options.traversalLimitInWords)
+      return KJ_EXCEPTION(FAILED, "the message is too large");
     if (size <= arrived.size()) {
       auto words = kj::heapArray<capnp::word>(size);
       std::memcpy(words.asBytes().begin(), arrived.begin(), words.asBytes().size());
