@@ -109,7 +109,7 @@ std::vector<std::pair<model::Location, std::string>> ParseRemainingScripts(Surve
     const bool vendor =
         name.starts_with("/vendor/") || name.starts_with("/odm/") || name.starts_with("/apex/");
     for (rc::Import& import : parser.Parse(file.bytes, name, vendor)) {
-      imports.push_back({{name, import.line}, std::move(import.path)});
+      imports.emplace_back(model::Location{name, import.line}, std::move(import.path));
     }
   }
   Merge(survey, parser.Take());
