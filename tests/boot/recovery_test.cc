@@ -54,6 +54,12 @@ steps() {
     echo "line $i" >&9
   done
 }
+# A service also bears subcontextd's name for a moment, but never leads a session then.
+daemons() {
+  for pid in $(pidof "$@"); do
+    read -r _ _ _ _ _ session _ < /proc/$pid/stat && [ $session = $pid ] && echo $pid
+  done 2>/dev/null
+}
 report() {
   until [ "$(wc -l < /data/relayed)" -ge $1 ]; do wait_file /data/relayed; usleep 2000; done 2>/dev/null
   wait_prop cycled 1
@@ -105,7 +111,7 @@ TEST(Recovery, RandomKillsChangeNothing) {
                "done\nreport ", rounds * kStepsPerRound, "\n");
   };
   const Result calm = BootWorkload(tree, script(":"));
-  const Result stormy = BootWorkload(tree, script("kill -9 $(pidof $who) 2>/dev/null"));
+  const Result stormy = BootWorkload(tree, script("kill -9 $(daemons $who) 2>/dev/null"));
   ASSERT_EQ(calm.status, 0) << calm;
   ASSERT_THAT(calm.out, HasSubstr(Cat(rounds * kStepsPerRound, " exec\n")));
   EXPECT_EQ(stormy.status, 0);

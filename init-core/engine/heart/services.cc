@@ -61,7 +61,7 @@ void SendSignal(Machine& machine, const Service& service, int signal, bool exite
 
 void BeginStopping(Machine& machine, Service& service, int signal) {
   service.signal = signal;
-  if (service.phase == Phase::kLaunching) return;
+  if (service.phase == Phase::kLaunching) return SetDue(machine, service, machine.now + kKillPatience);
   SendSignal(machine, service, signal);
   if (machine.state.shutdown && service.spec.process.console && signal == SIGTERM) {
     // A shell on the console ignores SIGTERM.
@@ -210,6 +210,10 @@ void BringDown(Machine& machine, Service& service, const Order& order) {
 
 void OnDue(Machine& machine, Service& service) {
   SetDue(machine, service, 0);
+  if (service.phase == Phase::kLaunching) {
+    return ReleaseAll(machine, service.waiters,
+                      Cat(Describe(service), " hangs before its program runs, and will be stopped then"));
+  }
   if (machine.state.shutdown && service.phase != Phase::kStopping) return;
   if (service.phase == Phase::kRestarting) {
     service.started_by = machine.CauseOf(model::CauseKind::kRestart, "");
@@ -251,9 +255,8 @@ void OnLaunched(Machine& machine, Service& service, const model::Outcome& outcom
     Publish(machine, Cat("init.svc_debug_pid.", service.name), Cat(service.pid));
   }
   for (const uint32_t sender : service.early_ready_from) OnServiceReady(machine, service, sender);
-  if (service.spec.timeout_seconds != 0) {
-    SetDue(machine, service, service.started_at + os::kSecond * service.spec.timeout_seconds);
-  }
+  const os::Nanos timeout = os::kSecond * service.spec.timeout_seconds;
+  SetDue(machine, service, timeout == 0 ? 0 : service.started_at + timeout);
   if (service.signal != 0) {
     BeginStopping(machine, service, service.signal);
   } else {

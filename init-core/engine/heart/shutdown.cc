@@ -75,14 +75,16 @@ void SignalServices(Machine& machine, int signal, bool all) {
   awaited.clear();
   for (model::Service* service : services) {
     TerminateService(machine, *service, signal);
-    awaited.push_back(service->name);
+    // A launch that hangs has no pid to signal. PID 1 ends it with the rest.
+    const bool hangs = service->phase == model::Phase::kLaunching && machine.now - service->started_at > kAfterKill;
+    if (!hangs) awaited.push_back(service->name);
   }
 }
 
 void NameStragglers(Machine& machine, std::string_view complaint) {
   for (const std::string& name : machine.state.shutdown->awaited) {
     const model::Service* service = machine.FindService(name);
-    if (service == nullptr || !HasProcess(*service)) continue;
+    if (service == nullptr || service->pid == 0) continue;
     machine.Log(os::LogLevel::kWarning, service->spec.where.file, ":", service->spec.where.line,
                 ": ", Describe(*service), " (pid ", service->pid, ") ", complaint);
   }
@@ -115,7 +117,7 @@ void BeginLastWork(Machine& machine) {
   os::Nanos patience = 0;
   for (const auto& [name, service] : machine.state.services) {
     const bool is_newcomer = service.started_by.kind == model::CauseKind::kShutdown;
-    if (!HasProcess(service) || service.phase == model::Phase::kStopping) continue;
+    if (!HasProcess(service) || service.signal != 0) continue;
     if (service.spec.oneshot && (is_newcomer || service.spec.shutdown_critical)) {
       patience = std::max(patience, shutdown.timeout / 2);
     } else if (is_newcomer) {

@@ -157,6 +157,15 @@ TEST(Services, AHungCommandHoldsNeitherRestartsNorControl) {
   EXPECT_EQ(world.control_results, Lines{""});
 }
 
+TEST(Services, AHungLaunchHoldsNeitherAStopNorTheShutdown) {
+  World world(WithVerbs("service s /hang\nservice other /run"));
+  world.Boot().Set("ctl.stop", "s");
+  world.Pass(3 * kSecond);
+  EXPECT_THAT(world.control_results, Contains(HasSubstr("hangs before its program runs")));
+  world.Set("sys.powerctl", "shutdown");
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
 TEST(Services, ReadinessIsBelievedFromItsOwnUserAndEndsWithTheProcess) {
   World world(WithVerbs("service s /run\n notify"));
   world.Boot().Feed(model::ServiceReady{"s", 1234});

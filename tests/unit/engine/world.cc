@@ -6,6 +6,11 @@
 
 namespace splinit::engine {
 
+static bool Hangs(const model::Step& step) {
+  const auto* launch = std::get_if<model::Launch>(&step.payload);
+  return launch != nullptr && launch->process.args[0] == "/hang";
+}
+
 World::World(const std::string& init_rc, std::vector<model::Variable> properties)
     : init_rc_(init_rc) {
   for (auto& [name, value] : properties) properties_[name] = std::move(value);
@@ -40,11 +45,13 @@ bool World::CanAnswer(const model::Request& request) const {
   const auto* step = std::get_if<model::Step>(&request.payload);
   if (step != nullptr) {
     const auto* command = std::get_if<model::RunCommand>(&step->payload);
+    if (Hangs(*step)) return false;
     if (step->slot >= model::kLedgerSlots || (command && command->args.back() == "hang"))
       return false;
   }
   for (const auto& [id, earlier] : state().requests) {
     if (id == request.id) break;
+    if (const auto* other = std::get_if<model::Step>(&earlier.payload); other && Hangs(*other)) continue;
     if (earlier.payload.index() == request.payload.index() && earlier.batch == request.batch)
       return false;
   }
