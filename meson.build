@@ -4,6 +4,8 @@ project('splinit', 'cpp', 'c',
   default_options: [
     'cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2', 'werror=true',
     'default_library=static', 'b_staticpic=false', 'b_lundef=false',
+    # Library headers take most of the compiler's time, and eight files can share one reading.
+    'unity=on', 'unity_size=8',
   ])
 
 cpp = meson.get_compiler('cpp')

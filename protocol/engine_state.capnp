@@ -40,6 +40,12 @@ enum AfterExit {
   start @3;     # It was stopped, then started before it had gone.
 }
 
+enum Switch {
+  asDefined @0;
+  on @1;
+  off @2;
+}
+
 struct Service {
   name @0 :Text;
   spec @1 :Config.ServiceSpec;
@@ -64,7 +70,7 @@ struct Service {
   launches @18 :UInt32;
   mountNamespace @19 :Common.MountNamespace;
   ready @20 :Bool;
-  earlyReadyFrom @21 :List(UInt32);  # Users who sent READY=1 while it was launching.
+  earlyReadyFrom @21 :List(ServiceReady);  # Arrived while it was launching.
   crashes @22 :UInt32;
   firstCrashAt @23 :Int64;
   startedAfterData @24 :Bool;
@@ -79,6 +85,11 @@ struct Service {
   stoppedBy @32 :History.Cause;
   failure @33 :Text;
   overridden @34 :List(Common.Location);
+
+  # What commands have changed of its definition. These outlast a reload.
+  enabled @35 :Bool;
+  oneshot @36 :Switch;
+  sigstop @37 :Switch;
 }
 
 enum TriggerKind {
@@ -93,6 +104,7 @@ struct Trigger {
   name @1 :Text;
   value @2 :Text;
   cause @3 :History.Cause;
+  generation @4 :UInt32;  # The length of the chain of triggers that raised it.
 }
 
 struct Script {
@@ -208,6 +220,8 @@ struct EngineState {
   droppedSpans @28 :UInt64;
   skipped @29 :List(Control.Skipped) $Plain.keyed;
   failedCommands @30 :UInt32;
+  generation @31 :UInt32;        # Of the trigger taken last.
+  heldRestarts @32 :List(Text);  # Services that wait for `onrestart` commands.
 }
 
 struct PropertiesGiven {
@@ -250,6 +264,8 @@ struct Reload {
 struct ServiceReady {
   name @0 :Text;
   uid @1 :UInt32;
+  processGroup @2 :Int32;
+  pid @3 :Int32;
 }
 
 struct Keychord {

@@ -7,7 +7,7 @@
 namespace splinit::subcontextd {
 namespace {
 
-constexpr int kCommandAttempts = 2;
+constexpr int kCommandAttempts = 4;
 // A launch that has made no process has had no effect, so it may be tried more often.
 constexpr int kLaunchAttempts = 16;
 

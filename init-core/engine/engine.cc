@@ -43,9 +43,7 @@ Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> hea
       channels_(
           daemon.Descriptor(ipc::descriptor::kOutputDirectory),
           [this](const model::ToInit& message, std::span<const int> fds) { Tell(message, fds); },
-          [this](const std::string& service, uid_t sender) {
-            Feed(model::ServiceReady{service, sender});
-          }),
+          [this](const model::ServiceReady& ready) { Feed(ready); }),
       peers_(daemon, *this, monitors_),
       // Apart from the tokens of earlier engines, which may still be in the state.
       next_token_(os::Now()) {

@@ -38,7 +38,7 @@ absl::Status ServiceChannels::MakeFifo(const std::string& name) {
 }
 
 absl::Status ServiceChannels::MakeSocket(const std::string& service) {
-  // Anyone may send; the heart believes only the service's own user and root.
+  // Anyone may send; the heart decides whom to believe.
   ASSIGN_OR_RETURN(os::UniqueFd socket,
                    os::BindSocket(NotifyPath(service), SOCK_DGRAM | SOCK_NONBLOCK, 0666));
   const int on = 1;
@@ -103,7 +103,7 @@ void ServiceChannels::ReadNotificationsOf(const std::string& service) {
         lines.find("\nREADY=1\n") != std::string::npos) {
       ucred sender{};
       std::memcpy(&sender, CMSG_DATA(header), sizeof sender);
-      on_ready_(service, sender.uid);
+      on_ready_({service, sender.uid, sender.pid > 0 ? getpgid(sender.pid) : 0, sender.pid});
     }
     recv(sockets_.Find(service), nullptr, 0, 0);
   }

@@ -3,12 +3,13 @@
 
 #include "init-core/engine/descriptor_set.h"
 #include "init-core/engine/output_log.h"
+#include "protocol/engine_state.model.h"
 
 namespace splinit::engine {
 
 class ServiceChannels {
  public:
-  using OnReady = std::function<void(const std::string& service, uid_t sender)>;
+  using OnReady = std::function<void(const model::ServiceReady&)>;
 
   ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send, OnReady on_ready);
 

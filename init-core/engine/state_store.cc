@@ -15,6 +15,9 @@ constexpr uint64_t kWord = 8;
 // The journal may grow to this, or to the size of the snapshot, before it is folded into a new one.
 constexpr uint64_t kJournalAllowance = 512 << 10;
 
+// A tick is tiny, but may take long to replay.
+constexpr uint32_t kMaxTicks = 128;
+
 std::atomic_ref<uint64_t> Extent(const os::Mapping& header) {
   return std::atomic_ref(*reinterpret_cast<uint64_t*>(header.data()));
 }
@@ -67,9 +70,10 @@ absl::StatusOr<std::unique_ptr<Heart>> StateStore::Restore() {
 
 absl::StatusOr<Effects> StateStore::Apply(Heart& heart, model::Event event) {
   const std::string message = wire::Encode<wire::Event>(event);
+  if (std::holds_alternative<model::Tick>(event.payload)) ++ticks_;
   Effects effects = heart.Apply(std::move(event));
   // The size of this event does not count: the next snapshot would hold as much.
-  if (end_ - start_ - snapshot_size_ > std::max(kJournalAllowance, snapshot_size_)) {
+  if (ticks_ > kMaxTicks || end_ - start_ - snapshot_size_ > std::max(kJournalAllowance, snapshot_size_)) {
     RETURN_IF_ERROR(Snapshot(heart));
   } else {
     RETURN_IF_ERROR(WriteRecord(end_, message));
@@ -87,6 +91,7 @@ absl::Status StateStore::Snapshot(const Heart& heart) {
   RETURN_IF_ERROR(WriteRecord(offset, message));
   Commit(offset, offset + size);
   snapshot_size_ = size;
+  ticks_ = 0;
   if (old_end > old_start) {
     fallocate(fd_, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(old_start),
               static_cast<off_t>(old_end - old_start));

@@ -34,6 +34,7 @@ class StateStore {
   uint64_t start_ = 0;
   uint64_t end_ = 0;
   uint64_t snapshot_size_ = 0;
+  uint32_t ticks_ = 0;
 };
 
 }  // namespace splinit::engine

@@ -135,6 +135,8 @@ void DaemonProcess::Flush() {
 absl::StatusOr<std::optional<Received>> DaemonProcess::Receive() {
   if (!link_.valid()) return std::nullopt;
   auto packet = os::ReceivePacket(link_.get(), MSG_DONTWAIT);
+  // It died with unread input. The kernel says so once, ahead of what it had sent.
+  if (ErrnoOf(packet.status()) == ECONNRESET) packet = os::ReceivePacket(link_.get(), MSG_DONTWAIT);
   if (ErrnoOf(packet.status()) == EAGAIN) return std::nullopt;
   if (!packet.ok() || packet->bytes.empty()) {
     link_.Reset();

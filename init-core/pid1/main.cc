@@ -49,6 +49,7 @@ void SetUpLogging(const Arguments& arguments, bool owns_machine) {
   }
   dup2(STDERR_FILENO, STDOUT_FILENO);
   os::StartLogging("init");
+  os::NeverBlockOnLog();
   if (const auto level = NumberArgument<int>(arguments, "splinit.loglevel")) {
     os::SetLogLevel(static_cast<os::LogLevel>(std::clamp(*level, 2, 7)));
   }

@@ -1,6 +1,7 @@
 // When a daemon that has died is started again.
 #pragma once
 
+#include <algorithm>
 #include <csignal>
 #include <optional>
 
@@ -13,13 +14,13 @@ class RestartPolicy {
   static constexpr int kImmediateRestarts = 4;
   static constexpr int kMaxFailures = 10;
 
-  // The wait before the next start, or nothing when it is hopeless. A daemon fails by dying before
+  // The wait before the next start, or nothing when it never comes up. A daemon fails by dying before
   // it is ready, or by itself soon after; being killed once it works is no fault of its own.
   std::optional<os::Nanos> OnDeath(bool was_ready, int signal, os::Nanos lifetime) {
-    const bool failed =
-        !was_ready || (signal != SIGKILL && signal != SIGTERM && lifetime < kSettled);
-    failures_ = failed ? failures_ + 1 : 0;
-    if (failures_ >= kMaxFailures) return std::nullopt;
+    const bool failed = !was_ready || (signal != SIGKILL && signal != SIGTERM && lifetime < kSettled);
+    failures_ = failed ? std::min(failures_ + 1, kMaxFailures - 1) : 0;
+    failed_starts_ = was_ready ? 0 : failed_starts_ + 1;
+    if (failed_starts_ >= kMaxFailures) return std::nullopt;
     if (failures_ <= kImmediateRestarts) return 0;
     return kFirstDelay << (failures_ - kImmediateRestarts - 1);
   }
@@ -29,6 +30,7 @@ class RestartPolicy {
   static constexpr os::Nanos kFirstDelay = 100 * os::kMillisecond;
 
   int failures_ = 0;
+  int failed_starts_ = 0;
 };
 
 }  // namespace splinit::pid1

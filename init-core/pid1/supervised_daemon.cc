@@ -17,6 +17,8 @@ constexpr os::Nanos kQuitPatience = os::kSecond;
 constexpr os::Nanos kInboxPatience = 100 * os::kMillisecond;
 // So that a daemon that floods its link starves nobody.
 constexpr int kMessagesPerTurn = 32;
+// More than a link holds.
+constexpr int kMaxLastWords = 4096;
 
 bool IsReadable(int fd) {
   pollfd request{.fd = fd, .events = POLLIN};
@@ -126,7 +128,7 @@ bool SupervisedDaemon::OnExit(const model::Exit& exit) {
   }
   if (!process_ || !process_->Reaped(exit.pid)) return false;
   // Its last words may include descriptors to keep.
-  ReadLink();
+  ReadLink(kMaxLastWords);
   OnDeath(model::DescribeExit(exit), exit.signal);
   return true;
 }
@@ -169,8 +171,8 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   owner_.OnStatusChange();
 }
 
-void SupervisedDaemon::ReadLink() {
-  for (int turn = 0; turn < kMessagesPerTurn; ++turn) {
+void SupervisedDaemon::ReadLink(int max_messages) {
+  for (int turn = 0; turn < max_messages; ++turn) {
     auto received = process_->Receive();
     if (!received.ok()) return Kill("sent garbage to PID 1");
     if (!*received) return;
@@ -233,7 +235,7 @@ os::Nanos SupervisedDaemon::Prepare(std::vector<pollfd>& fds) const {
 void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
   if (process_ && is_ready(process_->link())) {
     process_->Flush();
-    ReadLink();
+    ReadLink(kMessagesPerTurn);
   }
   if (process_ && is_ready(process_->followed()) && IsReadable(process_->followed())) {
     OnDeath("ended under its tool", SIGKILL);

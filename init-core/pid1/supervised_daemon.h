@@ -56,7 +56,7 @@ class SupervisedDaemon {
  private:
   void Adopt(std::unique_ptr<DaemonProcess> process, model::DaemonState state);
   void OnDeath(const std::string& how, int signal);
-  void ReadLink();
+  void ReadLink(int max_messages);
   void ReadSuccessor();
   void DropSuccessor(const std::string& why);
   void OnDeadline();

@@ -34,6 +34,7 @@ void BecomeChildOfInit() {
 model::Welcome ReceiveWelcome(std::string_view program,
                               std::map<std::string, os::UniqueFd, std::less<>>& descriptors) {
   os::StartLogging(program);
+  os::NeverBlockOnLog();
   // Not getppid(): a daemon may run under a tool such as strace.
   ucred maker{};
   socklen_t size = sizeof maker;

@@ -1,10 +1,12 @@
 #include "lib/os/log.h"
 
+#include <poll.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <climits>
 
 #include "lib/os/utf8.h"
 
@@ -18,6 +20,15 @@ constexpr size_t kMaxKmsgRecord = 960;
 std::string_view program_name = "splinit";
 bool writes_to_kmsg = false;
 std::atomic<LogLevel> threshold = LogLevel::kInfo;
+bool may_drop = false;
+std::atomic<size_t> dropped_lines = 0;
+
+// A reader that is merely slow gets its time, once.
+bool HasRoom() {
+  constexpr int kPatienceMs = 500;
+  pollfd output{.fd = STDERR_FILENO, .events = POLLOUT};
+  return poll(&output, 1, dropped_lines == 0 ? kPatienceMs : 0) != 0;
+}
 
 }  // namespace
 
@@ -29,6 +40,8 @@ void StartLogging(std::string_view program) {
       fstat(STDERR_FILENO, &info) == 0 && S_ISCHR(info.st_mode) && info.st_rdev == makedev(1, 11);
 }
 
+void NeverBlockOnLog() { may_drop = true; }
+
 void SetLogLevel(LogLevel level) { threshold = level; }
 
 LogLevel CurrentLogLevel() { return threshold; }
@@ -39,6 +52,18 @@ void WriteLog(LogLevel level, std::string_view message) {
   const int saved_errno = errno;
   std::string line = Cat(program_name, ": ", Printable(message));
   if (writes_to_kmsg) line = Cat("<", static_cast<int>(level), ">", line.substr(0, kMaxKmsgRecord));
+  if (may_drop && !writes_to_kmsg) {
+    if (!HasRoom()) {
+      ++dropped_lines;
+      errno = saved_errno;
+      return;
+    }
+    if (const size_t count = dropped_lines.exchange(0)) {
+      line = Cat(program_name, ": dropped ", count, " lines that nobody was reading\n", line);
+    }
+    // A pipe that has room has this much.
+    line.resize(std::min<size_t>(line.size(), PIPE_BUF - 1));
+  }
   line += '\n';
   while (write(STDERR_FILENO, line.data(), line.size()) < 0 && errno == EINTR) {
   }

@@ -13,6 +13,8 @@ enum class LogLevel { kFatal = 2, kError = 3, kWarning = 4, kInfo = 6, kDebug = 
 
 // Names the program. Call it again after standard error is pointed elsewhere.
 void StartLogging(std::string_view program);
+// From now on, lines are dropped and counted while the reader of standard error is stalled.
+void NeverBlockOnLog();
 void SetLogLevel(LogLevel level);
 LogLevel CurrentLogLevel();
 bool IsLogged(LogLevel level);

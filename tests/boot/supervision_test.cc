@@ -106,6 +106,20 @@ on shutdown
   EXPECT_EQ(result.status, 0);
 }
 
+TEST(Supervision, ALogThatNobodyReadsStopsNothing) {
+  std::string script = "on property:go=1\n";
+  for (int i = 0; i < 3000; ++i) script += " start " + std::string(80, 'x') + "\n";
+  const Tree tree(script + " write /data/done yes\n");
+  const Folder data;
+  // The reader takes nothing until the command has finished.
+  const Result result = Shell(Cat(
+      "mkfifo ", data / "gate", "; ", BuildPath("tools/splinit"), " boot ", tree.path(),
+      " -- sh -c 'setprop go 1; splinit wait --file /data/done; kill -9 $(pidof init-engine);"
+      " splinit status > /dev/null && echo alive' 2>&1 > ", data / "gate",
+      " | { head -n 1 ", data / "gate", "; cat > /dev/null; }"));
+  EXPECT_EQ(result.out, "alive\n") << result;
+}
+
 TEST(Supervision, ReloadIsAllOrNothing) {
   const Result result = Tree("service s /system/bin/sleep 9999\non init\n start s\n").Boot(R"sh(
     rc=/system/etc/init/hw/init.rc; pid=$(pidof sleep)

@@ -145,8 +145,7 @@ Status ExecStart(Call& call) {
   if (service->spec.updatable && !call.machine.state.apexes_ready) {
     return Invalid("it is updatable, and cannot start before perform_apex_config");
   }
-  service->spec.oneshot = true;
-  for (model::ServiceSpec& next : service->next_spec) next.oneshot = true;
+  service->oneshot = model::Switch::kOn;
   RunToExit(call, *service);
   return OkStatus();
 }

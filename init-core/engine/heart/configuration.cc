@@ -63,14 +63,14 @@ void Define(Machine& machine, model::ServiceSpec spec, uint64_t order,
   service.order = order;
   service.temporary = false;
   service.overridden.insert(service.overridden.end(), overridden.begin(), overridden.end());
+  // An unchanged `disabled` leaves what `stop`, `enable` or an exit has decided.
+  if (is_new || spec.disabled != LatestSpec(service).disabled) {
+    service.enabled = false;
+    if (service.phase == model::Phase::kStopped) service.disabled = spec.disabled;
+  }
   if (HasProcess(service)) {
     service.next_spec = {std::move(spec)};
     return;
-  }
-  // An unchanged `disabled` leaves what `stop` or an exit has decided.
-  if (is_new ||
-      (spec.disabled != service.spec.disabled && service.phase == model::Phase::kStopped)) {
-    service.disabled = spec.disabled;
   }
   service.spec = std::move(spec);
   service.next_spec.clear();

@@ -1,7 +1,7 @@
 // Takes parsed scripts into the state.
 #pragma once
 
-#include "init-core/engine/heart/machine.h"
+#include "init-core/engine/heart/services.h"
 
 namespace splinit::engine {
 
@@ -19,11 +19,6 @@ void ReplaceScripts(Machine& machine, model::Scripts scripts);
 // The services that the scripts below `folder` define, and forgetting those scripts.
 std::vector<model::Service*> ServicesFrom(Machine& machine, const std::string& folder);
 void RemoveScripts(Machine& machine, const std::string& folder);
-
-// The definition that its next start will use.
-inline const model::ServiceSpec& LatestSpec(const model::Service& service) {
-  return service.next_spec.empty() ? service.spec : service.next_spec.front();
-}
 
 void IndexConfiguration(Machine& machine);
 

@@ -171,7 +171,7 @@ void On(Machine& machine, model::Reload& reload) {
 
 void On(Machine& machine, model::ServiceReady& ready) {
   if (model::Service* service = machine.FindService(ready.name)) {
-    OnServiceReady(machine, *service, ready.uid);
+    OnServiceReady(machine, *service, ready);
   }
 }
 

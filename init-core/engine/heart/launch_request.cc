@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "init-core/engine/heart/services.h"
 #include "lib/os/paths.h"
 #include "lib/text/expand.h"
 
@@ -48,6 +49,7 @@ absl::StatusOr<model::Step> MakeLaunchStep(const Machine& machine, model::Servic
                        return machine.Property(name);
                      }));
   }
+  process.sigstop = IsOn(service.sigstop, process.sigstop);
   const auto base = BaseEnvironment(machine.state);
   process.environment.insert(process.environment.begin(), base.begin(), base.end());
   process.rlimits.insert(process.rlimits.begin(), machine.state.rlimits.begin(),

@@ -19,7 +19,7 @@ namespace splinit::engine {
 
 // Limits, far above real use, that keep the state bounded.
 inline constexpr size_t kMaxExecs = 1024;
-inline constexpr size_t kMaxScriptTriggers = 8192;
+inline constexpr size_t kMaxLoopTriggers = 4096;
 inline constexpr size_t kMaxTriggers = 65'536;
 
 // What an event asks of the shell. All but `requests` is lost if the engine dies first.

@@ -8,11 +8,13 @@
 #include "init-core/engine/heart/services.h"
 #include "init-core/engine/heart/triggers.h"
 #include "lib/text/expand.h"
+#include "protocol/names.h"
 
 namespace splinit::engine {
 namespace {
 
 constexpr int kCommandsPerTurn = 256;
+constexpr size_t kMaxRestartScripts = 16;
 
 model::Runner& AddRunner(Machine& machine) {
   const uint64_t id = machine.NewId();
@@ -93,10 +95,12 @@ void Advance(Machine& machine, uint64_t id) {
     if (runner.scripts.empty() && id == machine.state.queue_runner) {
       runner.scripts = TakeTrigger(machine);
     } else if (runner.scripts.empty()) {
-      model::Service* service = machine.FindService(runner.restarted_service);
       ReleaseAtOnce(machine, runner.gathers_for);
       machine.state.runners.erase(id);
-      if (service != nullptr) OnRestartCommandsDone(machine, *service);
+      if (std::all_of(machine.state.runners.begin(), machine.state.runners.end(),
+                      [](const auto& other) { return other.second.restarted_service.empty(); })) {
+        OnRestartCommandsDone(machine);
+      }
       return;
     } else if (model::Script& script = runner.scripts.front(); script.commands.empty()) {
       if (!script.span.name.empty() && script.span.started_at != 0) {
@@ -126,8 +130,14 @@ model::Runner& ReplaceQueueRunner(Machine& machine) {
   return runner;
 }
 
-uint64_t RunRestartCommands(Machine& machine, const model::Service& service) {
-  model::Runner& runner = AddRunner(machine);
+void RunRestartCommands(Machine& machine, model::Service& service) {
+  model::Runner* earlier = machine.FindRunner(service.onrestart_runner);
+  model::Runner& runner = earlier != nullptr ? *earlier : AddRunner(machine);
+  if (runner.scripts.size() >= kMaxRestartScripts) {
+    return machine.Log(os::LogLevel::kError, model::DescribeLocation(service.spec.where), ": onrestart of '",
+                       service.name, "' is left out: ", kMaxRestartScripts, " earlier runs have not finished");
+  }
+  service.onrestart_runner = runner.id;
   runner.restarted_service = service.name;
   runner.scripts.push_back(
       {.span = {.kind = model::SpanKind::kAction,
@@ -136,7 +146,6 @@ uint64_t RunRestartCommands(Machine& machine, const model::Service& service) {
                 .cause = machine.CauseOf(model::CauseKind::kRestart, service.name)},
        .vendor = service.spec.vendor,
        .commands = {service.spec.onrestart.begin(), service.spec.onrestart.end()}});
-  return runner.id;
 }
 
 model::Waiter GatherFor(Machine& machine, const model::Waiter& waiter) {
@@ -185,12 +194,10 @@ void OnCommandOutcome(Machine& machine, const model::Request& request,
     if (!request.abandoned) ReportSkipped(machine, request.where, command.args[0], outcome.message);
     span.note = Cat("skipped: ", outcome.message);
   } else if (outcome.result == model::Result::kAbsent) {
-    machine.Log(os::LogLevel::kDebug, request.where.file, ":", request.where.line, ": '",
-                request.text, "' failed: ", outcome.message);
+    machine.Log(os::LogLevel::kDebug, model::DescribeLocation(request.where), ": '", request.text, "' failed: ", outcome.message);
   }
   for (const std::string& warning : outcome.warnings) {
-    machine.Log(os::LogLevel::kWarning, request.where.file, ":", request.where.line, ": '",
-                request.text, "': ", warning);
+    machine.Log(os::LogLevel::kWarning, model::DescribeLocation(request.where), ": '", request.text, "': ", warning);
   }
   Record(machine, std::move(span));
 

@@ -9,8 +9,7 @@ namespace splinit::engine {
 
 // Gives the action queue a fresh runner; what the old one waited for no longer holds anything.
 model::Runner& ReplaceQueueRunner(Machine& machine);
-// Returns the id of the runner.
-uint64_t RunRestartCommands(Machine& machine, const model::Service& service);
+void RunRestartCommands(Machine& machine, model::Service& service);
 // A waiter that may be held many times, and releases `waiter` when all of that is done.
 model::Waiter GatherFor(Machine& machine, const model::Waiter& waiter);
 

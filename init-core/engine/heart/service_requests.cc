@@ -9,16 +9,9 @@
 namespace splinit::engine {
 namespace {
 
-template <bool kValue>
-void SetOneshot(Machine& machine, model::Service& service, const Order& order) {
-  service.spec.oneshot = kValue;
-  Hold(machine, order.waiter);
-  ReleaseAtOnce(machine, order.waiter);
-}
-
-template <bool kValue>
-void SetSigstop(Machine& machine, model::Service& service, const Order& order) {
-  service.spec.process.sigstop = kValue;
+template <model::Switch model::Service::*kSwitch, model::Switch kValue>
+void Turn(Machine& machine, model::Service& service, const Order& order) {
+  service.*kSwitch = kValue;
   Hold(machine, order.waiter);
   ReleaseAtOnce(machine, order.waiter);
 }
@@ -31,8 +24,8 @@ struct Verb {
 constexpr Verb kVerbs[] = {
     {"start", StartService},          {"stop", StopService},
     {"restart", RestartService},      {"enable", EnableService},
-    {"oneshot_on", SetOneshot<true>}, {"oneshot_off", SetOneshot<false>},
-    {"sigstop_on", SetSigstop<true>}, {"sigstop_off", SetSigstop<false>},
+    {"oneshot_on", Turn<&model::Service::oneshot, model::Switch::kOn>}, {"oneshot_off", Turn<&model::Service::oneshot, model::Switch::kOff>},
+    {"sigstop_on", Turn<&model::Service::sigstop, model::Switch::kOn>}, {"sigstop_off", Turn<&model::Service::sigstop, model::Switch::kOff>},
 };
 
 absl::StatusOr<model::Service*> ProviderOf(Machine& machine, const std::string& interface) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "absl/strings/numbers.h"
 #include "init-core/engine/heart/crashes.h"
 #include "init-core/engine/heart/history.h"
 #include "init-core/engine/heart/launch_request.h"
@@ -24,6 +25,7 @@ constexpr os::Nanos kKillPatience = 2200 * os::kMillisecond;
 // A hung `onrestart` command must not hold up the restart.
 constexpr os::Nanos kOnrestartPatience = os::kSecond;
 constexpr size_t kKeptExits = 8;
+constexpr size_t kMaxEarlyReadies = 16;
 constexpr size_t kMaxUnclaimedExits = 8192;
 
 void SetDue(Machine& machine, Service& service, os::Nanos due) {
@@ -131,8 +133,10 @@ void BeginRestarting(Machine& machine, Service& service, bool exited_cleanly) {
   service.after_exit = AfterExit::kAsConfigured;
   service.restart_at = std::max(service.started_at + period, machine.now);
   os::Nanos due = service.restart_at;
-  if (!service.spec.onrestart.empty() && machine.FindRunner(service.onrestart_runner) == nullptr) {
-    service.onrestart_runner = RunRestartCommands(machine, service);
+  if (!service.spec.onrestart.empty()) {
+    RunRestartCommands(machine, service);
+    auto& held = machine.state.held_restarts;
+    if (std::count(held.begin(), held.end(), service.name) == 0) held.push_back(service.name);
     due = std::max(due, machine.now + kOnrestartPatience);
   }
   SetDue(machine, service, due);
@@ -149,7 +153,7 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
   SetDue(machine, service, 0);
   if (!failure.empty()) OnServiceFailure(machine, service, failure);
 
-  if (service.spec.oneshot && service.after_exit == AfterExit::kAsConfigured)
+  if (IsOneshot(service) && service.after_exit == AfterExit::kAsConfigured)
     service.disabled = true;
   const bool may_run_again = !machine.state.shutdown && !service.temporary;
   const bool starts_now = may_run_again && service.after_exit == AfterExit::kStart;
@@ -177,16 +181,24 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
   if (service.temporary) Forget(machine, service);
 }
 
+// Before Android 11 a oneshot could start a daemon and exit.
+bool MayLeaveChildren(const Machine& machine, const Service& service) {
+  constexpr int kAndroid11 = 30;
+  int level = 0;
+  return IsOneshot(service) && service.phase == Phase::kRunning &&
+         absl::SimpleAtoi(machine.Property("ro.vendor.api_level"), &level) && level < kAndroid11;
+}
+
 void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
   if (service.exits.size() == kKeptExits) service.exits.erase(service.exits.begin());
   service.exits.push_back(exit);
   const bool clean = exit.signal == 0 && exit.code == 0;
-  const bool expected = service.phase == Phase::kStopping || (clean && service.spec.oneshot);
+  const bool expected = service.phase == Phase::kStopping || (clean && IsOneshot(service));
   machine.Log(expected ? os::LogLevel::kDebug : os::LogLevel::kWarning,
               model::DescribeLocation(service.spec.where), ": ", Describe(service), " (pid ",
               exit.pid, ") ", model::DescribeExit(exit));
   // In a shutdown its children have had SIGTERM too, and keep their time to finish.
-  if (!machine.state.shutdown) SendSignal(machine, service, SIGKILL, /*exited=*/true);
+  if (!machine.state.shutdown) SendSignal(machine, service, MayLeaveChildren(machine, service) ? 0 : SIGKILL, /*exited=*/true);
   EndRun(machine, service, clean ? "" : model::DescribeExit(exit), "");
 }
 
@@ -254,7 +266,7 @@ void OnLaunched(Machine& machine, Service& service, const model::Outcome& outcom
     }
     Publish(machine, Cat("init.svc_debug_pid.", service.name), Cat(service.pid));
   }
-  for (const uint32_t sender : service.early_ready_from) OnServiceReady(machine, service, sender);
+  for (const auto& sender : std::exchange(service.early_ready_from, {})) OnServiceReady(machine, service, sender);
   const os::Nanos timeout = os::kSecond * service.spec.timeout_seconds;
   SetDue(machine, service, timeout == 0 ? 0 : service.started_at + timeout);
   if (service.signal != 0) {
@@ -317,7 +329,7 @@ void StartServiceOfClass(Machine& machine, Service& service, const Order& order)
 }
 
 void EnableService(Machine& machine, Service& service, const Order& order) {
-  service.spec.disabled = false;
+  service.enabled = true;
   if (service.start_when_enabled) return StartService(machine, service, order);
   if (service.disabled && HasProcess(service)) service.after_exit = AfterExit::kStayDown;
   service.disabled = false;
@@ -330,7 +342,7 @@ void StopService(Machine& machine, Service& service, const Order& order) {
 }
 
 void ResetService(Machine& machine, Service& service, const Order& order) {
-  if (service.spec.disabled) return StopService(machine, service, order);
+  if (LatestSpec(service).disabled && !service.enabled) return StopService(machine, service, order);
   service.after_exit = AfterExit::kStayDown;
   BringDown(machine, service, order);
 }
@@ -391,7 +403,7 @@ void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model:
     OnHelperAbsent(machine, service);
   } else {
     FailLaunch(machine, service, outcome.message,
-               absent || outcome.result == model::Result::kSkipped);
+               absent || !launch.process.refusal.empty());
   }
   if (machine.index.launches == 0) machine.state.unclaimed_exits.clear();
 }
@@ -416,19 +428,28 @@ void OnChildExit(Machine& machine, const model::Exit& exit) {
   unclaimed[exit.pid] = exit;
 }
 
-void OnServiceReady(Machine& machine, Service& service, uint32_t sender) {
+void OnServiceReady(Machine& machine, Service& service, const model::ServiceReady& sender) {
   if (service.phase == Phase::kLaunching) {
-    auto& senders = service.early_ready_from;
-    if (std::count(senders.begin(), senders.end(), sender) == 0) senders.push_back(sender);
-  } else if (service.phase == Phase::kRunning && (sender == 0 || sender == service.uid) &&
-             !std::exchange(service.ready, true)) {
+    if (service.early_ready_from.size() < kMaxEarlyReadies) service.early_ready_from.push_back(sender);
+    return;
+  }
+  // A short-lived child is known only by its user; a daemon that drops root, only by its process.
+  const bool is_believed = sender.uid == 0 || sender.uid == service.uid ||
+                           sender.pid == service.pid || sender.process_group == service.pid;
+  if (service.phase == Phase::kRunning && is_believed && !std::exchange(service.ready, true)) {
     Publish(machine, Cat("init.svc_ready.", service.name), "1");
     machine.effects.changed_services.push_back(service.name);
   }
 }
 
-void OnRestartCommandsDone(Machine& machine, Service& service) {
-  if (service.phase == Phase::kRestarting) SetDue(machine, service, service.restart_at);
+// All of them, since one service's commands may restart another whose commands name the first.
+void OnRestartCommandsDone(Machine& machine) {
+  for (const std::string& name : std::exchange(machine.state.held_restarts, {})) {
+    Service* service = machine.FindService(name);
+    if (service != nullptr && service->phase == Phase::kRestarting) {
+      SetDue(machine, *service, service->restart_at);
+    }
+  }
 }
 
 void ServeDueServices(Machine& machine) {

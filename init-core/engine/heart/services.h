@@ -44,13 +44,21 @@ void RemoveService(Machine& machine, model::Service& service);
 
 void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model::Outcome& outcome);
 void OnChildExit(Machine& machine, const model::Exit& exit);
-void OnServiceReady(Machine& machine, model::Service& service, uint32_t sender);
-// Its `onrestart` commands have run.
-void OnRestartCommandsDone(Machine& machine, model::Service& service);
+void OnServiceReady(Machine& machine, model::Service& service, const model::ServiceReady& sender);
+// No `onrestart` commands are left to run.
+void OnRestartCommandsDone(Machine& machine);
 void ServeDueServices(Machine& machine);
 
 inline bool HasProcess(const model::Service& service) {
   return service.phase != model::Phase::kStopped && service.phase != model::Phase::kRestarting;
+}
+inline bool IsOn(model::Switch choice, bool defined) {
+  return choice == model::Switch::kAsDefined ? defined : choice == model::Switch::kOn;
+}
+inline bool IsOneshot(const model::Service& service) { return IsOn(service.oneshot, service.spec.oneshot); }
+// The definition that its next start will use.
+inline const model::ServiceSpec& LatestSpec(const model::Service& service) {
+  return service.next_spec.empty() ? service.spec : service.next_spec.front();
 }
 model::ServiceState StateOf(const model::Service& service);
 // "service 'name'", or the command line of an `exec`.

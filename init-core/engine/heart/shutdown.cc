@@ -118,7 +118,7 @@ void BeginLastWork(Machine& machine) {
   for (const auto& [name, service] : machine.state.services) {
     const bool is_newcomer = service.started_by.kind == model::CauseKind::kShutdown;
     if (!HasProcess(service) || service.signal != 0) continue;
-    if (service.spec.oneshot && (is_newcomer || service.spec.shutdown_critical)) {
+    if (IsOneshot(service) && (is_newcomer || service.spec.shutdown_critical)) {
       patience = std::max(patience, shutdown.timeout / 2);
     } else if (is_newcomer) {
       patience = std::max(patience, service.started_at + kNewcomerGrace - machine.now);

@@ -10,6 +10,8 @@ namespace {
 
 using model::TriggerKind;
 
+constexpr uint32_t kLongChain = 12;
+
 size_t* CounterOf(Index& index, const model::Trigger& trigger) {
   if (!trigger.cause.where.file.empty()) return &index.script_triggers;
   return trigger.cause.pid != 0 ? &index.client_triggers : nullptr;
@@ -18,8 +20,10 @@ size_t* CounterOf(Index& index, const model::Trigger& trigger) {
 void Enqueue(Machine& machine, model::Trigger trigger) {
   size_t* counter = CounterOf(machine.index, trigger);
   const bool from_script = counter == &machine.index.script_triggers;
-  const bool is_full =
-      from_script ? *counter >= kMaxScriptTriggers : machine.state.triggers.size() >= kMaxTriggers;
+  // Only a loop makes long chains that crowd the queue, so others' triggers still get in.
+  if (from_script) trigger.generation = std::min(machine.state.generation + 1, kLongChain);
+  const size_t queued = from_script ? *counter : machine.state.triggers.size() - machine.index.script_triggers;
+  const bool is_full = queued >= (trigger.generation == kLongChain ? kMaxLoopTriggers : kMaxTriggers);
   if (is_full && trigger.kind != TriggerKind::kBuiltin &&
       trigger.kind != TriggerKind::kAllProperties) {
     if (std::exchange(machine.state.reported_full_queue, true)) return;
@@ -149,6 +153,7 @@ void ClearTriggers(Machine& machine) {
 std::deque<model::Script> TakeTrigger(Machine& machine) {
   const model::Trigger trigger = std::move(machine.state.triggers.front());
   machine.state.triggers.pop_front();
+  machine.state.generation = trigger.generation;
   if (size_t* counter = CounterOf(machine.index, trigger)) --*counter;
   if (machine.state.triggers.empty()) machine.state.reported_full_queue = false;
 

@@ -153,7 +153,8 @@ TEST(Queue, ExportsAndLimitsReachLaterLaunches) {
 
 TEST(Queue, ATriggerThatRaisesItselfIsBoundedAndStarvesNothing) {
   World world(
-      "service s /run\n disabled\non property:go=1\n trigger loop\non loop\n trigger loop\n "
+      "on property:other=1\n trigger b\non b\n write /m reached\n"
+"service s /run\n disabled\non property:go=1\n trigger loop\non loop\n trigger loop\n "
       "trigger loop\n");
   world.Boot();
   world.settles = world.checks_recovery = false;
@@ -162,7 +163,10 @@ TEST(Queue, ATriggerThatRaisesItselfIsBoundedAndStarvesNothing) {
   world.Set("ctl.start", "s");
   for (int i = 0; i < 10; ++i) world.Step();
   EXPECT_EQ(world.State("s"), "running");
-  EXPECT_LE(world.state().triggers.size(), kMaxScriptTriggers);
+  world.Set("other", "1");
+  for (int i = 0; i < 300; ++i) world.Step();
+  EXPECT_EQ(world.marks, Lines{"reached"});
+  EXPECT_LE(world.state().triggers.size(), kMaxLoopTriggers + 1);
   EXPECT_LE(world.state().later_spans.size(), 512);
   EXPECT_THAT(world.log, Contains(HasSubstr("does it raise itself?")).Times(1));
 }

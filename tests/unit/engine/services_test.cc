@@ -35,6 +35,39 @@ TEST(Services, ARestartComesFiveSecondsAfterTheLastStart) {
   EXPECT_EQ(world.Launches("s"), 3);
 }
 
+TEST(Services, TwoThatRestartEachOtherDoSoOnce) {
+  World world(WithVerbs("service a /run\n onrestart restart b\n"
+                        "service b /run\n onrestart write /m 1\n onrestart setprop x 1\n onrestart restart a"));
+  world.Boot().Pass(6 * kSecond);
+  world.Exit("a", 1);
+  EXPECT_EQ(world.State("a"), "running");
+  world.Pass(20 * kSecond);
+  EXPECT_EQ(world.Launches("a"), 2);
+  EXPECT_EQ(world.Launches("b"), 2);
+}
+
+TEST(Services, SlowOnrestartCommandsRunForEveryRestart) {
+  World world(WithVerbs("service s /run\n onrestart wait_for_prop go 1\n onrestart write /m again"));
+  world.Boot();
+  for (int crash = 0; crash < 3; ++crash) {
+    world.Exit("s", 1);
+    world.Pass(6 * kSecond);
+  }
+  world.Set("go", "1");
+  EXPECT_EQ(world.marks.size(), 3);
+}
+
+TEST(Services, AOneshotsChildrenAreSparedOnlyBeforeAndroid11) {
+  for (const auto& [level, signal] : {std::pair("29", 0), {"30", SIGKILL}, {"", SIGKILL}}) {
+    World world(WithVerbs("service s /run\n oneshot"), {{"ro.vendor.api_level", level}});
+    world.Boot().settles = false;
+    world.Exit("s");
+    world.Step();
+    const auto& step = std::get<model::Step>(world.state().requests.begin()->second.payload);
+    EXPECT_EQ(std::get<model::Signal>(step.payload).signal, signal) << level;
+  }
+}
+
 TEST(Services, AShortRestartPeriodCountsOnlyAfterACleanExit) {
   World world(WithVerbs("service s /run\n restart_period 0"));
   world.Boot().Exit("s", 0);
@@ -166,12 +199,12 @@ TEST(Services, AHungLaunchHoldsNeitherAStopNorTheShutdown) {
   EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
 }
 
-TEST(Services, ReadinessIsBelievedFromItsOwnUserAndEndsWithTheProcess) {
+TEST(Services, ReadinessIsBelievedFromItsOwnProcessesAndEndsWithTheProcess) {
   World world(WithVerbs("service s /run\n notify"));
   world.Boot().Feed(model::ServiceReady{"s", 1234});
   world.Settle();
   EXPECT_EQ(world.Property("init.svc_ready.s"), "");
-  world.Feed(model::ServiceReady{"s", 0});
+  world.Feed(model::ServiceReady{"s", 1234, world.processes.begin()->first});
   world.Settle();
   EXPECT_EQ(world.Property("init.svc_ready.s"), "1");
   world.Exit("s");
@@ -198,6 +231,16 @@ TEST(Reload, RunningServicesChangeAtTheirNextStart) {
   ASSERT_EQ(world.launches.size(), 3);
   EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process.args, Lines{"/new"});
   EXPECT_FALSE(world.state().services.contains("dropped"));
+}
+
+TEST(Reload, KeepsWhatCommandsHaveDecided) {
+  const std::string script = WithVerbs("service s /run\n disabled\n class other\nservice a /run");
+  World world(script);
+  world.Boot().Set("do", "enable");
+  world.Feed(model::Reload{world.Parse(script)});
+  EXPECT_FALSE(world.state().services.at("s").disabled);
+  for (const char* verb : {"ctl.sigstop_on", "ctl.stop", "ctl.start"}) world.Set(verb, "a");
+  EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process.sigstop);
 }
 
 TEST(Reload, OnlyNewErrorsStandInItsWay) {

@@ -93,6 +93,8 @@ TEST(ExitQueue, SendsAgainWhatWasNotSaved) {
 TEST(RestartPolicy, BacksOffAndGivesUpOnlyOnADaemonThatFails) {
   pid1::RestartPolicy policy;
   for (int i = 0; i < 100; ++i) EXPECT_EQ(policy.OnDeath(true, SIGKILL, 0), 0);
+  for (int i = 0; i < 100; ++i) EXPECT_TRUE(policy.OnDeath(true, SIGSEGV, 0));
+  policy = {};
   std::vector<os::Nanos> delays;
   while (const auto delay = policy.OnDeath(false, 0, 0))
     delays.push_back(*delay / os::kMillisecond);
