@@ -3,7 +3,7 @@
 // A handler runs on a worker thread, in the mount namespace that its step names, with umask 0. It
 // may block for as long as it likes, and other handlers may run meanwhile. The engine has expanded
 // the arguments and the table has checked their number. A handler caught by the daemon's death is
-// run once more, so it should tolerate finding its work half done.
+// run again, so it should tolerate finding its work half done.
 //
 //   absl::OkStatus()    done
 //   Skipped(reason)     cannot apply in this place

@@ -212,14 +212,14 @@ on property:test.go=1
   EXPECT_EQ(result.status, 0);
 }
 
-TEST(Commands, OneThatIsCaughtTwiceByTheDaemonsDeathFails) {
+TEST(Commands, OneThatIsCaughtAgainAndAgainByTheDaemonsDeathFails) {
   const Tree tree(R"(on property:test.go=1
     write /data/fifo never
     setprop test.after 1
 )");
   const Result result = tree.Boot(R"(
     mkfifo /data/fifo; setprop test.go 1
-    for round in 1 2; do
+    for round in 1 2 3 4; do
       until thread=$(grep -l -e wait_for_partner -e fifo_open /proc/[0-9]*/task/*/wchan 2>/dev/null)
       do usleep 10000; done
       pid=$(echo $thread | cut -d/ -f3)

@@ -165,10 +165,10 @@ TEST_F(DispatcherTest, AbandonedCommandsThatHaveNotStartedAreSkipped) {
   EXPECT_THAT(begun_, ElementsAre(1));
 }
 
-TEST_F(DispatcherTest, ACommandCaughtByADeathIsTriedOnceMore) {
-  ledger_->Claim(1, 1).progress.attempts = 1;
-  ledger_->Claim(2, 2).progress.attempts = 2;
-  ledger_->Claim(3, 3).progress.attempts = 2;
+TEST_F(DispatcherTest, ACommandCaughtByADeathIsTriedAFewTimes) {
+  ledger_->Claim(1, 1).progress.attempts = 3;
+  ledger_->Claim(2, 2).progress.attempts = 4;
+  ledger_->Claim(3, 3).progress.attempts = 4;
   const auto outcomes = RunAll({CommandStep(1), CommandStep(2), CommandStep(3, "wait")});
   EXPECT_THAT(begun_, ElementsAre(1, 3));
   EXPECT_EQ(outcomes[1].result, Result::kFailed);
