@@ -57,8 +57,7 @@ class MountWatcher {
  public:
   MountWatcher(ipc::Daemon& daemon, os::UniqueFd mounts, const Store& store, Service& service)
       : mounts_(std::move(mounts)),
-        observer_(daemon.port(), mounts_.get(),
-                  kj::UnixEventPort::FdObserver::OBSERVE_URGENT),
+        observer_(daemon.port(), mounts_.get(), kj::UnixEventPort::FdObserver::OBSERVE_URGENT),
         service_(service) {
     for (PropertyId id = 0; id < store.count(); ++id) {
       if (store.Name(id).starts_with(kMountPrefix))

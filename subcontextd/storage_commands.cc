@@ -136,7 +136,8 @@ void MountVendorOverlays(const storage::Mounter& mounter, const std::string& vnd
 
 bool IsOnDeviceMapper(const std::string& mount_point) {
   return std::ranges::any_of(storage::ReadMountTable(), [&](const storage::Mount& mount) {
-    return mount.mount_point == mount_point && storage::TablePath(mount.source).starts_with("/dev/block/dm-");
+    return mount.mount_point == mount_point &&
+           storage::TablePath(mount.source).starts_with("/dev/block/dm-");
   });
 }
 
@@ -163,7 +164,8 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
     const FstabEntry& entry = **mounted;
     if (entry.mount_point == "/data") Publish(context, "ro.fstype.data", entry.type);
     if (entry.metadata_encryption && !IsOnDeviceMapper(entry.mount_point)) {
-      mounter.warn(Cat(entry.Prefix(), entry.mount_point, " is not encrypted: another fstab has mounted it without"));
+      mounter.warn(Cat(entry.Prefix(), entry.mount_point,
+                       " is not encrypted: another fstab has mounted it without"));
       continue;
     }
     encrypted |= entry.file_encryption || entry.metadata_encryption;

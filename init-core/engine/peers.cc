@@ -205,8 +205,7 @@ void Peers::SendUnsent() {
   SendSteps(Daemon::kSubcontextd, std::move(ids));
   if (peer.unsent.empty()) return;
   // The call is written only when the event loop runs dry.
-  peer.Add(
-      daemon_.timer().afterDelay(0 * kj::SECONDS).then([this] { SendUnsent(); }));
+  peer.Add(daemon_.timer().afterDelay(0 * kj::SECONDS).then([this] { SendUnsent(); }));
 }
 
 void Peers::SendSteps(Daemon daemon, std::vector<uint64_t> ids) {

@@ -73,7 +73,8 @@ absl::StatusOr<Effects> StateStore::Apply(Heart& heart, model::Event event) {
   if (std::holds_alternative<model::Tick>(event.payload)) ++ticks_;
   Effects effects = heart.Apply(std::move(event));
   // The size of this event does not count: the next snapshot would hold as much.
-  if (ticks_ > kMaxTicks || end_ - start_ - snapshot_size_ > std::max(kJournalAllowance, snapshot_size_)) {
+  if (ticks_ > kMaxTicks ||
+      end_ - start_ - snapshot_size_ > std::max(kJournalAllowance, snapshot_size_)) {
     RETURN_IF_ERROR(Snapshot(heart));
   } else {
     RETURN_IF_ERROR(WriteRecord(end_, message));

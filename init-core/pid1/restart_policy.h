@@ -14,10 +14,11 @@ class RestartPolicy {
   static constexpr int kImmediateRestarts = 4;
   static constexpr int kMaxFailures = 10;
 
-  // The wait before the next start, or nothing when it never comes up. A daemon fails by dying before
-  // it is ready, or by itself soon after; being killed once it works is no fault of its own.
+  // The wait before the next start, or nothing when it never comes up. A daemon fails by dying
+  // before it is ready, or by itself soon after; being killed once it works is no fault of its own.
   std::optional<os::Nanos> OnDeath(bool was_ready, int signal, os::Nanos lifetime) {
-    const bool failed = !was_ready || (signal != SIGKILL && signal != SIGTERM && lifetime < kSettled);
+    const bool failed =
+        !was_ready || (signal != SIGKILL && signal != SIGTERM && lifetime < kSettled);
     failures_ = failed ? std::min(failures_ + 1, kMaxFailures - 1) : 0;
     failed_starts_ = was_ready ? 0 : failed_starts_ + 1;
     if (failed_starts_ >= kMaxFailures) return std::nullopt;

@@ -77,7 +77,8 @@ void SupervisedDaemon::DropSuccessor(const std::string& why) {
   successor_.reset();
   successor_waits_ = false;
   successor_deadline_ = kNever;
-  status_.note = Cat(request_.wrapper.empty() ? request_.program : request_.wrapper[0], " did not come up (it ", why, "); kept ", program_);
+  status_.note = Cat(request_.wrapper.empty() ? request_.program : request_.wrapper[0],
+                     " did not come up (it ", why, "); kept ", program_);
   ++status_.failed_trials;
   os::LogError(model::DaemonName(status_.daemon), ": ", status_.note);
   owner_.OnStatusChange();

@@ -19,8 +19,8 @@ class Connection {
   // The calling end.
   Connection(kj::UnixEventPort& port, os::UniqueFd socket);
   // The end that offers `bootstrap`.
-  Connection(kj::UnixEventPort& port, os::UniqueFd socket,
-             capnp::Capability::Client bootstrap, size_t max_message_words = kMaxMessageWords);
+  Connection(kj::UnixEventPort& port, os::UniqueFd socket, capnp::Capability::Client bootstrap,
+             size_t max_message_words = kMaxMessageWords);
   ~Connection() noexcept;
 
   template <typename Interface>

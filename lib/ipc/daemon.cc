@@ -91,11 +91,8 @@ void Daemon::Send(const model::ToInit& message, std::span<const int> fds) {
 }
 
 kj::Promise<void> Daemon::WhileReadable(int fd, std::function<bool()> read, kj::Duration pause) {
-  std::unique_ptr<ReadLoop> loop(
-      new ReadLoop{{port_, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ},
-                   timer(),
-                   std::move(read),
-                   pause});
+  std::unique_ptr<ReadLoop> loop(new ReadLoop{
+      {port_, fd, kj::UnixEventPort::FdObserver::OBSERVE_READ}, timer(), std::move(read), pause});
   auto turns = kj::evalLater([loop = loop.get()] { return loop->Turn(); });
   return turns.attach(kj::mv(loop)).eagerlyEvaluate([this](kj::Exception&& exception) {
     taskFailed(kj::mv(exception));
@@ -128,8 +125,7 @@ bool Daemon::ReadLink() {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
     engine_.reset();
-    engine_ = std::make_unique<Connection>(port_, std::move(packet->fds.at(0)),
-                                           *bootstrap_);
+    engine_ = std::make_unique<Connection>(port_, std::move(packet->fds.at(0)), *bootstrap_);
   } else if (on_message_) {
     on_message_(std::move(*message), std::move(packet->fds));
   }

@@ -2,8 +2,8 @@
 // library's own: that takes four reads for a message, writes each by itself, and wakes the sender
 // whenever the receiver has read.
 //
-// Here one read takes all that has arrived, and all that a turn of the event loop has to say goes in
-// one write. A `Finish`, which only lets the callee forget a call, waits for the next message.
+// Here one read takes all that has arrived, and all that a turn of the event loop has to say goes
+// in one write. A `Finish`, which only lets the callee forget a call, waits for the next message.
 #pragma once
 
 #include <capnp/serialize-async.h>

@@ -52,8 +52,8 @@ absl::Status Annotate(const absl::Status& status, std::string_view context);
 
 }  // namespace splinit
 
-#define RETURN_IF_ERROR(expression)                                               \
-  do {                                                                            \
+#define RETURN_IF_ERROR(expression)                                                        \
+  do {                                                                                     \
     if (absl::Status macro_status = (expression); !macro_status.ok()) return macro_status; \
   } while (false)
 

@@ -41,38 +41,63 @@ std::string Stem(const std::string& path) { return path.substr(0, path.rfind('.'
 
 std::string PlainType(const capnp::Type& type) {
   switch (type.which()) {
-    case TypeKind::BOOL: return "bool";
-    case TypeKind::INT8: return "int8_t";
-    case TypeKind::INT16: return "int16_t";
-    case TypeKind::INT32: return "int32_t";
-    case TypeKind::INT64: return "int64_t";
-    case TypeKind::UINT8: return "uint8_t";
-    case TypeKind::UINT16: return "uint16_t";
-    case TypeKind::UINT32: return "uint32_t";
-    case TypeKind::UINT64: return "uint64_t";
+    case TypeKind::BOOL:
+      return "bool";
+    case TypeKind::INT8:
+      return "int8_t";
+    case TypeKind::INT16:
+      return "int16_t";
+    case TypeKind::INT32:
+      return "int32_t";
+    case TypeKind::INT64:
+      return "int64_t";
+    case TypeKind::UINT8:
+      return "uint8_t";
+    case TypeKind::UINT16:
+      return "uint16_t";
+    case TypeKind::UINT32:
+      return "uint32_t";
+    case TypeKind::UINT64:
+      return "uint64_t";
     case TypeKind::TEXT:
-    case TypeKind::DATA: return "std::string";
-    case TypeKind::LIST: return "std::vector<" + PlainType(type.asList().getElementType()) + ">";
-    case TypeKind::ENUM: return "model::" + NameOf(type.asEnum());
-    case TypeKind::STRUCT: return "model::" + NameOf(type.asStruct());
-    default: KJ_FAIL_REQUIRE("this type has no plain form", static_cast<int>(type.which()));
+    case TypeKind::DATA:
+      return "std::string";
+    case TypeKind::LIST:
+      return "std::vector<" + PlainType(type.asList().getElementType()) + ">";
+    case TypeKind::ENUM:
+      return "model::" + NameOf(type.asEnum());
+    case TypeKind::STRUCT:
+      return "model::" + NameOf(type.asStruct());
+    default:
+      KJ_FAIL_REQUIRE("this type has no plain form", static_cast<int>(type.which()));
   }
 }
 
 std::string Literal(capnp::schema::Value::Reader value) {
   using Value = capnp::schema::Value;
   switch (value.which()) {
-    case Value::BOOL: return value.getBool() ? "true" : "false";
-    case Value::INT8: return std::to_string(value.getInt8());
-    case Value::INT16: return std::to_string(value.getInt16());
-    case Value::INT32: return std::to_string(value.getInt32());
-    case Value::INT64: return std::to_string(value.getInt64());
-    case Value::UINT8: return std::to_string(value.getUint8());
-    case Value::UINT16: return std::to_string(value.getUint16());
-    case Value::UINT32: return std::to_string(value.getUint32());
-    case Value::UINT64: return std::to_string(value.getUint64());
-    case Value::ENUM: return std::to_string(value.getEnum());
-    default: return "";
+    case Value::BOOL:
+      return value.getBool() ? "true" : "false";
+    case Value::INT8:
+      return std::to_string(value.getInt8());
+    case Value::INT16:
+      return std::to_string(value.getInt16());
+    case Value::INT32:
+      return std::to_string(value.getInt32());
+    case Value::INT64:
+      return std::to_string(value.getInt64());
+    case Value::UINT8:
+      return std::to_string(value.getUint8());
+    case Value::UINT16:
+      return std::to_string(value.getUint16());
+    case Value::UINT32:
+      return std::to_string(value.getUint32());
+    case Value::UINT64:
+      return std::to_string(value.getUint64());
+    case Value::ENUM:
+      return std::to_string(value.getEnum());
+    default:
+      return "";
   }
 }
 
@@ -83,7 +108,8 @@ class FileGenerator {
   void Write(capnp::schema::CodeGeneratorRequest::RequestedFile::Reader file) {
     const std::string stem = Stem(file.getFilename().cStr());
     model_ << "// Generated from " << stem << ".capnp.\n#pragma once\n";
-    for (const char* header : {"cstdint", "deque", "map", "optional", "string", "variant", "vector"}) {
+    for (const char* header :
+         {"cstdint", "deque", "map", "optional", "string", "variant", "vector"}) {
       model_ << "#include <" << header << ">\n";
     }
     convert_ << "// Generated from " << stem << ".capnp.\n#pragma once\n#include \"" << stem
@@ -111,7 +137,8 @@ class FileGenerator {
     if (node.isEnum()) WriteEnum(schema.asEnum());
     if (node.isConst()) {
       model_ << "inline constexpr " << PlainType(schema.asConst().getType()) << " k"
-             << Capitalized(NameOf(schema)) << " = " << Literal(node.getConst().getValue()) << ";\n";
+             << Capitalized(NameOf(schema)) << " = " << Literal(node.getConst().getValue())
+             << ";\n";
     }
   }
 
@@ -138,22 +165,25 @@ class FileGenerator {
     if (schema.getUnionFields().size() > 0) WriteUnion(schema, to_wire, from_wire);
     model_ << "  bool operator==(const " << name << "&) const = default;\n};\n";
     convert_ << "inline void ToWire([[maybe_unused]] const model::" << name
-             << "& in, [[maybe_unused]] " << name << "::Builder out) {\n" << to_wire.str() << "}\n"
+             << "& in, [[maybe_unused]] " << name << "::Builder out) {\n"
+             << to_wire.str() << "}\n"
              << "inline model::" << name << " FromWire([[maybe_unused]] " << name
-             << "::Reader in) {\n  model::" << name << " out;\n" << from_wire.str()
-             << "  return out;\n}\n";
+             << "::Reader in) {\n  model::" << name << " out;\n"
+             << from_wire.str() << "  return out;\n}\n";
   }
 
-  void WriteUnion(const capnp::StructSchema& schema, std::ostream& to_wire, std::ostream& from_wire) {
+  void WriteUnion(const capnp::StructSchema& schema, std::ostream& to_wire,
+                  std::ostream& from_wire) {
     // std::monostate stands for a member that a newer peer has added.
     model_ << "  std::variant<std::monostate";
     for (const auto field : schema.getUnionFields()) {
       const std::string type = PlainType(field.getType());
       const std::string accessor = Capitalized(NameOf(field));
       model_ << ", " << type;
-      to_wire << "  if (auto* member = std::get_if<" << type << ">(&in.payload)) ToWire(*member, out.init"
-              << accessor << "());\n";
-      from_wire << "  if (in.is" << accessor << "()) out.payload = FromWire(in.get" << accessor << "());\n";
+      to_wire << "  if (auto* member = std::get_if<" << type
+              << ">(&in.payload)) ToWire(*member, out.init" << accessor << "());\n";
+      from_wire << "  if (in.is" << accessor << "()) out.payload = FromWire(in.get" << accessor
+                << "());\n";
     }
     model_ << "> payload;\n";
   }
@@ -187,8 +217,10 @@ class FileGenerator {
       load = "ListFromWire<" + plain + ">(" + wire_value + ")";
       if (HasHint(field, "keyed")) {
         const Field key = element.asStruct().getFields()[0];
-        plain = "std::map<" + PlainType(key.getType()) + ", " + PlainType(element) + ", std::less<>>";
-        load = "MapFromWire(" + wire_value + ", &" + PlainType(element) + "::" + SnakeCase(NameOf(key)) + ")";
+        plain =
+            "std::map<" + PlainType(key.getType()) + ", " + PlainType(element) + ", std::less<>>";
+        load = "MapFromWire(" + wire_value + ", &" + PlainType(element) +
+               "::" + SnakeCase(NameOf(key)) + ")";
       }
       worth_storing = "!" + value + ".empty()";
     }
@@ -198,7 +230,8 @@ class FileGenerator {
     }
 
     const std::string initial = Literal(field.getProto().getSlot().getDefaultValue());
-    model_ << "  " << plain << " " << member << (initial.empty() ? "" : "{" + initial + "}") << ";\n";
+    model_ << "  " << plain << " " << member << (initial.empty() ? "" : "{" + initial + "}")
+           << ";\n";
     to_wire << "  if (" << worth_storing << ") " << store << ";\n";
     from_wire << "  " << (optional ? "if (in.has" + accessor + "()) " : "") << "out." << member
               << " = " << load << ";\n";

@@ -37,13 +37,13 @@ std::string Figure(const Samples& samples, const char* unit) {
 }
 
 // Ratios are taken round by round, so that a slow spell of the machine touches both sides.
-void Row(const std::string& work, const Samples& ours, const std::string& other, const Samples& theirs,
-         const char* unit) {
+void Row(const std::string& work, const Samples& ours, const std::string& other,
+         const Samples& theirs, const char* unit) {
   Samples ratios;
   for (size_t i = 0; i < ours.size(); ++i) ratios.push_back(ours[i] / theirs[i]);
-  std::printf("| %s | %s | %s: %s | %.2f (%.2f to %.2f) |\n", work.c_str(), Figure(ours, unit).c_str(),
-              other.c_str(), Figure(theirs, unit).c_str(), Median(ratios), Quantile(ratios, 0.25),
-              Quantile(ratios, 0.75));
+  std::printf("| %s | %s | %s: %s | %.2f (%.2f to %.2f) |\n", work.c_str(),
+              Figure(ours, unit).c_str(), other.c_str(), Figure(theirs, unit).c_str(),
+              Median(ratios), Quantile(ratios, 0.25), Quantile(ratios, 0.75));
   std::fflush(stdout);
 }
 
@@ -54,16 +54,19 @@ Samples Column(const std::vector<Lifetime>& lives, double Lifetime::*field) {
 }
 
 std::map<std::string, std::vector<Lifetime>> LiveInTurn(const std::vector<Contender>& contenders,
-                                                        int services, int rounds, os::Nanos rest = 0) {
+                                                        int services, int rounds,
+                                                        os::Nanos rest = 0) {
   const std::vector<Scratch> scratches(contenders.size());
   std::vector<Words> commands;
-  for (size_t i = 0; i < contenders.size(); ++i) commands.push_back(contenders[i].prepare(scratches[i], services));
+  for (size_t i = 0; i < contenders.size(); ++i)
+    commands.push_back(contenders[i].prepare(scratches[i], services));
   std::map<std::string, std::vector<Lifetime>> lives;
   // Round 0 warms the caches.
   for (int round = 0; round <= rounds; ++round) {
     for (size_t i = 0; i < contenders.size(); ++i) {
       if (commands[i].empty()) continue;
-      const Lifetime life = Live(contenders[i], commands[i], scratches[i], services, round == 0 ? 0 : rest);
+      const Lifetime life =
+          Live(contenders[i], commands[i], scratches[i], services, round == 0 ? 0 : rest);
       if (round > 0) lives[contenders[i].name].push_back(life);
     }
   }
@@ -73,15 +76,18 @@ std::map<std::string, std::vector<Lifetime>> LiveInTurn(const std::vector<Conten
 void CompareSupervisors(int services, int rounds) {
   const std::vector<Contender> contenders = Contenders();
   auto lives = LiveInTurn(contenders, services, rounds);
-  const auto rows = [&](const std::string& work, double Lifetime::*field, const char* unit, auto applies) {
+  const auto rows = [&](const std::string& work, double Lifetime::*field, const char* unit,
+                        auto applies) {
     for (const Contender& other : contenders) {
       if (other.name == "splinit" || !lives.contains(other.name) || !applies(other)) continue;
-      Row(work, Column(lives["splinit"], field), other.name, Column(lives[other.name], field), unit);
+      Row(work, Column(lives["splinit"], field), other.name, Column(lives[other.name], field),
+          unit);
     }
   };
   const auto is_peer = [](const Contender& other) { return other.name != "spawn loop"; };
   rows(Cat("Start ", services, " services"), &Lifetime::start_ms, "ms", [](auto&) { return true; });
-  rows(Cat("Shut down ", services, " services"), &Lifetime::shutdown_ms, "ms", [](auto& other) { return other.shuts_down; });
+  rows(Cat("Shut down ", services, " services"), &Lifetime::shutdown_ms, "ms",
+       [](auto& other) { return other.shuts_down; });
   rows(Cat("PSS with ", services, " services, all"), &Lifetime::total_kib, "KiB", is_peer);
   std::printf("| PSS with %d services, PID 1 | %s | | |\n", services,
               Figure(Column(lives["splinit"], &Lifetime::pid1_kib), "KiB").c_str());
@@ -105,10 +111,12 @@ std::pair<Samples, Samples> Probe(const Scratch& tree, Words args) {
 
 // Names spread over a few levels, as a device's are.
 std::string ManyProperties(int count) {
-  const Words tops = {"ro.vendor", "ro.build", "vendor", "sys", "debug", "dalvik.vm", "persist.vendor", "ro.product"};
+  const Words tops = {"ro.vendor", "ro.build",  "vendor",         "sys",
+                      "debug",     "dalvik.vm", "persist.vendor", "ro.product"};
   std::string file;
   for (int i = 0; i < count; ++i) {
-    file += Cat(tops[i % tops.size()], ".group", i * 7 % 23, ".setting_", i * 7919 % 100'003, "=value", i, "\n");
+    file += Cat(tops[i % tops.size()], ".group", i * 7 % 23, ".setting_", i * 7919 % 100'003,
+                "=value", i, "\n");
   }
   return file;
 }
@@ -137,28 +145,34 @@ BootRecord TraceBoot(const std::string& tree, Words options) {
   OutputOf(BootWords(tree, options));
   const auto timeline = wire::Decode<wire::Timeline>(Must(os::ReadFile(scratch.path() + "/trace")));
   Require(timeline.has_value(), "the trace cannot be read");
-  const auto processes = std::count_if(timeline->spans.begin(), timeline->spans.end(), [&](const auto& span) {
-    return span.kind == model::SpanKind::kService && span.started_at <= timeline->boot_done_at;
-  });
-  return {static_cast<double>(timeline->boot_done_at - start) / os::kMillisecond, static_cast<int>(processes)};
+  const auto processes =
+      std::count_if(timeline->spans.begin(), timeline->spans.end(), [&](const auto& span) {
+        return span.kind == model::SpanKind::kService && span.started_at <= timeline->boot_done_at;
+      });
+  return {static_cast<double>(timeline->boot_done_at - start) / os::kMillisecond,
+          static_cast<int>(processes)};
 }
 
 void CorpusBoot() {
   const std::string tree = SPLINIT_SOURCE_DIR "/../shared/corpus/android-13";
-  if (!os::Exists(tree)) return os::LogWarning("skipped the Android boot: ../shared/corpus is absent");
+  if (!os::Exists(tree))
+    return os::LogWarning("skipped the Android boot: ../shared/corpus is absent");
   Samples ours;
   Samples floor;
   BootRecord boot{};
   for (int round = 0; round < 9; ++round) {
-    boot = TraceBoot(tree, {"--stand-ins", "--prop", "ro.hardware=ranchu", "--prop", "ro.zygote=zygote64"});
+    boot = TraceBoot(
+        tree, {"--stand-ins", "--prop", "ro.hardware=ranchu", "--prop", "ro.zygote=zygote64"});
     ours.push_back(boot.milliseconds);
     floor.push_back(LiveInTurn({Contenders()[1]}, boot.processes, 1).begin()->second[0].start_ms);
   }
-  Row(Cat("Boot android-13 with stand-ins (", boot.processes, " processes)"), ours, "spawn loop", floor, "ms");
+  Row(Cat("Boot android-13 with stand-ins (", boot.processes, " processes)"), ours, "spawn loop",
+      floor, "ms");
 }
 
 void Scaling() {
-  const auto compare = [](const char* what, int count, const std::function<void(const Scratch&, int)>& fill) {
+  const auto compare = [](const char* what, int count,
+                          const std::function<void(const Scratch&, int)>& fill) {
     const Scratch small;
     const Scratch large;
     fill(small, count);
@@ -171,8 +185,10 @@ void Scaling() {
       }
     }
     const std::string few = Cat(count, " ", what);
-    Row(Cat("Boot with ", 10 * count, " ", what), samples[&large].first, few, samples[&small].first, "ms");
-    Row(Cat("Heap with ", 10 * count, " ", what), samples[&large].second, few, samples[&small].second, "KiB");
+    Row(Cat("Boot with ", 10 * count, " ", what), samples[&large].first, few, samples[&small].first,
+        "ms");
+    Row(Cat("Heap with ", 10 * count, " ", what), samples[&large].second, few,
+        samples[&small].second, "KiB");
   };
   compare("services", 200, [](const Scratch& tree, int count) {
     tree.MakeTree("on init\n class_start many\n" + ManyServices(count, "/dev/stamps"));
@@ -180,7 +196,8 @@ void Scaling() {
   compare("actions", 1000, [](const Scratch& tree, int count) {
     std::string script = "on init\n trigger e0\n";
     for (int i = 0; i < count; ++i) {
-      script += Cat("on e", i, "\n write /dev/null x\n setprop p", i % 100, " ", i, "\n trigger e", i + 1, "\n");
+      script += Cat("on e", i, "\n write /dev/null x\n setprop p", i % 100, " ", i, "\n trigger e",
+                    i + 1, "\n");
     }
     tree.MakeTree(script + Cat("on e", count, "\n setprop done 1\n"));
   });
@@ -194,13 +211,15 @@ void Soak() {
   const Scratch tree;
   tree.MakeTree(kFifoScript);
   const auto [memory, descriptors] = Probe(tree, {"soak", "1000000", "10000"});
-  Row("Heap after a million sets and 10,000 restarts", {memory.at(1)}, "before", {memory.at(0)}, "KiB");
+  Row("Heap after a million sets and 10,000 restarts", {memory.at(1)}, "before", {memory.at(0)},
+      "KiB");
   Row("Descriptors after them", {descriptors.at(1)}, "before", {descriptors.at(0)}, "");
 }
 
 void Recovery() {
   for (const char* daemon : {"init-engine", "propertyd", "subcontextd"}) {
-    ProbeRow(Cat("Kill ", daemon, ", then `setprop` until a service runs"), {"recoveries", daemon}, "no kill");
+    ProbeRow(Cat("Kill ", daemon, ", then `setprop` until a service runs"), {"recoveries", daemon},
+             "no kill");
   }
 }
 
@@ -213,8 +232,13 @@ int main(int argc, char** argv) {
       {"200", [] { CompareSupervisors(200, 11); }},
       {"2000", [] { CompareSupervisors(2000, 5); }},
       {"android", CorpusBoot},
-      {"restart", [] { ProbeRow("A service dies, until its successor runs", {"restarts", "198"}, "wait and spawn"); }},
-      {"trigger", [] { ProbeRow("`setprop` until the triggered service runs", {"triggers"}, "spawn"); }},
+      {"restart",
+       [] {
+         ProbeRow("A service dies, until its successor runs", {"restarts", "198"},
+                  "wait and spawn");
+       }},
+      {"trigger",
+       [] { ProbeRow("`setprop` until the triggered service runs", {"triggers"}, "spawn"); }},
       {"set", [] { ProbeRow("One set over the socket", {"sets"}, "connect, request, reply"); }},
       {"read", [] { ProbeRow("Read by name, among 2,000", {"reads"}, "hash map", 2000); }},
       {"rest", AtRest},
@@ -224,8 +248,9 @@ int main(int argc, char** argv) {
   };
   const Words chosen(argv + 1, argv + argc);
   for (const std::string& name : chosen) {
-    Require(std::any_of(groups.begin(), groups.end(), [&](auto& group) { return group.first == name; }),
-            "no group is named " + name);
+    Require(
+        std::any_of(groups.begin(), groups.end(), [&](auto& group) { return group.first == name; }),
+        "no group is named " + name);
   }
   std::puts("| Work | splinit | Compared with | Ratio (quartiles) |\n|---|---|---|---|");
   for (const auto& [name, run] : groups) {

@@ -19,7 +19,8 @@ namespace {
 std::string OnPath(const std::string& program) {
   const char* path = std::getenv("PATH");
   for (const absl::string_view folder : absl::StrSplit(path == nullptr ? "" : path, ':')) {
-    if (std::string found = Cat(folder, "/", program); access(found.c_str(), X_OK) == 0) return found;
+    if (std::string found = Cat(folder, "/", program); access(found.c_str(), X_OK) == 0)
+      return found;
   }
   return "";
 }
@@ -33,23 +34,34 @@ Words PrepareSplinit(const Scratch& scratch, int services) {
 }
 
 Words PrepareFloor(const Scratch& scratch, int services) {
-  return {Built("tests/bench/bench-probe"), "spawn", Cat(services), ServiceProgram(), StampsOf(scratch)};
+  return {Built("tests/bench/bench-probe"), "spawn", Cat(services), ServiceProgram(),
+          StampsOf(scratch)};
 }
 
 Words PrepareDinit(const Scratch& scratch, int services) {
   std::string boot = "type = internal\n";
   for (int i = 0; i < services; ++i) {
-    scratch.Add(Cat("d/s", i), Cat("type = process\ncommand = ", ServiceProgram(), " ", StampsOf(scratch), "\n"));
+    scratch.Add(Cat("d/s", i),
+                Cat("type = process\ncommand = ", ServiceProgram(), " ", StampsOf(scratch), "\n"));
     boot += Cat("waits-for = s", i, "\n");
   }
   scratch.Add("d/boot", boot);
-  return {OnPath("dinit"), "--user", "--container", "--quiet", "-d", scratch.path() + "/d", "-p", scratch.path() + "/socket", "boot"};
+  return {OnPath("dinit"),
+          "--user",
+          "--container",
+          "--quiet",
+          "-d",
+          scratch.path() + "/d",
+          "-p",
+          scratch.path() + "/socket",
+          "boot"};
 }
 
 // The kernel runs the service straight from this line, without a shell.
 void AddRunScripts(const Scratch& scratch, int services) {
   for (int i = 0; i < services; ++i) {
-    scratch.Add(Cat("d/s", i, "/run"), Cat("#!", ServiceProgram(), " ", StampsOf(scratch), "\n"), 0755);
+    scratch.Add(Cat("d/s", i, "/run"), Cat("#!", ServiceProgram(), " ", StampsOf(scratch), "\n"),
+                0755);
   }
 }
 
@@ -78,15 +90,18 @@ pid_t Launch(const Words& command, bool in_fresh_namespace) {
     char** argv = static_cast<Child*>(argument)->argv.data();
     return execv(argv[0], argv);
   };
-  const int namespaces = !in_fresh_namespace ? 0 : CLONE_NEWPID | (geteuid() == 0 ? 0 : CLONE_NEWUSER);
-  const pid_t pid = clone(run, std::end(child->stack), CLONE_VM | CLONE_VFORK | SIGCHLD | namespaces, child.get());
+  const int namespaces =
+      !in_fresh_namespace ? 0 : CLONE_NEWPID | (geteuid() == 0 ? 0 : CLONE_NEWUSER);
+  const pid_t pid = clone(run, std::end(child->stack),
+                          CLONE_VM | CLONE_VFORK | SIGCHLD | namespaces, child.get());
   Require(pid > 0, "cannot make a PID namespace");
   return pid;
 }
 
 std::vector<pid_t> ChildrenOf(pid_t pid) {
   std::vector<pid_t> children;
-  const std::string list = os::ReadFile(Cat("/proc/", pid, "/task/", pid, "/children")).value_or("");
+  const std::string list =
+      os::ReadFile(Cat("/proc/", pid, "/task/", pid, "/children")).value_or("");
   for (const absl::string_view child : absl::StrSplit(list, ' ', absl::SkipWhitespace())) {
     children.push_back(std::stoi(std::string(child)));
   }
@@ -187,15 +202,16 @@ std::vector<Contender> Contenders() {
   getrlimit(RLIMIT_NOFILE, &files);
   files.rlim_cur = files.rlim_max;
   setrlimit(RLIMIT_NOFILE, &files);
-  std::vector<Contender> contenders = {{"splinit", PrepareSplinit, true}, {"spawn loop", PrepareFloor, false}};
+  std::vector<Contender> contenders = {{"splinit", PrepareSplinit, true},
+                                       {"spawn loop", PrepareFloor, false}};
   if (!OnPath("dinit").empty()) contenders.push_back({"dinit", PrepareDinit, true});
   if (!OnPath("s6-svscan").empty()) contenders.push_back({"s6", PrepareS6, true});
   if (!OnPath("runsvdir").empty()) contenders.push_back({"runit", PrepareRunit, false});
   return contenders;
 }
 
-Lifetime Live(const Contender& contender, const Words& command, const Scratch& scratch, int services,
-              os::Nanos rest) {
+Lifetime Live(const Contender& contender, const Words& command, const Scratch& scratch,
+              int services, os::Nanos rest) {
   const bool is_splinit = contender.name == "splinit";
   std::string stamps = StampsOf(scratch);
   unlink(stamps.c_str());
@@ -203,9 +219,11 @@ Lifetime Live(const Contender& contender, const Words& command, const Scratch& s
   const pid_t launched = Launch(command, !is_splinit);
   pid_t pid1 = is_splinit ? 0 : launched;
   // The services record the time themselves, so a slow poll costs no accuracy and little CPU.
-  for (struct stat info {}; static_cast<size_t>(info.st_size) < services * sizeof(Stamp); stat(stamps.c_str(), &info)) {
+  for (struct stat info{}; static_cast<size_t>(info.st_size) < services * sizeof(Stamp);
+       stat(stamps.c_str(), &info)) {
     usleep(20'000);
-    Require(os::Now() - launched_at < 60 * os::kSecond, contender.name + " did not start its services");
+    Require(os::Now() - launched_at < 60 * os::kSecond,
+            contender.name + " did not start its services");
     if (pid1 == 0) pid1 = FindInit(launched);
     if (is_splinit) stamps = Cat("/proc/", pid1, "/root/dev/stamps");
   }
@@ -221,7 +239,8 @@ Lifetime Live(const Contender& contender, const Words& command, const Scratch& s
   Lifetime life{.start_ms = Milliseconds(last_start - launched_at)};
   const std::vector<pid_t> supervisors = SupervisorsFrom(pid1);
   life.pid1_kib = Field(Cat("/proc/", pid1, "/smaps_rollup"), "Pss:");
-  for (const pid_t pid : supervisors) life.total_kib += Field(Cat("/proc/", pid, "/smaps_rollup"), "Pss:");
+  for (const pid_t pid : supervisors)
+    life.total_kib += Field(Cat("/proc/", pid, "/smaps_rollup"), "Pss:");
   const double switches = ContextSwitches(supervisors);
   usleep(rest / 1000);
   life.wakeups = ContextSwitches(supervisors) - switches;

@@ -53,7 +53,7 @@ struct Lifetime {
 };
 
 // `rest` is how long to watch it for wake-ups.
-Lifetime Live(const Contender& contender, const Words& command, const Scratch& scratch, int services,
-              os::Nanos rest);
+Lifetime Live(const Contender& contender, const Words& command, const Scratch& scratch,
+              int services, os::Nanos rest);
 
 }  // namespace splinit::bench

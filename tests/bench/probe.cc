@@ -107,7 +107,9 @@ void Triggers() {
     };
   };
   signal(SIGCHLD, SIG_IGN);
-  Compare(30, timed([] { Must(props::Set("go", "once")); }), timed([] { Spawn({kService, kFifo, "once"}); }));
+  Compare(30, timed([] { Must(props::Set("go", "once")); }), timed([] {
+            Spawn({kService, kFifo, "once"});
+          }));
 }
 
 void Sets() {
@@ -118,21 +120,25 @@ void Sets() {
   const pid_t server = fork();
   while (server == 0) {
     const os::UniqueFd client(accept(listener.get(), nullptr, nullptr));
-    if (read(client.get(), request, sizeof request) > 0 && write(client.get(), request, 4) != 4) _exit(1);
+    if (read(client.get(), request, sizeof request) > 0 && write(client.get(), request, 4) != 4)
+      _exit(1);
   }
   int count = 0;
   Compare(
       1000,
       [&count] {
         const os::Nanos start = os::Now();
-        Require(__system_property_set("bench.value", ++count % 2 == 0 ? "even" : "odd") == 0, "a set failed");
+        Require(__system_property_set("bench.value", ++count % 2 == 0 ? "even" : "odd") == 0,
+                "a set failed");
         return os::Now() - start;
       },
       [&] {
         const os::Nanos start = os::Now();
         {
           const os::UniqueFd socket = Must(os::ConnectSocket(path));
-          Require(write(socket.get(), request, sizeof request) > 0 && read(socket.get(), request, 4) == 4, "no reply");
+          Require(write(socket.get(), request, sizeof request) > 0 &&
+                      read(socket.get(), request, 4) == 4,
+                  "no reply");
         }
         return os::Now() - start;
       });
@@ -159,7 +165,9 @@ void Reads() {
       return time / std::ssize(names);
     };
   };
-  Compare(20, timed([](const std::string& name, char* value) { return __system_property_get(name.c_str(), value); }),
+  Compare(20, timed([](const std::string& name, char* value) {
+            return __system_property_get(name.c_str(), value);
+          }),
           timed([&map](const std::string& name, char* value) {
             return map.find(name)->second.copy(value, PROP_VALUE_MAX);
           }));
@@ -168,7 +176,8 @@ void Reads() {
 std::vector<pid_t> PidsOf(const std::string& program) {
   std::vector<pid_t> pids;
   for (const std::string& pid : Must(os::ListDirectory("/proc"))) {
-    if (std::isdigit(pid[0]) && os::ReadFile(Cat("/proc/", pid, "/comm")).value_or("") == program + "\n") {
+    if (std::isdigit(pid[0]) &&
+        os::ReadFile(Cat("/proc/", pid, "/comm")).value_or("") == program + "\n") {
       pids.push_back(std::stoi(pid));
     }
   }
@@ -227,7 +236,10 @@ int main(int argc, char** argv) {
   namespace bench = splinit::bench;
   const bench::Words args(argv + 1, argv + argc);
   const std::map<std::string, std::function<void()>> probes = {
-      {"spawn", [&] { bench::SpawnLoop(std::stoi(args.at(1)), {args.begin() + 2, args.end()}, false); }},
+      {"spawn",
+       [&] {
+         bench::SpawnLoop(std::stoi(args.at(1)), {args.begin() + 2, args.end()}, false);
+       }},
       {"restarts", [&] { bench::Restarts(std::stoi(args.at(1))); }},
       {"triggers", bench::Triggers},
       {"footprint", bench::PrintFootprint},

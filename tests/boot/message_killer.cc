@@ -1,6 +1,6 @@
-// Stands in a tree in a daemon's place, runs the real one from /system/bin/real, and kills its first
-// run at a chosen instant: "kill_at=N" among PID 1's arguments is the Nth time that it enters or
-// leaves a system call that moves a message, saves state or makes a process.
+// Stands in a tree in a daemon's place, runs the real one from /system/bin/real, and kills its
+// first run at a chosen instant: "kill_at=N" among PID 1's arguments is the Nth time that it enters
+// or leaves a system call that moves a message, saves state or makes a process.
 
 #include <fcntl.h>
 #include <sys/ptrace.h>
@@ -21,7 +21,8 @@ constexpr long kMessageCalls[] = {SYS_read,     SYS_readv,   SYS_recvmsg, SYS_re
                                   SYS_pwrite64, SYS_splice,  SYS_clone,   SYS_clone3};
 
 void Trace(pid_t daemon, long stops_left, int attached) {
-  if (ptrace(PTRACE_SEIZE, daemon, nullptr, PTRACE_O_TRACESYSGOOD) != 0) return std::perror("ptrace");
+  if (ptrace(PTRACE_SEIZE, daemon, nullptr, PTRACE_O_TRACESYSGOOD) != 0)
+    return std::perror("ptrace");
   ptrace(PTRACE_INTERRUPT, daemon, nullptr, nullptr);
   close(attached);
   bool counts = false;

@@ -94,8 +94,13 @@ TEST(Recovery, RandomKillsChangeNothing) {
   constexpr int kStepsPerRound = 2;
   const int rounds = NumberFromEnvironment("SPLINIT_CHAOS_KILLS", 300) / kKillsPerRound;
   std::mt19937 random(NumberFromEnvironment("SPLINIT_CHAOS_SEED", 1));
-  const Words victims = {"init-engine", "init-engine", "propertyd", "propertyd", "subcontextd",
-                         "ueventd",     "init-engine propertyd subcontextd ueventd"};
+  const Words victims = {"init-engine",
+                         "init-engine",
+                         "propertyd",
+                         "propertyd",
+                         "subcontextd",
+                         "ueventd",
+                         "init-engine propertyd subcontextd ueventd"};
   std::string plan;
   for (int kill = 0; kill < rounds * kKillsPerRound; ++kill) {
     plan += Cat(random() % 4000, " ", victims[random() % victims.size()], "\n");
@@ -103,12 +108,13 @@ TEST(Recovery, RandomKillsChangeNothing) {
   const Tree tree = WorkloadTree();
   tree.Add({"plan", plan});
   const auto script = [&](const char* kill) {
-    return Cat("exec 8< /plan\nfor round in $(seq ", rounds, "); do\n",
-               "  { for k in $(seq ", kKillsPerRound, "); do read -r pause who <&8; usleep $pause; ", kill, "; done; } &\n",
-               "  steps $((round * 2 - 1)) $((round * 2)); wait\n",
-               // Else a slow machine could take the kills for a daemon that cannot start.
-               "  while splinit status | grep -qE '^[a-z-]*(d|engine) +(re)?starting'; do :; done\n",
-               "done\nreport ", rounds * kStepsPerRound, "\n");
+    return Cat(
+        "exec 8< /plan\nfor round in $(seq ", rounds, "); do\n", "  { for k in $(seq ",
+        kKillsPerRound, "); do read -r pause who <&8; usleep $pause; ", kill, "; done; } &\n",
+        "  steps $((round * 2 - 1)) $((round * 2)); wait\n",
+        // Else a slow machine could take the kills for a daemon that cannot start.
+        "  while splinit status | grep -qE '^[a-z-]*(d|engine) +(re)?starting'; do :; done\n",
+        "done\nreport ", rounds * kStepsPerRound, "\n");
   };
   const Result calm = BootWorkload(tree, script(":"));
   const Result stormy = BootWorkload(tree, script("kill -9 $(daemons $who) 2>/dev/null"));
@@ -118,7 +124,8 @@ TEST(Recovery, RandomKillsChangeNothing) {
   EXPECT_EQ(stormy.out, calm.out) << stormy;
   EXPECT_THAT(stormy.err, testing::Not(HasSubstr("' failed")));
   int deaths = 0;
-  for (size_t at = 0; (at = stormy.err.find("was killed by SIGKILL; restarting", at + 1)) != std::string::npos;) {
+  for (size_t at = 0;
+       (at = stormy.err.find("was killed by SIGKILL; restarting", at + 1)) != std::string::npos;) {
     ++deaths;
   }
   EXPECT_GT(deaths, rounds * kKillsPerRound / 2);
@@ -133,7 +140,8 @@ struct Victim {
 
 class KillAtEveryMessage : public testing::TestWithParam<Victim> {};
 
-// SPLINIT_KILL_STRIDE=1 tries every instant; the default takes every seventh, so some before and some after.
+// SPLINIT_KILL_STRIDE=1 tries every instant; the default takes every seventh, so some before and
+// some after.
 TEST_P(KillAtEveryMessage, ChangesNothing) {
   const Tree tree = WorkloadTree();
   const std::string program = os::Basename(GetParam().built);
@@ -169,8 +177,9 @@ INSTANTIATE_TEST_SUITE_P(
     [](const auto& info) { return info.param.name; });
 
 TEST(Recovery, TheEngineKeepsItsConfigurationAndNoticesWhatExitedMeanwhile) {
-  const Result result = Tree("service s /system/bin/sleep 9999\n oneshot\non init\n start s\n"
-                             "on property:go=1\n setprop fired old\n")
+  const Result result = Tree(
+                            "service s /system/bin/sleep 9999\n oneshot\non init\n start s\n"
+                            "on property:go=1\n setprop fired old\n")
                             .Boot(R"(
     sed -i s/old/new/ /system/etc/init/hw/init.rc
     engine=$(pidof init-engine); kill -STOP $engine
@@ -194,14 +203,18 @@ TEST(Recovery, AHungDaemonIsReplaced) {
 TEST(Recovery, ADaemonThatNeverComesUpIsFatalAndGarbageIsHarmless) {
   const Result result =
       Tree("on init\n setprop a 1\n",
-           {{"system/bin/ueventd", "#!/system/bin/sh\nhead -c 3000 /dev/urandom >&3\nexec sleep 9999\n"}})
+           {{"system/bin/ueventd",
+             "#!/system/bin/sh\nhead -c 3000 /dev/urandom >&3\nexec sleep 9999\n"}})
           .Boot("true");
   EXPECT_NE(result.status, 0);
-  EXPECT_THAT(result.err, HasSubstr("fatal: ueventd failed 10 times in a row; the last time it sent garbage")) << result;
+  EXPECT_THAT(result.err,
+              HasSubstr("fatal: ueventd failed 10 times in a row; the last time it sent garbage"))
+      << result;
 }
 
 TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
-  const Result result = Tree("on property:go=*\n exec -- /system/bin/setprop went ${go}\n").Boot(R"sh(
+  const Result result =
+      Tree("on property:go=*\n exec -- /system/bin/setprop went ${go}\n").Boot(R"sh(
     works() { setprop go $1; wait_prop went $1; }
     for daemon in propertyd init-engine ueventd; do
       before=$(pidof $daemon); splinit restart $daemon > /dev/null
@@ -216,13 +229,16 @@ TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
       until grep -q '^State:.T' /proc/$pid/status; do :; done
       kill -CONT $pid; works held-$daemon; [ "$(pidof $daemon)" = $pid ] && echo held
     done)sh");
-  EXPECT_EQ(result.out, "restarted\nrestarted\nrestarted\n/data/other\nrefused\nfell back\nheld\nheld\n") << result;
+  EXPECT_EQ(result.out,
+            "restarted\nrestarted\nrestarted\n/data/other\nrefused\nfell back\nheld\nheld\n")
+      << result;
 }
 
 TEST(Debugging, ServicesStayChildrenOfInitWhenTheirLauncherRunsUnderATool) {
-  const Result result = Tree("service s /system/bin/sleep 9999\n",
-                             {{"system/bin/tool", "#!/system/bin/sh\necho used > /data/tool\n\"$@\"\nexit\n"}})
-                            .Boot(R"sh(
+  const Result result =
+      Tree("service s /system/bin/sleep 9999\n",
+           {{"system/bin/tool", "#!/system/bin/sh\necho used > /data/tool\n\"$@\"\nexit\n"}})
+          .Boot(R"sh(
     splinit restart subcontextd --wrap /system/bin/tool > /dev/null; cat /data/tool
     start s; grep PPid /proc/$(getprop init.svc_debug_pid.s)/status
     kill -9 $(pidof subcontextd); stop s; getprop init.svc.s)sh");
@@ -230,12 +246,14 @@ TEST(Debugging, ServicesStayChildrenOfInitWhenTheirLauncherRunsUnderATool) {
 }
 
 TEST(Debugging, MonitorShowsTheCallsAndLogLevelsChange) {
-  const Result result = Tree("on property:go=1\n write /no/such/file 1\n setprop went 1\n").Boot(R"sh(
+  const Result result =
+      Tree("on property:go=1\n write /no/such/file 1\n setprop went 1\n").Boot(R"sh(
     splinit loglevel 7 init-engine
     splinit monitor > /data/calls &
     until [ -s /data/calls ]; do setprop probe 1; done
     setprop go 1; wait_file /data/calls went; kill $!; cat /data/calls)sh");
-  EXPECT_THAT(result.out, testing::ContainsRegex("init-engine.*subcontextd.*run.*/no/such/file")) << result;
+  EXPECT_THAT(result.out, testing::ContainsRegex("init-engine.*subcontextd.*run.*/no/such/file"))
+      << result;
   EXPECT_THAT(result.err, HasSubstr("init.rc:2: 'write /no/such/file 1' failed"));
 }
 

@@ -17,7 +17,9 @@ TEST(Split, TheDaemonsAndServicesAreChildrenOfASingleThreadedInit) {
     for stage in init init.first_stage init.selinux; do [ -n "$(getprop ro.boottime.$stage)" ] && echo timed; done | uniq -c
     orphan=$(sh -c 'sleep 9999 > /dev/null & echo $!'); kill $orphan
     while [ -e /proc/$orphan ]; do :; done; echo reaped)sh");
-  EXPECT_EQ(result.out, "/system/bin/init\nsecond_stage\n1\n      6 PPid:\t1\n      3 timed\nreaped\n") << result;
+  EXPECT_EQ(result.out,
+            "/system/bin/init\nsecond_stage\n1\n      6 PPid:\t1\n      3 timed\nreaped\n")
+      << result;
 }
 
 TEST(Split, TheProgramsRefuseToRunOutOfPlace) {
@@ -45,12 +47,14 @@ TEST(Supervision, WhatAnExecSetsIsSeenByTheNextCommand) {
     const std::string number = std::to_string(i);
     script += " exec -- /system/bin/setprop a " + number + "\n write /data/" + number + " ${a}\n";
   }
-  const Result result = Tree(script).Boot("for i in $(seq 0 29); do [ $(cat /data/$i) = $i ] || echo stale; done; echo done");
+  const Result result = Tree(script).Boot(
+      "for i in $(seq 0 29); do [ $(cat /data/$i) = $i ] || echo stale; done; echo done");
   EXPECT_EQ(result.out, "done\n") << result;
 }
 
 TEST(Supervision, NotifyExpressesADependency) {
-  const Result result = Tree(R"(
+  const Result result =
+      Tree(R"(
 service db /system/bin/sh -c "read -r go < /data/go; notify-ready; exec sleep 9999"
     notify
     user system
@@ -59,7 +63,9 @@ on init
     start db
 on property:init.svc_ready.db=1
     setprop client started
-)", {{"system/bin/notify-ready", *os::ReadFile(BuildPath("tests/boot/notify-ready"))}}).Boot(R"sh(
+)",
+           {{"system/bin/notify-ready", *os::ReadFile(BuildPath("tests/boot/notify-ready"))}})
+          .Boot(R"sh(
     echo "[$(getprop client)]"; echo > /data/go; wait_prop client started
     stop db; getprop init.svc_ready.db)sh");
   EXPECT_EQ(result.out, "[]\n0\n") << result;
@@ -74,7 +80,8 @@ service quiet /system/bin/sh -c "echo out; echo err > /dev/stderr"
 on init
     symlink /proc/self/fd/2 /dev/stderr
     start flood
-)").Boot(R"sh(
+)")
+                            .Boot(R"sh(
     start quiet; wait_log quiet err; splinit log quiet | grep -oE '(out|err)$'
     until splinit log flood | grep -q 'y$'; do :; done
     [ $(du -sk /dev/splinit | cut -f 1) -lt 200 ] && echo bounded)sh");
@@ -82,10 +89,13 @@ on init
 }
 
 TEST(Supervision, AStreamOfSetsFiresEveryTriggerInOrder) {
-  const Result result = Tree("on property:n=*\n setprop count ${count:-x}x\n"
-                             "on property:count=xxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxx\n setprop full 1\n")
-                            .Boot("for w in 1 2 3 4; do (for i in $(seq 10); do setprop n $i; done) & done; wait\n"
-                                  "wait_prop full 1; getprop count | wc -c");
+  const Result result =
+      Tree(
+          "on property:n=*\n setprop count ${count:-x}x\n"
+          "on property:count=xxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxx\n setprop full 1\n")
+          .Boot(
+              "for w in 1 2 3 4; do (for i in $(seq 10); do setprop n $i; done) & done; wait\n"
+              "wait_prop full 1; getprop count | wc -c");
   EXPECT_EQ(result.out, "42\n") << result;
 }
 
@@ -98,7 +108,8 @@ on property:go=1
     write /data/after x
 on shutdown
     write /dev/kmsg shutdown-ran
-)").Boot(R"sh(
+)")
+                            .Boot(R"sh(
     mkfifo /data/fifo; setprop go 1; wait_prop going 1
     start s; getprop init.svc.s; splinit status | grep -o 'init.rc:5')sh");
   EXPECT_EQ(result.out, "running\ninit.rc:5\n") << result;
@@ -112,11 +123,11 @@ TEST(Supervision, ALogThatNobodyReadsStopsNothing) {
   const Tree tree(script + " write /data/done yes\n");
   const Folder data;
   // The reader takes nothing until the command has finished.
-  const Result result = Shell(Cat(
-      "mkfifo ", data / "gate", "; ", BuildPath("tools/splinit"), " boot ", tree.path(),
-      " -- sh -c 'setprop go 1; splinit wait --file /data/done; kill -9 $(pidof init-engine);"
-      " splinit status > /dev/null && echo alive' 2>&1 > ", data / "gate",
-      " | { head -n 1 ", data / "gate", "; cat > /dev/null; }"));
+  const Result result = Shell(
+      Cat("mkfifo ", data / "gate", "; ", BuildPath("tools/splinit"), " boot ", tree.path(),
+          " -- sh -c 'setprop go 1; splinit wait --file /data/done; kill -9 $(pidof init-engine);"
+          " splinit status > /dev/null && echo alive' 2>&1 > ",
+          data / "gate", " | { head -n 1 ", data / "gate", "; cat > /dev/null; }"));
   EXPECT_EQ(result.out, "alive\n") << result;
 }
 
@@ -151,11 +162,13 @@ override"
 override"
     perform_apex_config
     init_user0
-)", {{"system/bin/vdc", "#!/system/bin/sh\necho \"$@\" > /data/vdc\n"}}).Boot(R"sh(
+)",
+                             {{"system/bin/vdc", "#!/system/bin/sh\necho \"$@\" > /data/vdc\n"}})
+                            .Boot(R"sh(
     s=$(getprop init.svc_debug_pid.s); early=$(getprop init.svc_debug_pid.early)
     tr '\0' '\n' < /proc/$s/cmdline | tail -n 1; cat /data/vdc
     echo "default: $(ls /proc/$s/root/apex/a), bootstrap: $(ls /proc/$early/root/apex/a)")sh",
-    {"--prop", "ro.build.version.sdk=34"});
+                                  {"--prop", "ro.build.version.sdk=34"});
   EXPECT_EQ(result.out, "3333\n--wait cryptfs init_user0\ndefault: etc, bootstrap: \n") << result;
 }
 
@@ -174,16 +187,19 @@ on init
   boot.Signal(SIGTERM);
   const Result result = boot.Finish();
   EXPECT_THAT(result.err, HasSubstr("polite-left")) << result;
-  EXPECT_THAT(result.err, testing::ContainsRegex("init.rc:3: service 'deaf' .pid [0-9]+. ignores SIGTERM"));
+  EXPECT_THAT(result.err,
+              testing::ContainsRegex("init.rc:3: service 'deaf' .pid [0-9]+. ignores SIGTERM"));
   EXPECT_THAT(result.err, HasSubstr("powering off"));
 }
 
 TEST(Ending, TheReasonIsKeptForTheNextBoot) {
   const Tree tree("on init\n load_persist_props\n");
   const Folder data;
-  const Result first = tree.Boot("setprop sys.powerctl reboot,ota; sleep 9999", {"--data", data.path()});
+  const Result first =
+      tree.Boot("setprop sys.powerctl reboot,ota; sleep 9999", {"--data", data.path()});
   EXPECT_THAT(first.err, HasSubstr("rebooting: reboot,ota")) << first;
-  EXPECT_EQ(tree.Boot("getprop persist.sys.boot.reason", {"--data", data.path()}).out, "reboot,ota\n");
+  EXPECT_EQ(tree.Boot("getprop persist.sys.boot.reason", {"--data", data.path()}).out,
+            "reboot,ota\n");
 }
 
 }  // namespace

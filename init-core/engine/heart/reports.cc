@@ -53,7 +53,8 @@ model::ServiceStatus ReportService(const model::Service& service) {
           .exits = service.exits,
           .started_by = service.started_by,
           .stopped_by = service.stopped_by,
-          .failure = service.phase == model::Phase::kLaunching ? "its launch is under way" : service.failure,
+          .failure = service.phase == model::Phase::kLaunching ? "its launch is under way"
+                                                               : service.failure,
           .overridden = service.overridden};
 }
 

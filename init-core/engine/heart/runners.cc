@@ -134,8 +134,9 @@ void RunRestartCommands(Machine& machine, model::Service& service) {
   model::Runner* earlier = machine.FindRunner(service.onrestart_runner);
   model::Runner& runner = earlier != nullptr ? *earlier : AddRunner(machine);
   if (runner.scripts.size() >= kMaxRestartScripts) {
-    return machine.Log(os::LogLevel::kError, model::DescribeLocation(service.spec.where), ": onrestart of '",
-                       service.name, "' is left out: ", kMaxRestartScripts, " earlier runs have not finished");
+    return machine.Log(os::LogLevel::kError, model::DescribeLocation(service.spec.where),
+                       ": onrestart of '", service.name, "' is left out: ", kMaxRestartScripts,
+                       " earlier runs have not finished");
   }
   service.onrestart_runner = runner.id;
   runner.restarted_service = service.name;
@@ -194,10 +195,12 @@ void OnCommandOutcome(Machine& machine, const model::Request& request,
     if (!request.abandoned) ReportSkipped(machine, request.where, command.args[0], outcome.message);
     span.note = Cat("skipped: ", outcome.message);
   } else if (outcome.result == model::Result::kAbsent) {
-    machine.Log(os::LogLevel::kDebug, model::DescribeLocation(request.where), ": '", request.text, "' failed: ", outcome.message);
+    machine.Log(os::LogLevel::kDebug, model::DescribeLocation(request.where), ": '", request.text,
+                "' failed: ", outcome.message);
   }
   for (const std::string& warning : outcome.warnings) {
-    machine.Log(os::LogLevel::kWarning, model::DescribeLocation(request.where), ": '", request.text, "': ", warning);
+    machine.Log(os::LogLevel::kWarning, model::DescribeLocation(request.where), ": '", request.text,
+                "': ", warning);
   }
   Record(machine, std::move(span));
 

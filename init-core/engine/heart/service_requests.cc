@@ -22,10 +22,14 @@ struct Verb {
 };
 
 constexpr Verb kVerbs[] = {
-    {"start", StartService},          {"stop", StopService},
-    {"restart", RestartService},      {"enable", EnableService},
-    {"oneshot_on", Turn<&model::Service::oneshot, model::Switch::kOn>}, {"oneshot_off", Turn<&model::Service::oneshot, model::Switch::kOff>},
-    {"sigstop_on", Turn<&model::Service::sigstop, model::Switch::kOn>}, {"sigstop_off", Turn<&model::Service::sigstop, model::Switch::kOff>},
+    {"start", StartService},
+    {"stop", StopService},
+    {"restart", RestartService},
+    {"enable", EnableService},
+    {"oneshot_on", Turn<&model::Service::oneshot, model::Switch::kOn>},
+    {"oneshot_off", Turn<&model::Service::oneshot, model::Switch::kOff>},
+    {"sigstop_on", Turn<&model::Service::sigstop, model::Switch::kOn>},
+    {"sigstop_off", Turn<&model::Service::sigstop, model::Switch::kOff>},
 };
 
 absl::StatusOr<model::Service*> ProviderOf(Machine& machine, const std::string& interface) {

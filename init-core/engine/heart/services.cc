@@ -63,7 +63,8 @@ void SendSignal(Machine& machine, const Service& service, int signal, bool exite
 
 void BeginStopping(Machine& machine, Service& service, int signal) {
   service.signal = signal;
-  if (service.phase == Phase::kLaunching) return SetDue(machine, service, machine.now + kKillPatience);
+  if (service.phase == Phase::kLaunching)
+    return SetDue(machine, service, machine.now + kKillPatience);
   SendSignal(machine, service, signal);
   if (machine.state.shutdown && service.spec.process.console && signal == SIGTERM) {
     // A shell on the console ignores SIGTERM.
@@ -153,8 +154,7 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
   SetDue(machine, service, 0);
   if (!failure.empty()) OnServiceFailure(machine, service, failure);
 
-  if (IsOneshot(service) && service.after_exit == AfterExit::kAsConfigured)
-    service.disabled = true;
+  if (IsOneshot(service) && service.after_exit == AfterExit::kAsConfigured) service.disabled = true;
   const bool may_run_again = !machine.state.shutdown && !service.temporary;
   const bool starts_now = may_run_again && service.after_exit == AfterExit::kStart;
   if (may_run_again && !starts_now && !service.disabled &&
@@ -198,7 +198,8 @@ void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
               model::DescribeLocation(service.spec.where), ": ", Describe(service), " (pid ",
               exit.pid, ") ", model::DescribeExit(exit));
   // In a shutdown its children have had SIGTERM too, and keep their time to finish.
-  if (!machine.state.shutdown) SendSignal(machine, service, MayLeaveChildren(machine, service) ? 0 : SIGKILL, /*exited=*/true);
+  if (!machine.state.shutdown)
+    SendSignal(machine, service, MayLeaveChildren(machine, service) ? 0 : SIGKILL, /*exited=*/true);
   EndRun(machine, service, clean ? "" : model::DescribeExit(exit), "");
 }
 
@@ -223,8 +224,9 @@ void BringDown(Machine& machine, Service& service, const Order& order) {
 void OnDue(Machine& machine, Service& service) {
   SetDue(machine, service, 0);
   if (service.phase == Phase::kLaunching) {
-    return ReleaseAll(machine, service.waiters,
-                      Cat(Describe(service), " hangs before its program runs, and will be stopped then"));
+    return ReleaseAll(
+        machine, service.waiters,
+        Cat(Describe(service), " hangs before its program runs, and will be stopped then"));
   }
   if (machine.state.shutdown && service.phase != Phase::kStopping) return;
   if (service.phase == Phase::kRestarting) {
@@ -266,7 +268,8 @@ void OnLaunched(Machine& machine, Service& service, const model::Outcome& outcom
     }
     Publish(machine, Cat("init.svc_debug_pid.", service.name), Cat(service.pid));
   }
-  for (const auto& sender : std::exchange(service.early_ready_from, {})) OnServiceReady(machine, service, sender);
+  for (const auto& sender : std::exchange(service.early_ready_from, {}))
+    OnServiceReady(machine, service, sender);
   const os::Nanos timeout = os::kSecond * service.spec.timeout_seconds;
   SetDue(machine, service, timeout == 0 ? 0 : service.started_at + timeout);
   if (service.signal != 0) {
@@ -402,8 +405,7 @@ void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model:
   } else if (absent && service.helper_programs) {
     OnHelperAbsent(machine, service);
   } else {
-    FailLaunch(machine, service, outcome.message,
-               absent || !launch.process.refusal.empty());
+    FailLaunch(machine, service, outcome.message, absent || !launch.process.refusal.empty());
   }
   if (machine.index.launches == 0) machine.state.unclaimed_exits.clear();
 }
@@ -430,7 +432,8 @@ void OnChildExit(Machine& machine, const model::Exit& exit) {
 
 void OnServiceReady(Machine& machine, Service& service, const model::ServiceReady& sender) {
   if (service.phase == Phase::kLaunching) {
-    if (service.early_ready_from.size() < kMaxEarlyReadies) service.early_ready_from.push_back(sender);
+    if (service.early_ready_from.size() < kMaxEarlyReadies)
+      service.early_ready_from.push_back(sender);
     return;
   }
   // A short-lived child is known only by its user; a daemon that drops root, only by its process.

@@ -55,7 +55,9 @@ inline bool HasProcess(const model::Service& service) {
 inline bool IsOn(model::Switch choice, bool defined) {
   return choice == model::Switch::kAsDefined ? defined : choice == model::Switch::kOn;
 }
-inline bool IsOneshot(const model::Service& service) { return IsOn(service.oneshot, service.spec.oneshot); }
+inline bool IsOneshot(const model::Service& service) {
+  return IsOn(service.oneshot, service.spec.oneshot);
+}
 // The definition that its next start will use.
 inline const model::ServiceSpec& LatestSpec(const model::Service& service) {
   return service.next_spec.empty() ? service.spec : service.next_spec.front();

@@ -76,7 +76,8 @@ void SignalServices(Machine& machine, int signal, bool all) {
   for (model::Service* service : services) {
     TerminateService(machine, *service, signal);
     // A launch that hangs has no pid to signal. PID 1 ends it with the rest.
-    const bool hangs = service->phase == model::Phase::kLaunching && machine.now - service->started_at > kAfterKill;
+    const bool hangs = service->phase == model::Phase::kLaunching &&
+                       machine.now - service->started_at > kAfterKill;
     if (!hangs) awaited.push_back(service->name);
   }
 }

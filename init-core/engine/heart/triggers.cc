@@ -22,8 +22,10 @@ void Enqueue(Machine& machine, model::Trigger trigger) {
   const bool from_script = counter == &machine.index.script_triggers;
   // Only a loop makes long chains that crowd the queue, so others' triggers still get in.
   if (from_script) trigger.generation = std::min(machine.state.generation + 1, kLongChain);
-  const size_t queued = from_script ? *counter : machine.state.triggers.size() - machine.index.script_triggers;
-  const bool is_full = queued >= (trigger.generation == kLongChain ? kMaxLoopTriggers : kMaxTriggers);
+  const size_t queued =
+      from_script ? *counter : machine.state.triggers.size() - machine.index.script_triggers;
+  const bool is_full =
+      queued >= (trigger.generation == kLongChain ? kMaxLoopTriggers : kMaxTriggers);
   if (is_full && trigger.kind != TriggerKind::kBuiltin &&
       trigger.kind != TriggerKind::kAllProperties) {
     if (std::exchange(machine.state.reported_full_queue, true)) return;

@@ -154,7 +154,7 @@ TEST(Queue, ExportsAndLimitsReachLaterLaunches) {
 TEST(Queue, ATriggerThatRaisesItselfIsBoundedAndStarvesNothing) {
   World world(
       "on property:other=1\n trigger b\non b\n write /m reached\n"
-"service s /run\n disabled\non property:go=1\n trigger loop\non loop\n trigger loop\n "
+      "service s /run\n disabled\non property:go=1\n trigger loop\non loop\n trigger loop\n "
       "trigger loop\n");
   world.Boot();
   world.settles = world.checks_recovery = false;

@@ -36,8 +36,9 @@ TEST(Services, ARestartComesFiveSecondsAfterTheLastStart) {
 }
 
 TEST(Services, TwoThatRestartEachOtherDoSoOnce) {
-  World world(WithVerbs("service a /run\n onrestart restart b\n"
-                        "service b /run\n onrestart write /m 1\n onrestart setprop x 1\n onrestart restart a"));
+  World world(WithVerbs(
+      "service a /run\n onrestart restart b\n"
+      "service b /run\n onrestart write /m 1\n onrestart setprop x 1\n onrestart restart a"));
   world.Boot().Pass(6 * kSecond);
   world.Exit("a", 1);
   EXPECT_EQ(world.State("a"), "running");
@@ -47,7 +48,8 @@ TEST(Services, TwoThatRestartEachOtherDoSoOnce) {
 }
 
 TEST(Services, SlowOnrestartCommandsRunForEveryRestart) {
-  World world(WithVerbs("service s /run\n onrestart wait_for_prop go 1\n onrestart write /m again"));
+  World world(
+      WithVerbs("service s /run\n onrestart wait_for_prop go 1\n onrestart write /m again"));
   world.Boot();
   for (int crash = 0; crash < 3; ++crash) {
     world.Exit("s", 1);

@@ -51,7 +51,8 @@ bool World::CanAnswer(const model::Request& request) const {
   }
   for (const auto& [id, earlier] : state().requests) {
     if (id == request.id) break;
-    if (const auto* other = std::get_if<model::Step>(&earlier.payload); other && Hangs(*other)) continue;
+    if (const auto* other = std::get_if<model::Step>(&earlier.payload); other && Hangs(*other))
+      continue;
     if (earlier.payload.index() == request.payload.index() && earlier.batch == request.batch)
       return false;
   }
