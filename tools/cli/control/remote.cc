@@ -5,11 +5,11 @@
 
 #include <cstdio>
 
+#include "lib/os/c_strings.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
-#include "tools/cli/sandbox/child.h"
 
 namespace splinit::cli {
 namespace {
@@ -28,7 +28,7 @@ class ViaConnector {
     posix_spawn_file_actions_adddup2(&actions, pair.second.get(), STDIN_FILENO);
     posix_spawn_file_actions_adddup2(&actions, pair.second.get(), STDOUT_FILENO);
     const std::vector<std::string> argv = {"sh", "-c", command_};
-    errno = posix_spawn(&pid_, "/bin/sh", &actions, nullptr, Pointers(argv).data(), environ);
+    errno = posix_spawn(&pid_, "/bin/sh", &actions, nullptr, os::CStrings(argv).data(), environ);
     const absl::Status status = errno == 0 ? absl::OkStatus() : ErrnoError("cannot run /bin/sh");
     posix_spawn_file_actions_destroy(&actions);
     RETURN_IF_ERROR(status);

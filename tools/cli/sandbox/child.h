@@ -3,8 +3,6 @@
 #include <sys/types.h>
 
 #include <optional>
-#include <string>
-#include <vector>
 
 #include "tools/cli/event_loop.h"
 
@@ -32,8 +30,5 @@ class Child {
   os::UniqueFd pidfd_;
   std::optional<int> exit_status_;
 };
-
-// For exec: pointers into `words`, and a null.
-std::vector<char*> Pointers(const std::vector<std::string>& words);
 
 }  // namespace splinit::cli

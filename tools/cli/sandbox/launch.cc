@@ -12,6 +12,7 @@
 
 #include <cstdlib>
 
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/command.h"
@@ -84,7 +85,7 @@ absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
   sigprocmask(SIG_BLOCK, &stop, nullptr);
   RETURN_IF_ERROR(os::ReadAll(tool).status());
   char* no_environment[] = {nullptr};
-  execve(launch.argv[0].c_str(), Pointers(launch.argv).data(), no_environment);
+  execve(launch.argv[0].c_str(), os::CStrings(launch.argv).data(), no_environment);
   return ErrnoError("cannot run ", launch.argv[0]);
 }
 
@@ -122,7 +123,7 @@ absl::Status JoinSandbox(int init, int terminal) {
   if (terminal >= 0 && !terminal_type.empty()) setenv("TERM", terminal_type.c_str(), 1);
   for (const auto& [name, value] : environment) setenv(name.c_str(), value.c_str(), 1);
   EventLoop::UnblockSignals();
-  execvp(argv[0].c_str(), Pointers(argv).data());
+  execvp(argv[0].c_str(), os::CStrings(argv).data());
   // As a shell has it.
   const int exit_status = errno == ENOENT ? 127 : 126;
   _exit(Fail(ErrnoError("cannot run ", argv[0], " inside"), exit_status));

@@ -10,11 +10,11 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "tools/cli/command.h"
 #include "tools/cli/event_loop.h"
-#include "tools/cli/sandbox/child.h"
 
 namespace splinit::cli {
 namespace {
@@ -36,9 +36,9 @@ namespace {
       os::LogWarning(ErrnoError("cannot enter init's mount namespace").message());
     }
   }
-  std::vector<char*> variables = Pointers(environment);
+  std::vector<char*> variables = os::CStrings(environment);
   environ = variables.data();
-  execvp(argv[0].c_str(), Pointers(argv).data());
+  execvp(argv[0].c_str(), os::CStrings(argv).data());
   _exit(Fail(ErrnoError("cannot run ", argv[0]), errno == ENOENT ? 127 : 126));
 }
 

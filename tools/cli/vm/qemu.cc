@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "tools/cli/command.h"
 #include "tools/cli/image/host_files.h"
@@ -120,7 +121,7 @@ absl::StatusOr<std::unique_ptr<Child>> LaunchQemu(EventLoop& loop, const Virtual
   fcntl(machine.ramdisk.get(), F_SETFD, 0);
   for (const VirtualMachine::Disk& disk : machine.disks) fcntl(disk.file.get(), F_SETFD, 0);
   EventLoop::UnblockSignals();
-  execv(program.c_str(), Pointers(argv).data());
+  execv(program.c_str(), os::CStrings(argv).data());
   _exit(Fail(ErrnoError("cannot run ", program), kExitInternal));
 }
 
