@@ -54,12 +54,32 @@ TEST(BootCommand, WrongCallsExitWith2) {
       {{"boot", tree.path(), "--frobnicate"}, "--frobnicate"},
       {{"boot", tree.path(), "--"}, "followed by a command"},
       {{"reboot"}, "no command 'reboot'"},
+      {{"stauts"}, "did you mean 'status'?"},
+      {{"boot", tree.path(), "--stand-in"}, "did you mean '--stand-ins'?"},
+      {{"boot", tree.path(), "ls"}, "put `--` before a command"},
+      {{"boot", tree.path(), "--data", "", "--", "true"}, "--data: its DIR is empty"},
+      {{"boot", tree.path(), "--prop", "a b=1", "--", "true"}, "holds a space"},
+      {{"boot", tree.path(), "--prop", "a=" + std::string(92, 'x'), "--", "true"},
+       "the limit is 91"},
+      {{"boot", tree.path(), "--until", "ctl.start=a", "--timeout", "60"}, "holds no value"},
+      {{"boot", tree.path(), "--trace", empty.path(), "--", "true"}, "is a folder"},
+      {{"check", tree.path(), "--prop", "a..b=1"}, "two dots"},
+      {{"status", "--socket", ""}, "--socket: its PATH is empty"},
+      {{"wait", "a=b", "--text", "c"}, "goes with --file or --log"},
   };
   for (const auto& [arguments, message] : calls) {
     const Result result = Splinit(arguments);
     EXPECT_EQ(result.status, 2) << result;
     EXPECT_THAT(result.err, HasSubstr(message));
   }
+}
+
+TEST(CommandLine, OutputThatIsLostIsAFailure) {
+  const Tree tree("on init\n");
+  const Result result =
+      Shell(Cat(BuildPath("tools/splinit"), " check --json ", tree.path(), " >/dev/full"));
+  EXPECT_EQ(result.status, 1);
+  EXPECT_THAT(result.err, HasSubstr("cannot write to standard output"));
 }
 
 TEST(BootCommand, ItsOwnFailureExitsWith125AndNamesTheStep) {

@@ -24,6 +24,7 @@ struct Option {
   // A flag, a value, or a value that can be repeated.
   std::variant<bool*, std::string*, std::vector<std::string>*> target;
   bool required = false;
+  bool may_be_empty = false;  // Whether an option's value may be "".
 };
 
 struct Command {

@@ -5,6 +5,8 @@
 #include <cstdio>
 
 #include "lib/os/log.h"
+#include "lib/text/hints.h"
+#include "lib/text/lines.h"
 #include "tools/cli/command.h"
 #include "tools/cli/help.h"
 
@@ -30,10 +32,32 @@ void Declare(CLI::App& parser, const Option& option) {
     }
   }
   declared->required(option.required);
+  // An unset shell variable must not pass for the default, which for --data throws the data away.
+  if (!option.value.empty() && !option.may_be_empty) {
+    declared->check([&option](const std::string& value) {
+      return value.empty() ? Cat("its ", option.value, " is empty") : "";
+    });
+  }
 }
 
 int WrongCall(const std::string& help_command, const std::string& message) {
-  return Fail(Invalid(message, "; see `", help_command, " --help`"), kExitUsage);
+  const char* see = message.ends_with('?') ? " See `" : "; see `";
+  return Fail(Invalid(message, see, help_command, " --help`"), kExitUsage);
+}
+
+std::string DescribeStrayWord(const Command& command, const std::string& word) {
+  if (!word.starts_with('-')) {
+    return Cat(text::Quoted(word), " is one argument too many",
+               command.rest != nullptr ? "; put `--` before a command" : "");
+  }
+  std::vector<std::string_view> names;
+  for (const Option& option : command.options) {
+    for (const std::string_view name : text::Split(option.name, ',')) {
+      if (name.starts_with("--")) names.push_back(name);
+    }
+  }
+  const std::string name = word.substr(0, word.find('='));
+  return Cat("there is no option ", text::Quoted(name), text::Hint(name, names));
 }
 
 int RunCommand(const Command& command, std::vector<std::string> arguments) {
@@ -44,8 +68,8 @@ int RunCommand(const Command& command, std::vector<std::string> arguments) {
     arguments.erase(dashes, arguments.end());
     if (command.rest->empty()) return WrongCall(name, "`--` must be followed by a command");
   }
+  CLI::App parser;
   try {
-    CLI::App parser;
     for (const Option& option : command.options) Declare(parser, option);
     std::reverse(arguments.begin(), arguments.end());
     parser.parse(arguments);
@@ -53,7 +77,9 @@ int RunCommand(const Command& command, std::vector<std::string> arguments) {
     std::fputs(CommandHelp(command).c_str(), stdout);
     return 0;
   } catch (const CLI::Error& error) {
-    return WrongCall(name, error.what());
+    std::vector<std::string> stray = parser.remaining();
+    std::erase(stray, "--");
+    return WrongCall(name, stray.empty() ? error.what() : DescribeStrayWord(command, stray[0]));
   }
   return command.run();
 }
@@ -70,14 +96,7 @@ void MoveCommandToFront(std::vector<std::string>& arguments) {
   }
 }
 
-}  // namespace
-
-int Fail(const absl::Status& status, int exit_status) {
-  os::WriteLog(os::LogLevel::kError, Std(status.message()));
-  return exit_status;
-}
-
-int RunCommandLine(std::span<const Command> commands, std::vector<std::string> arguments) {
+int FindAndRunCommand(std::span<const Command> commands, std::vector<std::string> arguments) {
   MoveCommandToFront(arguments);
   if (arguments.empty()) {
     std::fputs(GeneralHelp(commands).c_str(), stderr);
@@ -98,10 +117,25 @@ int RunCommandLine(std::span<const Command> commands, std::vector<std::string> a
     const absl::Status status = WriteManual(commands, arguments[0]);
     return status.ok() ? 0 : Fail(status);
   }
+  std::vector<std::string_view> names;
   for (const Command& command : commands) {
     if (command.name == name) return RunCommand(command, std::move(arguments));
+    names.push_back(command.name);
   }
-  return WrongCall("splinit", Cat("there is no command '", name, "'"));
+  return WrongCall("splinit", Cat("there is no command '", name, "'", text::Hint(name, names)));
+}
+
+}  // namespace
+
+int Fail(const absl::Status& status, int exit_status) {
+  os::WriteLog(os::LogLevel::kError, Std(status.message()));
+  return exit_status;
+}
+
+int RunCommandLine(std::span<const Command> commands, std::vector<std::string> arguments) {
+  const int exit_status = FindAndRunCommand(commands, std::move(arguments));
+  if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return exit_status;
+  return Fail(Invalid("cannot write to standard output"), std::max(exit_status, kExitFailure));
 }
 
 }  // namespace splinit::cli

@@ -5,8 +5,25 @@
 
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
+#include "lib/props/validate.h"
+#include "lib/text/hints.h"
 
 namespace splinit::cli {
+namespace {
+
+// The trace is written at the end, when a refusal would cost the whole run.
+absl::Status CheckTracePath(const std::string& path) {
+  const std::string folder = os::Dirname(path);
+  if (!os::IsDirectory(folder)) return Invalid("--trace ", path, ": there is no folder ", folder);
+  if (os::IsDirectory(path) || path.ends_with('/'))
+    return Invalid("--trace ", path, " is a folder; name a file");
+  if (access((os::Exists(path) ? path : folder).c_str(), W_OK) != 0) {
+    return ErrnoError("--trace ", path, ": cannot write it");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
 
 void AddBootOptions(Command& command, BootArguments& arguments) {
   const std::vector<Option> options = {
@@ -42,7 +59,15 @@ absl::StatusOr<model::Variable> ParseAssignment(std::string_view option, const s
   if (equals == 0 || equals == std::string::npos) {
     return Invalid(option, " takes NAME=VALUE, not '", text, "'");
   }
-  return model::Variable{.name = text.substr(0, equals), .value = text.substr(equals + 1)};
+  model::Variable property{.name = text.substr(0, equals), .value = text.substr(equals + 1)};
+  absl::Status status = props::CheckName(property.name);
+  if (status.ok()) status = props::CheckValue(property.name, property.value);
+  if (status.ok() && props::IsMessage(property.name)) {
+    status = Invalid("it is a request to init, and holds no value");
+  }
+  if (!status.ok())
+    return Invalid(option, " ", splinit::text::Quoted(property.name), ": ", status.message());
+  return property;
 }
 
 absl::StatusOr<os::Nanos> ParseSeconds(std::string_view option, const std::string& text) {
@@ -72,15 +97,14 @@ absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
   if (!arguments.timeout.empty()) {
     ASSIGN_OR_RETURN(options.timeout, ParseSeconds("--timeout", arguments.timeout));
   }
-  if (!options.trace.empty() && !os::IsDirectory(os::Dirname(options.trace))) {
-    return Invalid("--trace ", options.trace, ": there is no folder ", os::Dirname(options.trace));
-  }
+  if (!options.trace.empty()) RETURN_IF_ERROR(CheckTracePath(options.trace));
   char tree[PATH_MAX];
   if (realpath(arguments.tree.c_str(), tree) == nullptr) return ErrnoError("TREE ", arguments.tree);
   options.tree = tree;
   if (!os::IsDirectory(options.tree)) {
     return Invalid(arguments.tree, " is not a folder; put it into one as init.rc, and boot that");
   }
+  if (access(tree, R_OK | X_OK) != 0) return ErrnoError("cannot read TREE ", arguments.tree);
   if (options.tree == "/") return Invalid("TREE cannot be the host's root folder");
   return options;
 }

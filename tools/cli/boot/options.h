@@ -47,7 +47,7 @@ absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments);
 // "splinit.prop.NAME=VALUE" for each property, then the words of `cmdline`.
 std::vector<std::string> InitArguments(const BootOptions& options);
 
-// `option` names the place in an error.
+// `option` names the place in an error. An assignment is one that a property could hold.
 absl::StatusOr<model::Variable> ParseAssignment(std::string_view option, const std::string& text);
 absl::StatusOr<os::Nanos> ParseSeconds(std::string_view option, const std::string& text);
 

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "lib/text/lines.h"
+#include "tools/cli/boot/options.h"
 #include "tools/cli/check/check.h"
 #include "tools/cli/json.h"
 #include "tools/cli/text.h"
@@ -38,13 +39,10 @@ void PrintReport(const check::Report& report) {
 }
 
 int RunCheck(CheckArguments& arguments) {
-  for (const std::string& property : arguments.properties) {
-    const size_t equals = property.find('=');
-    if (equals == 0 || equals == std::string::npos) {
-      return Fail(Invalid("--prop takes NAME=VALUE, not '", property, "'"), kExitUsage);
-    }
-    arguments.options.properties.push_back(
-        {property.substr(0, equals), property.substr(equals + 1)});
+  for (const std::string& assignment : arguments.properties) {
+    auto property = ParseAssignment("--prop", assignment);
+    if (!property.ok()) return Fail(property.status(), kExitUsage);
+    arguments.options.properties.push_back(*std::move(property));
   }
   for (const std::string& codes : arguments.ignored) {
     for (const std::string_view code : text::Split(codes, ',')) {

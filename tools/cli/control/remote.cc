@@ -81,8 +81,8 @@ Command WithRemote(Command command, RemoteAction action, client::Waiter waiter) 
     if (!via->empty()) connector = ViaConnector(*via);
     client::Client client(connector, waiter);
     const absl::StatusOr<int> result = action(client);
-    if (std::fflush(stdout) != 0) return Fail(ErrnoError("cannot write the output"));
     if (result.ok()) return *result;
+    std::fflush(stdout);
     if (absl::IsDeadlineExceeded(result.status())) return Fail(result.status(), kExitTimeout);
     return Fail(result.status(),
                 absl::IsInvalidArgument(result.status()) ? kExitUsage : kExitFailure);
@@ -92,7 +92,8 @@ Command WithRemote(Command command, RemoteAction action, client::Waiter waiter) 
 
 absl::StatusOr<int> FollowForever(client::Client& client) {
   while (true) {
-    if (std::fflush(stdout) != 0) return ErrnoError("cannot write the output");
+    // RunCommandLine says so.
+    if (std::fflush(stdout) != 0) return kExitFailure;
     const absl::Status status = client.WaitAndDispatch();
     if (absl::IsUnavailable(status)) return Fail(Invalid("the system has gone"), 0);
     RETURN_IF_ERROR(status);

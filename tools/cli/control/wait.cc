@@ -22,6 +22,7 @@ class Waiting {
     if (static_cast<int>(!assignment.empty()) + !file.empty() + !service.empty() != 1) {
       return Invalid("give one of NAME=VALUE, --file and --log");
     }
+    if (!assignment.empty() && !text.empty()) return Invalid("--text goes with --file or --log");
     if (!timeout.empty()) {
       ASSIGN_OR_RETURN(const os::Nanos patience, ParseSeconds("--timeout", timeout));
       deadline_ = os::Now() + patience;
@@ -119,7 +120,11 @@ Command WaitCommand() {
                     &waiting->assignment},
                    {"--file", "PATH", "A file that must exist, where splinit runs", &waiting->file},
                    {"--log", "SERVICE", "A service that must have written", &waiting->service},
-                   {"--text", "TEXT", "What the file or the output must hold", &waiting->text},
+                   {.name = "--text",
+                    .value = "TEXT",
+                    .help = "What the file or the output must hold",
+                    .target = &waiting->text,
+                    .may_be_empty = true},
                    {"--timeout", "SECONDS", "Give up then, with exit status 124",
                     &waiting->timeout}}},
       [waiting](client::Client& client) { return waiting->Run(client); },
