@@ -158,6 +158,18 @@ TEST(DataFolder, LeavesAloneWhatLinksLeadTo) {
   EXPECT_EQ(Shell("find " + host / "outside" + " ! -user 0").out, "");
 }
 
+TEST(DataFolder, MayLieBesideTheTreesPartitionsButNotInThem) {
+  const Tree tree("on init\n");
+  ASSERT_EQ(symlink("system", (tree / "link").c_str()), 0);
+  for (const char* folder :
+       {"system", "system/etc/", "system/new", "link/new", "new/../link/new"}) {
+    EXPECT_EQ(tree.Boot("true", {"--data", tree / folder}).status, 2) << folder;
+  }
+  EXPECT_EQ(Shell(Cat("find ", tree.path(), " -name new -o ! -user ", geteuid())).out, "");
+  EXPECT_EQ(tree.Boot("echo kept >/data/file", {"--data", tree / "state/"}).status, 0);
+  EXPECT_EQ(tree.Read("state/file"), "kept\n");
+}
+
 TEST(DataFolder, MustNotHoldTheTree) {
   const Folder host;
   host.Add({"tree/init.rc", "on init\n"});

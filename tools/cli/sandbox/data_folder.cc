@@ -2,8 +2,8 @@
 
 #include <sys/stat.h>
 
-#include <climits>
 #include <cstdlib>
+#include <filesystem>
 
 #include "lib/os/files.h"
 
@@ -15,9 +15,23 @@ constexpr const char* kSystemTrees[] = {"/bin",  "/boot", "/etc", "/lib",
 constexpr const char* kSharedFolders[] = {
     "/dev/pts", "/dev/shm", "/home",      "/media",   "/mnt",     "/opt",       "/root",   "/run",
     "/srv",     "/tmp",     "/var/cache", "/var/lib", "/var/log", "/var/spool", "/var/tmp"};
+constexpr const char* kPartsOfATree[] = {"/apex", "/bin",    "/etc",        "/odm",   "/product",
+                                         "/sbin", "/system", "/system_ext", "/vendor"};
 
 bool Holds(const std::string& folder, const std::string& path) {
   return folder == "/" || path == folder || path.starts_with(folder + "/");
+}
+
+// The real path that `folder` will have once it is made.
+absl::StatusOr<std::string> FuturePath(const std::string& folder) {
+  std::error_code error;
+  std::filesystem::path path = std::filesystem::absolute(folder, error);
+  // The first round may drop a "missing/..", and so lay bare a link behind it.
+  for (int round = 0; round < 2 && !error; ++round) {
+    path = std::filesystem::weakly_canonical(path, error);
+  }
+  if (error) return Invalid("--data ", folder, ": ", error.message());
+  return (path.has_filename() ? path : path.parent_path()).string();
 }
 
 // A host id that exists inside keeps its number there; any other becomes root.
@@ -56,20 +70,22 @@ absl::Status Adopt(int parent, const std::string& name, const std::string& path,
 }  // namespace
 
 absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree) {
-  RETURN_IF_ERROR(Annotate(os::MakeDirectories(folder), "--data"));
-  char real[PATH_MAX];
-  if (realpath(folder.c_str(), real) == nullptr) return ErrnoError("--data ", folder);
-  const std::string path = real;
+  ASSIGN_OR_RETURN(const std::string path, FuturePath(folder));
   const char* home = getenv("HOME");
   bool is_taken =
       Holds(path, tree) || (home != nullptr && Holds(path, home)) || os::Dirname(path) == "/home";
   for (const char* system : kSystemTrees) is_taken |= Holds(system, path);
   for (const char* shared : kSharedFolders) is_taken |= Holds(path, shared);
+  for (const char* part : kPartsOfATree) is_taken |= Holds(tree + part, path);
   if (is_taken) {
     return Invalid("--data ", folder,
                    ": the sandbox takes over all that DIR holds; give it a "
                    "folder of its own");
   }
+  RETURN_IF_ERROR(Annotate(os::MakeDirectories(path), "--data"));
+  // A link that dangled may lead somewhere by now.
+  ASSIGN_OR_RETURN(const std::string made, FuturePath(path));
+  if (made != path) return Invalid("--data ", folder, " goes through a link that leads nowhere");
   return path;
 }
 

@@ -8,7 +8,8 @@
 namespace splinit::cli {
 
 // Makes the folder if need be, and gives its real path. Refuses one that is plainly not meant to
-// be handed over: a system or home folder, or one that holds the tree.
+// be handed over: a system or home folder, one that holds the tree, or one in the tree's
+// partitions.
 absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree);
 
 // Gives the sandbox's users what others have put there.
