@@ -194,10 +194,15 @@ class Client::Session {
     link_ = std::make_unique<Link>(socket);
     auto hello = link_->control.helloRequest();
     hello.setVersion(model::kProtocolVersion);
-    RETURN_IF_ERROR(Await(hello.send().then([this](auto&& answer) {
-      release_ = wire::AsString(answer.getRelease());
-    }),
-                          scope));
+    auto answered = hello.send().then(
+        [this](auto&& answer) { release_ = wire::AsString(answer.getRelease()); });
+    const absl::Status greeted = Await(kj::mv(answered), scope);
+    if (const std::string& stray = link_->transport.stray_text(); !stray.empty()) {
+      return absl::FailedPreconditionError(
+          Cat("the other end wrote '", stray,
+              "' in place of splinit's protocol; silence what prints that"));
+    }
+    RETURN_IF_ERROR(greeted);
     for (const Call& renew : renewals_) RETURN_IF_ERROR(Await(renew(link_->control), scope));
     return absl::OkStatus();
   }

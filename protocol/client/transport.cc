@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include <algorithm>
+#include <cstring>
 
 namespace splinit::client {
 
@@ -12,7 +13,13 @@ void Transport::Receive() {
   const ssize_t count = recv(fd(), buffer, sizeof buffer, MSG_DONTWAIT);
   if (count < 0 && (errno == EAGAIN || errno == EINTR)) return;
   received_.erase(0, std::exchange(consumed_, 0));
-  if (count > 0) {
+  // The first answer is tiny, so it has one segment and starts with a zero. Text would be taken for
+  // the size of a message that never comes.
+  if (count > 0 && !std::exchange(has_begun_, true) && buffer[0] != '\0') {
+    constexpr size_t kShown = 60;
+    stray_text_.assign(buffer, strnlen(buffer, std::min<size_t>(count, kShown)));
+    closed_ = true;
+  } else if (count > 0) {
     received_.append(buffer, count);
   } else {
     closed_ = true;

@@ -19,6 +19,8 @@ class Transport final : public kj::AsyncIoStream {
   void Receive();
   int fd() const { return socket_.get(); }
   bool closed() const { return closed_; }
+  // What came in place of the first message, such as a login script's greeting. It closes the link.
+  const std::string& stray_text() const { return stray_text_; }
 
   kj::Promise<size_t> tryRead(void* buffer, size_t min_bytes, size_t max_bytes) override;
   kj::Promise<void> write(const void* buffer, size_t size) override;
@@ -31,6 +33,8 @@ class Transport final : public kj::AsyncIoStream {
   std::string received_;
   size_t consumed_ = 0;
   bool closed_ = false;
+  bool has_begun_ = false;
+  std::string stray_text_;
   kj::Own<kj::PromiseFulfiller<void>> arrival_;
 };
 

@@ -95,6 +95,18 @@ TEST_F(RunningSystem, PropertiesWorkOverAnyPipe) {
   EXPECT_EQ(Ask({"wait", "mode=night", "--timeout", "0.05"}).status, 124);
 }
 
+TEST_F(RunningSystem, TextBeforeTheBridgeIsNamed) {
+  const std::string bridge =
+      Cat("; exec ", BuildPath("tools/splinit"), " bridge --socket ", socket_);
+  for (const auto& [greeting, shown] :
+       {std::pair("echo", "'\\x0a'"), std::pair("printf Hi", "'Hi'")}) {
+    const Result result =
+        Splinit({"wait", "mode=day", "--timeout", "60", "--via", greeting + bridge});
+    EXPECT_EQ(result.status, 1);
+    EXPECT_THAT(result.err, HasSubstr(Cat("the other end wrote ", shown)));
+  }
+}
+
 TEST_F(RunningSystem, TheLogStaysTextAndIsFollowedAcrossAnEngineRestart) {
   Process follower(Remote({"log", "-f"}));
   ASSERT_TRUE(follower.WaitForOut("talker: one\\x1b[2Jtwo\n"));
