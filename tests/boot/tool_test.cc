@@ -68,6 +68,8 @@ TEST_F(RunningSystem, StatusListsServicesDaemonsAndTheQueue) {
   EXPECT_EQ(Query("status talker --json", ".services[] | [.name, .state, .line] | @csv"),
             "\"talker\",\"running\",12\n");
   EXPECT_EQ(Ask({"status", "absent"}).status, 1);
+  EXPECT_EQ(Ask({"status", "engine", "--names"}).out, "init-engine\n");
+  EXPECT_THAT(Ask({"status", "talkr"}).err, HasSubstr("did you mean 'talker'?"));
 }
 
 TEST_F(RunningSystem, StartsStopsAndRestarts) {
@@ -156,6 +158,7 @@ TEST_F(RunningSystem, WhyFollowsWhatHappenedAndWhatDidNot) {
   EXPECT_THAT(why("mode"),
               HasSubstr("is 'day'\n  set by `setprop mode day`  (rc:7)\n    in `on boot`"));
   EXPECT_THAT(why("film"), HasSubstr("The event film has not been raised"));
+  EXPECT_THAT(why("charger"), HasSubstr("init raises it when ro.bootmode is charger"));
   EXPECT_THAT(Ask({"why", "talkr"}).err, HasSubstr("did you mean 'talker'?"));
 
   Ask({"start", "crasher"});

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cstdio>
 
+#include "lib/text/hints.h"
 #include "protocol/names.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/control/remote.h"
@@ -62,20 +63,26 @@ void PrintStatus(const model::Status& status, bool with_queue) {
   }
 }
 
-absl::Status KeepOnly(const std::vector<std::string>& names, model::Status& status) {
+absl::Status KeepOnly(std::vector<std::string> names, model::Status& status) {
+  std::vector<std::string_view> known;
+  known.reserve(status.services.size() + status.daemons.size());
+  for (const auto& service : status.services) known.push_back(service.name);
+  for (const auto& daemon : status.daemons) known.emplace_back(DaemonName(daemon.daemon));
+  for (std::string& name : names) {
+    if (const auto daemon = FindDaemon(name); daemon && std::ranges::count(known, name) == 0) {
+      name = DaemonName(*daemon);
+    }
+    if (std::ranges::count(known, name) == 0) {
+      return absl::NotFoundError(
+          Cat("there is no service or daemon '", name, "'", text::Hint(name, known)));
+    }
+  }
   const auto is_other = [&](std::string_view name) {
     return std::ranges::find(names, name) == names.end();
   };
   std::erase_if(status.services, [&](const auto& service) { return is_other(service.name); });
   std::erase_if(status.daemons,
                 [&](const auto& daemon) { return is_other(DaemonName(daemon.daemon)); });
-  for (const std::string& name : names) {
-    if (std::ranges::count(status.services, name, &model::ServiceStatus::name) == 0 &&
-        std::ranges::none_of(status.daemons,
-                             [&](auto& item) { return name == DaemonName(item.daemon); })) {
-      return absl::NotFoundError(Cat("there is no service or daemon '", name, "'"));
-    }
-  }
   return absl::OkStatus();
 }
 

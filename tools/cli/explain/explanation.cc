@@ -131,7 +131,9 @@ class Explainer {
     const model::Span* raised = LastRaise(name_);
     const bool has_actions =
         std::ranges::count(facts_.scripts.actions, name_, &model::Action::event) > 0;
-    if (raised == nullptr && !has_actions && Raisers(name_).empty()) return {};
+    const bool is_own =
+        std::ranges::any_of(kOwnEvents, [&](const auto& own) { return own.first == name_; });
+    if (raised == nullptr && !has_actions && !is_own && Raisers(name_).empty()) return {};
     if (raised != nullptr) {
       AddChain(0, "raised by ", raised->cause);
     } else {
@@ -358,7 +360,7 @@ class Explainer {
     for (const model::Exit& exit : service.exits) {
       Add(0, Cat("pid ", exit.pid, " ", DescribeExit(exit), ", ", Ago(exit.time)));
     }
-    const Words lines = absl::StrSplit(facts_.output, '\n', absl::SkipEmpty());
+    const Words lines = absl::StrSplit(facts_.output, absl::ByAnyChar("\r\n"), absl::SkipEmpty());
     if (service.exits.empty() || lines.empty()) return;
     Add(0, "its last output:");
     for (size_t at = lines.size() - std::min(lines.size(), kOutputLines); at < lines.size(); ++at) {
