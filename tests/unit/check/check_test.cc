@@ -1,5 +1,7 @@
 #include "tools/cli/check/check.h"
 
+#include <elf.h>
+
 #include "lib/os/files.h"
 #include "tests/boot/harness.h"
 #include "tools/cli/check/codes.h"
@@ -129,6 +131,39 @@ TEST(Check, LooksAcrossFiles) {
                   "plat_file_contexts:3 error bad-file-context",
                   "plat_property_contexts:2 error bad-property-context",
                   "fstab.x:1 error fstab-nameless-flag", "ueventd.rc:1 error bad-ueventd-rule"));
+}
+
+std::string ElfWithLoader(const std::string& loader) {
+  struct Head {
+    Elf64_Ehdr file;
+    Elf64_Phdr segment;
+  };
+  const Head head{{.e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64},
+                   .e_phoff = sizeof(Elf64_Ehdr),
+                   .e_phnum = 1},
+                  {.p_type = PT_INTERP, .p_offset = sizeof(Head), .p_filesz = loader.size()}};
+  return std::string(reinterpret_cast<const char*>(&head), sizeof head) + loader;
+}
+
+TEST(Check, FindsProgramsThatTheKernelCannotRun) {
+  const std::string script = "on init\n exec -- /system/bin/a\n";
+  const std::pair<std::string, std::string> cases[] = {
+      {ElfWithLoader("/lib64/ld-linux-x86-64.so.2"), "error"},
+      {ElfWithLoader("/vendor/bin/loader"), "note"},
+      {"\xef\xbb\xbf#!/bin/sh\n", "error"},
+      {"#!/bin/sh -e\r\n", "error"},
+      {"echo hello\n", "warning"},
+  };
+  for (const auto& [content, severity] : cases) {
+    EXPECT_THAT(InTree(script, {{"system/bin/a", content, 0755}}),
+                ElementsAre("init.rc:2 " + severity + " missing-interpreter"))
+        << content;
+  }
+  const test::Tree android(script, {{"system/bin/a", ElfWithLoader("/system/bin/linker64")}});
+  ASSERT_EQ(
+      symlink("/apex/com.android.runtime/bin/linker64", (android / "system/bin/linker64").c_str()),
+      0);
+  EXPECT_THAT(Summarize({{android.path()}}), IsEmpty());
 }
 
 TEST(Check, GivesOnlyNotesForWhatAPartialTreeCannotTell) {

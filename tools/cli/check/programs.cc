@@ -1,8 +1,10 @@
 // The programs that services and `exec` run: whether they are there, can run, and have a domain.
+#include <elf.h>
 #include <sys/stat.h>
 
 #include "lib/os/files.h"
 #include "lib/rc/arguments.h"
+#include "lib/rc/program_head.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
 #include "tools/cli/boot/layout.h"
@@ -59,6 +61,13 @@ void CheckLabel(Survey& survey, const Launch& launch, const std::string& path,
       ", so it gets no SELinux domain; give it an entry there, or a seclabel");
 }
 
+std::string PartitionOf(std::string_view path) {
+  for (const char* top : {"/system", "/system_ext", "/vendor", "/odm", "/product"}) {
+    if (path.starts_with(Cat(top, "/"))) return top;
+  }
+  return "";
+}
+
 class TreePrograms {
  public:
   TreePrograms(Survey& survey, const cli::Layout& layout) : survey_(survey), layout_(layout) {}
@@ -96,10 +105,8 @@ class TreePrograms {
  private:
   // Whether the tree holds programs of the partition that `path` lies in.
   bool IsBuilt(std::string_view path) const {
-    for (const char* top : {"/system", "/system_ext", "/vendor", "/odm", "/product"}) {
-      if (path.starts_with(Cat(top, "/"))) {
-        return survey_.has_programs && os::IsDirectory(survey_.folder + top);
-      }
+    if (const std::string partition = PartitionOf(path); !partition.empty()) {
+      return survey_.has_programs && os::IsDirectory(survey_.folder + partition);
     }
     return survey_.has_programs &&
            (path.starts_with("/bin/") || path.starts_with("/sbin/") || path.starts_with("/usr/"));
@@ -121,20 +128,35 @@ class TreePrograms {
   }
 
   void CheckInterpreter(const Launch& launch, const std::string& file, model::Severity severity) {
-    char head[256];
-    const auto fd = os::Open(file, O_RDONLY | O_NONBLOCK);
-    const ssize_t size = fd.ok() ? read(fd->get(), head, sizeof head) : 0;
-    std::string_view line(head, std::max<ssize_t>(size, 0));
-    if (!line.starts_with("#!")) return;
-    line = line.substr(2, line.find('\n') - 2);
-    const std::vector<std::string_view> words = text::Fields(line);
-    if (line.ends_with('\r')) {
-      survey_.Add(severity, launch.where, "missing-interpreter", launch.who, ": the #! line of ",
-                  launch.program, " ends in a carriage return; save it with Unix line endings");
-    } else if (!words.empty() && layout_.Find(layout_.Resolve(words[0])) == nullptr) {
-      survey_.Add(severity, launch.where, "missing-interpreter", launch.who, ": ", launch.program,
-                  " needs ", words[0], ", which is not in the tree");
+    const auto head = rc::ReadProgramHead(file);
+    if (!head.ok()) return;
+    const auto report = [&](model::Severity level, const auto&... cause) {
+      survey_.Add(level, launch.where, "missing-interpreter", launch.who, ": ", launch.program,
+                  cause...);
+    };
+    const bool is_script = head->starts_with("#!");
+    if (head->starts_with("\xef\xbb\xbf#!")) {
+      return report(severity, " has a byte-order mark before its #! line; save it without one");
     }
+    if (!is_script && !head->starts_with(ELFMAG)) {
+      // The kernel may have been taught other formats.
+      return report(std::max(severity, model::Severity::kWarning),
+                    " is no program; a script needs a first line such as #!/system/bin/sh");
+    }
+    if (is_script && head->substr(0, head->find('\n')).ends_with('\r')) {
+      return report(
+          severity,
+          " has a #! line that ends in a carriage return; save it with Unix line endings");
+    }
+    const std::string interpreter = rc::InterpreterOf(*head);
+    if (interpreter.empty() || layout_.Find(interpreter) != nullptr) return;
+    // Android's loader is a link into an APEX, which a boot mounts.
+    const std::string path = layout_.Resolve(interpreter);
+    if (path.starts_with("/apex/")) return;
+    const bool is_elsewhere = !PartitionOf(path).empty() && !IsBuilt(path);
+    report(is_elsewhere ? model::Severity::kNote : severity, " needs ", interpreter,
+           ", which is not in the tree",
+           is_script ? "" : "; link it statically, or add its loader and libraries");
   }
 
   Survey& survey_;
