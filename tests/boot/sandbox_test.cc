@@ -244,5 +244,20 @@ TEST_P(ExampleSystem, ServesLogsAndRemembers) {
 
 INSTANTIATE_TEST_SUITE_P(Callers, ExampleSystem, AllCallers(), CallerName);
 
+class UnreadableTree : public CallerTest {};
+
+TEST_P(UnreadableTree, IsAWrongCall) {
+  const Tree tree("on init\n");
+  ASSERT_EQ(chmod(tree.path().c_str(), 0600), 0);
+  for (const char* command : {"boot", "check"}) {
+    const Result result = Execute(AsCaller({"splinit", command, tree.path()}, tree));
+    EXPECT_EQ(result.status, 2) << result;
+    EXPECT_THAT(result.err, HasSubstr("Permission denied"));
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Callers, UnreadableTree, testing::Values(Caller::kUserWithOneId),
+                         CallerName);
+
 }  // namespace
 }  // namespace splinit::test

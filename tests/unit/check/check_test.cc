@@ -196,6 +196,29 @@ TEST(Check, SilencesByCode) {
               ElementsAre(HasSubstr("did you mean 'undefined-service'")));
 }
 
+TEST(Check, SilencesAStatementHoweverTheCommentIsLaidOut) {
+  for (const std::string lines :
+       {" #splinit:ignore undefined-service\n start a\n",
+        " # splinit: ignore undefined-service\n # splinit: ignore obsolete\n # Why.\n start a\n",
+        " start \\\n a # splinit: ignore undefined-service\n",
+        "# splinit: ignore swallowed-header\n#on boot\n setprop a b\n"}) {
+    EXPECT_THAT(InTree("on init\n" + lines + " start b\n"),
+                ElementsAre(Cat("init.rc:", std::ranges::count(lines, '\n') + 2,
+                                " error undefined-service")))
+        << lines;
+  }
+}
+
+TEST(Check, FollowsLinksOutOfASourceFolder) {
+  const test::Folder folder;
+  folder.Add({"outside.rc", "bogus\n"});
+  folder.Add({"source/a.rc", "\nbogus\n"});
+  ASSERT_EQ(symlink("../outside.rc", (folder / "source/b.rc").c_str()), 0);
+  ASSERT_EQ(symlink("a.rc", (folder / "source/c.rc").c_str()), 0);
+  EXPECT_THAT(Summarize({{folder / "source"}}),
+              ElementsAre("a.rc:2 error outside-section", "b.rc:1 error outside-section"));
+}
+
 TEST(Check, FlagsWhatStockAndroidWouldNotTake) {
   const std::string script =
       "\xef\xbb\xbfon init\n start s\n load_all_props\n wait_for_prop init.svc_ready.s 1\n"

@@ -16,17 +16,21 @@ absl::Status CheckCode(std::string_view code) {
   return Invalid(text::Quoted(code), " is no code of a finding", text::Hint(code, kCodes));
 }
 
-// `# splinit: ignore CODE...` holds for its own line, or for the next if it stands alone, and
+// Takes `word` and the blanks before it from the start of `rest`.
+bool TakeWord(std::string_view& rest, std::string_view word) {
+  const std::string_view trimmed = text::Trim(rest);
+  if (!trimmed.starts_with(word)) return false;
+  rest = trimmed.substr(word.size());
+  return true;
+}
+
+// `# splinit: ignore CODE...` holds for its own statement, or for the next if it stands alone, and
 // `# splinit: ignore-file CODE...` for every line.
 class Silences {
  public:
   explicit Silences(Survey& survey) {
     for (const auto& [name, file] : survey.files) {
-      if (file.text.find(kMark) == std::string::npos) continue;
-      uint32_t number = 0;
-      for (const std::string_view line : text::Split(file.text, '\n')) {
-        ReadLine(survey, {name, ++number}, line);
-      }
+      if (file.text.find(kMark) != std::string::npos) ReadFile(survey, name, file.text);
     }
   }
 
@@ -36,24 +40,45 @@ class Silences {
   }
 
  private:
-  static constexpr std::string_view kMark = "# splinit: ignore";
+  static constexpr std::string_view kMark = "splinit:";
   static constexpr uint32_t kEveryLine = UINT32_MAX;
 
-  void ReadLine(Survey& survey, const model::Location& where, std::string_view line) {
-    const size_t mark = line.find(kMark);
-    if (mark == std::string_view::npos) return;
-    std::string codes(line.substr(mark + kMark.size()));
-    uint32_t covered = where.line + (text::Trim(line.substr(0, mark)).empty() ? 1 : 0);
-    if (codes.starts_with("-file")) {
-      covered = kEveryLine;
-      codes.erase(0, codes.find('e') + 1);
+  void ReadFile(Survey& survey, const std::string& name, std::string_view content) {
+    std::vector<std::string> pending;
+    uint32_t number = 0;
+    uint32_t statement = 0;  // Its first line, where its findings are.
+    bool continued = false;
+    for (const std::string_view line : text::Split(content, '\n')) {
+      ++number;
+      if (!continued) statement = number;
+      ReadComment(survey, {name, number}, line, pending);
+      // The comment itself may be the finding, as a swallowed header is.
+      const bool is_comment = text::Trim(line).starts_with('#');
+      if (is_comment && line.find(kMark) == std::string_view::npos) {
+        for (const std::string& code : pending) silenced_.emplace(name, number, code);
+      }
+      if (is_comment) continue;
+      for (const std::string& code : pending) silenced_.emplace(name, statement, code);
+      pending.clear();
+      continued = line.ends_with('\\');
     }
+  }
+
+  void ReadComment(Survey& survey, const model::Location& where, std::string_view line,
+                   std::vector<std::string>& pending) {
+    std::string_view rest = line.substr(line.rfind('#', line.rfind(kMark)) + 1);
+    if (rest.size() == line.size() || !TakeWord(rest, kMark) || !TakeWord(rest, "ignore")) return;
+    const bool whole_file = TakeWord(rest, "-file");
+    std::string codes(rest);
     std::ranges::replace(codes, ',', ' ');
     for (const std::string_view code : text::Fields(codes)) {
       if (const absl::Status status = CheckCode(code); !status.ok()) {
         survey.Add(model::Severity::kWarning, where, "unknown-code", status.message());
+      } else if (whole_file) {
+        silenced_.emplace(where.file, kEveryLine, code);
+      } else if (std::ranges::count(pending, code) == 0) {
+        pending.emplace_back(code);
       }
-      silenced_.emplace(where.file, covered, code);
     }
   }
 

@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <filesystem>
 
 #include "lib/os/files.h"
 #include "lib/os/root.h"
@@ -24,10 +25,13 @@ bool HasScriptSuffix(std::string_view name) {
 }
 
 absl::Status AddFile(Survey& survey, const std::string& name, FileKind kind) {
-  const int root = survey.root.get();
-  ASSIGN_OR_RETURN(const struct stat info, os::StatInRoot(root, name));
+  // Only a tree's links are to be read as on the device.
+  const bool tree = survey.shape == Survey::Shape::kTree;
+  const int root = tree ? survey.root.get() : -1;
+  const std::string path = tree ? name : survey.folder + name;
+  ASSIGN_OR_RETURN(const struct stat info, os::StatInRoot(root, path));
   if (!S_ISREG(info.st_mode)) return Invalid("it is not a regular file");
-  ASSIGN_OR_RETURN(const os::UniqueFd fd, os::OpenInRoot(root, name, O_RDONLY | O_NONBLOCK));
+  ASSIGN_OR_RETURN(const os::UniqueFd fd, os::OpenInRoot(root, path, O_RDONLY | O_NONBLOCK));
   ASSIGN_OR_RETURN(std::string bytes, os::ReadAll(fd.get(), rc::kMaxScriptBytes));
   std::string text = text::Decode(bytes).value_or("");
   survey.files[name] = {kind, info.st_mode, std::move(bytes), std::move(text)};
@@ -44,6 +48,13 @@ void AddFileOrFinding(Survey& survey, const std::string& name, FileKind kind) {
 
 bool IsProgramFolder(std::string_view folder) {
   return folder.ends_with("/bin") || folder.ends_with("/sbin") || folder.ends_with("/bin/hw");
+}
+
+// Whether `link` leads to a file that a walk of `folder` does not meet.
+bool LeadsOutside(const std::string& folder, const std::string& link) {
+  std::error_code error;
+  const std::string target = std::filesystem::canonical(link, error);
+  return !error && !target.starts_with((std::filesystem::canonical(folder, error) / "").string());
 }
 
 void Walk(Survey& survey, const std::string& folder) {
@@ -66,14 +77,19 @@ void Walk(Survey& survey, const std::string& folder) {
     }
     survey.has_programs |= tree && IsProgramFolder(folder);
     const auto kind = all_are_scripts ? FileKind::kScript : KindOf(path);
-    // What a link leads to is found where it lies. The loader reports links among the scripts.
-    if (kind && S_ISREG(info.st_mode)) AddFileOrFinding(survey, path, *kind);
+    if (!kind) continue;
+    // What other links lead to is found where it lies. The loader reports links among the scripts.
+    if (S_ISREG(info.st_mode) ||
+        (!tree && S_ISLNK(info.st_mode) && LeadsOutside(survey.folder, survey.folder + path))) {
+      AddFileOrFinding(survey, path, *kind);
+    }
   }
 }
 
 absl::StatusOr<Survey> GatherFolder(std::string folder) {
   Survey survey;
-  ASSIGN_OR_RETURN(survey.root, os::Open(folder, O_PATH | O_DIRECTORY));
+  // With the dot, this fails for a folder that may be listed but not entered.
+  ASSIGN_OR_RETURN(survey.root, os::Open(folder + "/.", O_RDONLY | O_DIRECTORY));
   while (folder.ends_with('/')) folder.pop_back();
   const bool tree = std::ranges::any_of(kSignsOfATree, [&](const char* path) {
     return os::StatInRoot(survey.root.get(), path, O_NOFOLLOW).ok();
