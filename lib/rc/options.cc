@@ -1,7 +1,6 @@
 #include "lib/rc/options.h"
 
 #include <linux/input-event-codes.h>
-#include <linux/ioprio.h>
 #include <sys/capability.h>
 
 #include <algorithm>
@@ -240,8 +239,8 @@ absl::Status ApplyInterface(const OptionLine& line) {
 }
 
 absl::Status ApplyIoprio(const OptionLine& line) {
-  static constexpr Choice<uint8_t> kClasses[] = {
-      {"rt", IOPRIO_CLASS_RT}, {"be", IOPRIO_CLASS_BE}, {"idle", IOPRIO_CLASS_IDLE}};
+  // The kernel's IOPRIO_CLASS_*. Some releases of <linux/ioprio.h> do not compile as C++.
+  static constexpr Choice<uint8_t> kClasses[] = {{"rt", 1}, {"be", 2}, {"idle", 3}};
   ASSIGN_OR_RETURN(const uint8_t io_class, Choose(line.args[1], kClasses, "class"));
   ASSIGN_OR_RETURN(line.service.process.io_priority, text::ParseInteger(line.args[2], 0, 7));
   line.service.process.io_class = io_class;
