@@ -101,7 +101,7 @@ TEST_F(RunningSystem, TextBeforeTheBridgeIsNamed) {
   const std::string bridge =
       Cat("; exec ", BuildPath("tools/splinit"), " bridge --socket ", socket_);
   for (const auto& [greeting, shown] :
-       {std::pair("echo", "'\\x0a'"), std::pair("printf Hi", "'Hi'")}) {
+       {std::pair("echo", "'\\n'"), std::pair("printf Hi", "'Hi'")}) {
     const Result result =
         Splinit({"wait", "mode=day", "--timeout", "60", "--via", greeting + bridge});
     EXPECT_EQ(result.status, 1);
