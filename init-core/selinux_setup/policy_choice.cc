@@ -1,10 +1,11 @@
 #include "init-core/selinux_setup/policy_choice.h"
 
+#include <algorithm>
+
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/props/prop_file.h"
 #include "lib/selinux/policy_files.h"
-#include "lib/text/decode.h"
-#include "lib/text/lines.h"
 
 namespace splinit::selinux_setup {
 namespace {
@@ -14,13 +15,14 @@ constexpr char kDebugPolicySource[] = "/debug_ramdisk/userdebug_plat_sepolicy.ci
 // Only the system image itself is asked, since verified boot covers it.
 bool IsDebuggableBuild(const std::string& root) {
   for (const char* file : {"/system/build.prop", "/system/etc/prop.default", "/default.prop"}) {
-    const std::string content = text::Decode(os::ReadFile(root + file).value_or("")).value_or("");
-    for (const text::Line& line : text::ContentLines(content)) {
-      const std::vector<std::string_view> sides = text::Split(line.text, '=');
-      if (sides.size() == 2 && text::Trim(sides[0]) == "ro.debuggable") {
-        return text::Trim(sides[1]) == "1";
-      }
-    }
+    const props::PropFile parsed =
+        props::ParsePropFile(os::ReadFile(root + file).value_or(""), file);
+    // As for the property itself, the last line counts.
+    const auto last =
+        std::find_if(parsed.entries.rbegin(), parsed.entries.rend(), [](const auto& entry) {
+          return entry.kind == props::PropEntry::Kind::kAssignment && entry.name == "ro.debuggable";
+        });
+    if (last != parsed.entries.rend()) return last->value == "1";
   }
   return false;
 }

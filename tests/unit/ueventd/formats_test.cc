@@ -365,7 +365,9 @@ TEST(PolicyChoice, OnlyADebuggableBuildMayBePermissive) {
   EXPECT_TRUE(selinux_setup::ShouldEnforce(tree.path(), permissive));
   tree.Add({"system/build.prop", "ro.debuggable=0\n"});
   EXPECT_TRUE(selinux_setup::ShouldEnforce(tree.path(), permissive));
-  tree.Add({"system/build.prop", "ro.debuggable=1\r\n"});
+  tree.Add({"system/build.prop", "ro.debuggable=1\nro.debuggable=0\n"});
+  EXPECT_TRUE(selinux_setup::ShouldEnforce(tree.path(), permissive));
+  tree.Add({"system/build.prop", "ro.debuggable=0\r\nro.debuggable=1\r\n"});
   EXPECT_FALSE(selinux_setup::ShouldEnforce(tree.path(), permissive));
   EXPECT_TRUE(selinux_setup::ShouldEnforce(tree.path(), props::BootArguments()));
 }
