@@ -72,7 +72,7 @@ void DevTree::Handle(const Uevent& event) {
   if (action == "add" || action == "change" || action == "bind" || action == "online") {
     SetAttributes(event.path, event.subsystem);
     const absl::Status labelled =
-        setup_.contexts.Restorecon("/sys" + event.path, {.recursive = true});
+        setup_.contexts.Restorecon(setup_.sysfs.root() + event.path, {.recursive = true});
     if (!absl::IsNotFound(labelled)) LogFailure(labelled);
   }
   if ((action == "bind" || action == "unbind") && !setup_.rules.drivers.empty()) {
@@ -80,8 +80,11 @@ void DevTree::Handle(const Uevent& event) {
   }
   if (!event.has_node()) return;
   if (action == "remove") {
-    // After a scan the numbers may already be another device's.
-    if (ledger_.Find(KeyOf(event)).device_path == event.path) Remove(KeyOf(event));
+    // After a scan the numbers may already be another device's. The paths also differ when a parent
+    // has been renamed, of which its children get no event.
+    const std::string key = KeyOf(event);
+    const DeviceRecord record = ledger_.Find(key);
+    if (record.device_path == event.path || !StillExists(key, record)) Remove(key);
   } else if (action == "add") {
     if (boot_.Learn(event, setup_.sysfs)) ReviewBelow("/devices");
     Add(event, kReset);
@@ -125,6 +128,31 @@ std::vector<std::string> DevTree::NodesOf(const Uevent& event) const {
   return nodes;
 }
 
+bool DevTree::StillExists(const std::string& key, const DeviceRecord& record) const {
+  const std::string index = Cat(key[0] == 'b' ? "/dev/block/" : "/dev/char/", key.substr(1));
+  return setup_.sysfs.Follow(index) == record.device_path;
+}
+
+std::optional<devices::Access> DevTree::RuleFor(const std::string& node,
+                                                const DeviceRecord& record) const {
+  std::vector<std::string> names = record.links;
+  names.push_back(node);
+  return setup_.rules.AccessFor(names);
+}
+
+// A new name can bring another rule, and the rule of an old name goes with it.
+void DevTree::FollowNewNames(const std::string& key, const DeviceRecord& old,
+                             const DeviceRecord& record) const {
+  const NodeSpec spec = SpecOfKey(key);
+  for (const std::string& node : record.nodes) {
+    const std::string path = setup_.root + node;
+    if (!calls_.is_same_device(path, spec)) continue;
+    std::optional<devices::Access> access = RuleFor(node, record);
+    if (!access && RuleFor(node, old)) access = devices::Access();
+    LogFailure(Correct(path, access, setup_.contexts.Lookup(node, spec.type, record.links)));
+  }
+}
+
 void DevTree::Add(const Uevent& event, Existing existing) {
   DeviceRecord record{.device_path = event.path, .nodes = NodesOf(event)};
   std::vector<devices::Link> links;
@@ -134,15 +162,13 @@ void DevTree::Add(const Uevent& event, Existing existing) {
   for (const devices::Link& link : links) record.links.push_back(link.path);
 
   const std::string key = KeyOf(event);
-  if (ledger_.Find(key) != record) {
-    // A new name can bring another rule.
-    if (event.is_block()) existing = kReset;
+  if (const DeviceRecord old = ledger_.Find(key); old != record) {
+    // Before the ledger has the new names, or a successor would find nothing left to do.
+    if (event.is_block()) FollowNewNames(key, old, record);
     Remove(key, record);
   }
   for (const std::string& node : record.nodes) {
-    std::vector<std::string> names = record.links;
-    names.push_back(node);
-    const auto access = setup_.rules.AccessFor(names);
+    const auto access = RuleFor(node, record);
     NodeSpec spec = SpecOfKey(key);
     spec.access = access.value_or(devices::Access());
     spec.label = setup_.contexts.Lookup(node, spec.type, record.links);
@@ -179,8 +205,7 @@ void DevTree::ReviewBelow(const std::string& device_path) {
 
 void DevTree::PrepareScan() {
   for (const auto& [key, record] : ledger_.All()) {
-    const std::string index = Cat(key[0] == 'b' ? "/dev/block/" : "/dev/char/", key.substr(1));
-    if (setup_.sysfs.Follow(index) != record.device_path) Remove(key);
+    if (!StillExists(key, record)) Remove(key);
   }
   FindBootPartition();
 }

@@ -60,6 +60,10 @@ class DevTree {
  private:
   void FindBootPartition();
   std::vector<std::string> NodesOf(const devices::Uevent& event) const;
+  bool StillExists(const std::string& key, const DeviceRecord& record) const;
+  std::optional<devices::Access> RuleFor(const std::string& node, const DeviceRecord& record) const;
+  void FollowNewNames(const std::string& key, const DeviceRecord& old,
+                      const DeviceRecord& record) const;
   void Remove(const std::string& key, const DeviceRecord& kept = {});
   void ReviewBelow(const std::string& device_path);
   absl::Status MakeNode(const std::string& path, const NodeSpec& spec, bool has_rule,

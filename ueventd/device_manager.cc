@@ -11,9 +11,15 @@ void DeviceManager::Start() {
 }
 
 bool DeviceManager::CatchUp() {
-  const bool had_no_modules_to_load = modules_.idle();
+  bool modules_were_idle = false;
   while (true) {
-    for (; const auto event = events_.peek(); events_.discard()) Handle(*event);
+    // Asked first, since a module's devices are in the socket only once it has loaded.
+    modules_were_idle = modules_.idle();
+    if (const auto event = events_.peek()) {
+      Handle(*event);
+      events_.discard();
+      continue;
+    }
     // The kernel queues nothing more after an overflow until the socket has been emptied.
     const uint32_t lost = events_.drops() - ledger_.Get(Ledger::kDropsCovered);
     if (lost == 0) break;
@@ -21,7 +27,7 @@ bool DeviceManager::CatchUp() {
                    "uevent_socket_rcvbuf_size in ueventd.rc makes more room");
     Scan(DevTree::kKeep);
   }
-  if (had_no_modules_to_load && modules_.idle()) ledger_.Set(Ledger::kColdbootDone, 1);
+  if (modules_were_idle) ledger_.Set(Ledger::kColdbootDone, 1);
   return ledger_.Get(Ledger::kColdbootDone) != 0;
 }
 

@@ -112,9 +112,13 @@ void AddLabelJobs(const Setup& setup, std::vector<Job>& jobs) {
       if (!status.ok() && !absl::IsNotFound(status)) os::LogError(status.message());
     });
   };
-  if (!setup.rules.parallel_restorecon) return add("/sys", true);
+  if (!setup.rules.parallel_restorecon) return add(setup.sysfs.root(), true);
   std::vector<std::string> split = setup.rules.parallel_restorecon_directories;
   if (split.empty()) split = {"/sys", "/sys/devices"};
+  for (std::string& folder : split) {
+    while (folder.size() > 1 && folder.ends_with('/')) folder.pop_back();
+    folder.insert(0, setup.root);
+  }
   for (const std::string& folder : split) {
     add(folder, false);
     for (const std::string& name : NamesIn(folder)) {

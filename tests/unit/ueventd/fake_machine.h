@@ -92,6 +92,9 @@ class FakeMachine : public FakeSysfs {
   modules::LoaderOptions module_options;
   // Called before each node is made, and before each event is taken from the socket.
   std::function<void()> at_each_step = [] {};
+  // Called when ueventd has found the socket empty.
+  std::function<void()> at_empty_socket = [] {};
+  std::function<void()> at_modules_idle = [] {};
 
  private:
   static std::string Identity(const ueventd::NodeSpec& spec) {
@@ -125,13 +128,17 @@ class FakeMachine : public FakeSysfs {
               at_each_step();
               socket.pop_front();
             },
-        .drops = [this] { return drops; }};
+        .drops =
+            [this] {
+              at_empty_socket();
+              return drops;
+            }};
   }
 
   struct Daemon {
     explicit Daemon(FakeMachine& machine)
         : ledger(*ueventd::Ledger::Map(machine.state_.get())),
-          modules(machine.module_options, ledger, [] {}),
+          modules(machine.module_options, ledger, [&machine] { machine.at_modules_idle(); }),
           tree(machine.setup, machine.boot_, machine.Calls(), ledger),
           manager(machine.setup, tree, ledger, modules, machine.Events()) {}
 

@@ -1,6 +1,7 @@
 // ueventd on a fake machine, and the keyboards of key chords as FIFOs.
 #include <linux/input.h>
 
+#include <future>
 #include <random>
 
 #include "init-core/engine/keychords.h"
@@ -105,6 +106,74 @@ TEST(Coldboot, CorrectsAnEarlierNodeOnlyIfItHasARule) {
   machine.StartUeventd();
   EXPECT_EQ(machine.ModeOf("/dev/kmsg"), 0620);
   EXPECT_EQ(machine.ModeOf("/dev/null"), 0666);
+}
+
+TEST(Coldboot, LabelsSysAlikeWithAndWithoutParallelRestorecon) {
+  for (const char* rules :
+       {"", "parallel_restorecon enabled\n",
+        "parallel_restorecon enabled\nparallel_restorecon_dir /sys/\n"
+        "parallel_restorecon_dir /sys/devices\nparallel_restorecon_dir /sys/devices/d1/\n"}) {
+    FakeMachine machine(rules);
+    machine.Add({"file_contexts", Cat(machine.path(), "/sys(/.*)? u:r:plain:s0\n", machine.path(),
+                                      "/sys/.*/knob u:r:knob:s0\n")});
+    if (!selinux::SetFileLabel(machine / "file_contexts", "u:r:plain:s0").ok()) {
+      GTEST_SKIP() << "needs root on a kernel without SELinux";
+    }
+    machine.setup.contexts = selinux::FileContexts::Load(machine.path());
+    std::map<std::string, std::string> labels = {
+        {"sys", "plain"}, {"sys/devices", "plain"}, {"sys/power/knob", "knob"}};
+    for (int i = 0; i < 50; ++i) {
+      labels[Cat("sys/devices/d", i)] = "plain";
+      labels[Cat("sys/devices/d", i, "/deep/knob")] = "knob";
+    }
+    for (const auto& [path, type] : labels) {
+      if (type == "knob") machine.Add({path, ""});
+    }
+    machine.StartUeventd();
+    for (const auto& [path, type] : labels) {
+      EXPECT_EQ(selinux::FileLabel(machine / path), Cat("u:r:", type, ":s0")) << path << rules;
+    }
+  }
+}
+
+TEST(Hotplug, RemovesADeviceWhoseParentWasRenamed) {
+  FakeMachine machine("");
+  machine.StartUeventd();
+  const Uevent tap = machine.Plug("/devices/virtual/net/old/macvtap/tap5", "class/macvtap",
+                                  "MAJOR=241\nMINOR=1\n");
+  machine.Send(tap);
+  Uevent removal = machine.Unplug(tap);
+  removal.path = "/devices/virtual/net/new/macvtap/tap5";
+  machine.Send(removal);
+  EXPECT_THAT(*os::ListDirectory(machine / "dev"), IsEmpty());
+}
+
+TEST(Hotplug, ALateRemovalSparesTheDeviceThatHasTheNumbersNow) {
+  FakeMachine machine("");
+  const Uevent removal = machine.Unplug(PlugCharacter(machine, "misc", "old", 1));
+  PlugCharacter(machine, "misc", "new", 1);
+  machine.StartUeventd();
+  machine.Send(removal);
+  EXPECT_EQ(machine.Node("/dev/new"), "c10:1 0600 0:0");
+}
+
+TEST(Hotplug, ANodeFollowsTheRuleOfItsNameAlsoIfUeventdDies) {
+  if (getuid() != 0) GTEST_SKIP() << "a node without a rule is root's";
+  struct Death {};
+  FakeMachine machine("/dev/block/mapper/public 0666 root root\n");
+  const Uevent mapped =
+      machine.Plug("/devices/virtual/block/dm-0", "class/block", "MAJOR=253\nMINOR=0");
+  machine.StartUeventd();
+  machine.CatchUp();
+  for (const auto& [name, mode] : {std::pair("public", 0666), {"secret", 0600}}) {
+    machine.Add({"sys/devices/virtual/block/dm-0/dm/name", name});
+    machine.at_each_step = [] { throw Death(); };
+    EXPECT_THROW(machine.Send(WithAction(mapped, "change")), Death);
+    machine.at_each_step = [] {};
+    machine.StartUeventd();
+    machine.CatchUp();
+    EXPECT_EQ(machine.ModeOf("/dev/block/dm-0"), mode) << name;
+  }
 }
 
 TEST(Hotplug, RemovesLinksThatSysfsCanNoLongerTell) {
@@ -321,6 +390,32 @@ TEST(Modalias, LoadsModulesForOldAndNewDevices) {
   machine.Send(machine.Plug("/devices/pci0/usb1", "bus/usb", "MODALIAS=usb:v2p1\n"));
   machine.EndUeventd();
   EXPECT_THAT(loaded, ElementsAre("net.ko", "keys.ko"));
+}
+
+TEST(Modalias, TheColdbootIncludesTheDevicesOfAModuleThatLoadsAtTheLastMoment) {
+  FakeMachine machine("modalias_handling enabled\n");
+  machine.Add({"modules/modules.dep", "keys.ko:\n"});
+  machine.Add({"modules/modules.alias", "alias usb:v2* keys\n"});
+  std::promise<void> may_load;
+  std::promise<void> has_loaded;
+  machine.module_options = {.directories = {machine / "modules"},
+                            .insert = [&](const std::string&, const std::string&) {
+                              may_load.get_future().wait();
+                              return absl::OkStatus();
+                            }};
+  machine.at_modules_idle = [&] { has_loaded.set_value(); };
+  machine.StartUeventd();
+  machine.socket = {machine.Plug("/devices/usb1", "bus/usb", "MODALIAS=usb:v2p1\n")};
+  machine.at_empty_socket = [&] {
+    may_load.set_value();
+    has_loaded.get_future().wait();
+    machine.socket = {PlugCharacter(machine, "misc", "keys", 1)};
+  };
+  EXPECT_FALSE(machine.CatchUp());
+  machine.at_empty_socket = [] {};
+  EXPECT_TRUE(machine.CatchUp());
+  EXPECT_EQ(machine.Node("/dev/keys"), "c10:1 0600 0:0");
+  machine.EndUeventd();
 }
 
 class KeychordsTest : public testing::Test {
