@@ -26,6 +26,7 @@ Database::Database(os::Mapping state, Store store)
       store_(std::move(store)),
       log_(memory().log),
       receipts_(memory().receipts, log_.next_sequence()),
+      relabels_(memory().relabels, log_.next_sequence()),
       origins_(memory().origins) {}
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(int state, const std::string& directory,

@@ -12,6 +12,7 @@
 #include "propertyd/defaults.h"
 #include "propertyd/origins.h"
 #include "propertyd/receipts.h"
+#include "propertyd/relabels.h"
 #include "propertyd/store.h"
 
 namespace splinit::propertyd {
@@ -44,12 +45,14 @@ class Database {
   ChangeLog& log() { return log_; }
   Origins& origins() { return origins_; }
   Receipts& receipts() { return receipts_; }
+  Relabels& relabels() { return relabels_; }
 
  private:
   struct Memory {
     std::atomic<uint64_t> layout;  // 0 until the first load is whole.
     std::atomic<uint64_t> persistent_since;
     ChangeLog::Memory log;
+    Relabels::Memory relabels;
     Receipts::Memory receipts;
     Origins::Memory origins;
   };
@@ -63,6 +66,7 @@ class Database {
   Store store_;
   ChangeLog log_;
   Receipts receipts_;
+  Relabels relabels_;
   Origins origins_;
 };
 

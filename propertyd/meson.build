@@ -3,7 +3,7 @@ propertyd_needs = [props_dep, selinux_dep, threads_dep]
 propertyd_dep = declare_dependency(
   link_with: static_library('propertyd-logic',
     'access.cc', 'area.cc', 'change_log.cc', 'client.cc', 'database.cc', 'defaults.cc',
-    'derived.cc', 'devices.cc', 'origins.cc', 'persistent_file.cc', 'receipts.cc', 'server.cc',
+    'derived.cc', 'devices.cc', 'origins.cc', 'persistent_file.cc', 'receipts.cc', 'relabels.cc', 'server.cc',
     'service.cc', 'service_disk.cc', 'sparse_file.cc', 'store.cc',
     dependencies: propertyd_needs),
   dependencies: propertyd_needs)

@@ -1,6 +1,7 @@
 #include "propertyd/service.h"
 
 #include "lib/os/log.h"
+#include "lib/props/relabel.h"
 #include "lib/props/validate.h"
 
 namespace splinit::propertyd {
@@ -27,6 +28,13 @@ Service::Service(Database& database, Access access, std::string root, size_t max
   database_.log().ForEach([this](const ChangeLog::Entry& entry) {
     if (entry.request != 0) open_requests_.insert(entry.request);
   });
+  for (Relabel& relabel : database_.relabels().slots()) {
+    if (relabel.sequence != 0 && relabel.finished) PublishRelabelled(relabel);
+  }
+}
+
+bool Service::Job::asks_for_relabel() const {
+  return name == props::kRelabel && !value.empty() && (client.socket.valid() || request != 0);
 }
 
 void Service::Serve(Client client, std::string_view name, std::string_view value) {
@@ -71,6 +79,10 @@ std::optional<Service::Refusal> Service::CheckRequest(const Job& job, bool vendo
   if (from_client) status = access_.CheckSet(job.client, job.name, job.value, info);
   if (vendor) status = access_.CheckVendorSet(job.name, info);
   if (is_control && !from_client) status = Invalid("only a client can send a \"ctl.\" message");
+  if (job.name == props::kRelabelControl) status = Invalid("set ", props::kRelabel, " instead");
+  if (job.asks_for_relabel() && !from_client) {
+    status = Invalid("only a client can set it; a script has the command 'restorecon_recursive'");
+  }
   if (!status.ok()) {
     return refuse(is_control ? Code::kControlFailed : Code::kPermissionDenied, status);
   }
@@ -79,12 +91,19 @@ std::optional<Service::Refusal> Service::CheckRequest(const Job& job, bool vendo
   if (job.name == props::kPowerControl && job.value == "reboot,userspace") {
     status = Invalid("Android has withdrawn the userspace reboot; use 'reboot'");
   }
+  if (job.asks_for_relabel() && !job.value.starts_with('/')) {
+    status = Invalid("the value must be a path that starts with '/'");
+  }
   if (!status.ok()) return refuse(Code::kInvalidValue, status);
   return std::nullopt;
 }
 
 std::optional<Service::Refusal> Service::CheckStore(const Job& job) {
   if (props::IsMessage(job.name)) return std::nullopt;
+  if (job.asks_for_relabel() && !database_.relabels().has_room()) {
+    return Refusal{Code::kSetFailed,
+                   Cat(Relabels::kCapacity, " paths are being relabelled already; try again")};
+  }
   Store& store = database_.store();
   const std::optional<PropertyId> id = store.Find(job.name);
   if (!id) {
@@ -136,6 +155,10 @@ void Service::Commit(Job& job) {
   if (job.refusal) {
     entry.kind = model::ChangeKind::kRefused;
     entry.value = job.refusal->reason;
+  } else if (job.asks_for_relabel()) {
+    entry.kind = model::ChangeKind::kControl;
+    entry.name = props::kRelabelControl;
+    database_.relabels().Add(database_.log().next_sequence(), job.value);
   } else if (from_client && job.name == props::kPowerControl) {
     os::LogInfo(job.name, "=", job.value, " from ", database_.origins().Describe(job.source));
   }
@@ -177,9 +200,22 @@ void Service::Answer(Client& client, Receipt* receipt, std::string_view error) {
 }
 
 void Service::ControlDone(uint64_t sequence, std::string_view error) {
+  if (Relabel* relabel = sequence != 0 ? database_.relabels().Find(sequence) : nullptr) {
+    // Also after a failure, which the engine has logged: the client would wait for ever.
+    if (!relabel->finished) PublishRelabelled(*relabel);
+    return;
+  }
   auto waiting = controls_.extract(sequence);
   if (!waiting) return database_.receipts().SettleOrphan(sequence, error);
   Answer(waiting.mapped().client, waiting.mapped().receipt, error);
+}
+
+void Service::PublishRelabelled(Relabel& relabel) {
+  relabel.MarkFinished();
+  Submit({.name = props::kRelabel,
+          .value = relabel.path,
+          .source = database_.origins().Place("init"),
+          .done = [&relabel] { relabel.Forget(); }});
 }
 
 void Service::Acknowledge(uint64_t sequence) {

@@ -6,7 +6,8 @@
 // The disk takes all that waits for it as one batch, on another thread, so sets share a sync and
 // hold up no others. A persistent value becomes readable only once it is durable. A client is
 // answered over its socket, a "ctl." message once the engine has handled it, and the engine by a
-// change in the log.
+// change in the log. A request to relabel goes to the engine as a "ctl." message that no client
+// waits for.
 #pragma once
 
 #include <deque>
@@ -65,6 +66,8 @@ class Service {
     std::string reason;
   };
   struct Job {
+    bool asks_for_relabel() const;
+
     std::string name;
     std::string value;
     Source source;
@@ -85,6 +88,7 @@ class Service {
   void Commit(Job& job);
   void TurnAway(Job& job, const Refusal& refusal);
   void Answer(Client& client, Receipt* receipt, std::string_view error = "");
+  void PublishRelabelled(Relabel& relabel);
   void TellOrigin(Client& client, std::string_view name);
 
   void StartDisk();

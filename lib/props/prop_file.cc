@@ -1,6 +1,7 @@
 #include "lib/props/prop_file.h"
 
 #include "lib/props/parsing.h"
+#include "lib/props/relabel.h"
 #include "lib/props/validate.h"
 #include "lib/text/decode.h"
 #include "lib/text/lines.h"
@@ -46,6 +47,10 @@ PropFile ParsePropFile(std::string_view bytes, const std::string& path) {
     } else if (IsMessage(entry.name)) {
       report(Severity::kError, "message-in-prop-file", "'", entry.name,
              "' is a request to init and cannot come from a prop file; set it from an rc file");
+    } else if (entry.name == kRelabel) {
+      report(
+          Severity::kError, "message-in-prop-file", "'", entry.name,
+          "' cannot come from a prop file; use the command 'restorecon_recursive' in an rc file");
     } else {
       if (is_fallback) {
         report(Severity::kNote, "build-time-assignment",

@@ -117,6 +117,13 @@ service idle /system/bin/sleep 1000
   EXPECT_EQ(result.out, "30\n30\n65\n1\n") << result;
 }
 
+TEST(Properties, AClientThatAsksForARelabelHearsOfItsEnd) {
+  const Result result = Tree("on init\n").Boot(R"(
+    setprop selinux.restorecon_recursive /data; wait_prop selinux.restorecon_recursive /data
+    getprop --origin selinux.restorecon_recursive)");
+  EXPECT_EQ(result.out, "[selinux.restorecon_recursive]: [/data]\n  set by init\n") << result;
+}
+
 TEST(Properties, PropertydKeepsOneCapability) {
   const Result result =
       Tree("on init\n").Boot("grep -E 'Cap(Prm|Bnd)' /proc/$(pidof propertyd)/status");

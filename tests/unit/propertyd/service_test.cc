@@ -252,6 +252,44 @@ TEST_F(Serving, AControlMessageWaitsForTheEngineAlsoAcrossRestarts) {
               ElementsAre("control ctl.start=a", "control ctl.start=b", "control ctl.stop=c"));
 }
 
+constexpr char kRelabel[] = "selinux.restorecon_recursive";
+
+TEST_F(Serving, APathToRelabelShowsOnlyWhenTheEngineIsDoneAlsoAcrossRestarts) {
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "")), Words({0}));
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "/data/a")), Words({0}));
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "/data/b")), Words({0}));
+  EXPECT_THAT(TakeChanges(),
+              ElementsAre(Cat(kRelabel, "="), "control ctl.restorecon_recursive=/data/a",
+                          "control ctl.restorecon_recursive=/data/b"));
+  Restart();
+  EXPECT_EQ(Get(kRelabel), "");
+  for (int repeat = 0; repeat < 2; ++repeat) service_->ControlDone(2, "it failed");
+  EXPECT_THAT(TakeChanges(), ElementsAre(Cat(kRelabel, "=/data/a")));
+
+  // This time propertyd dies while the value waits for room in the log.
+  while (!service_->is_backed_up()) service_->SetOwn("filler", "1", "test");
+  service_->ControlDone(3, "");
+  Restart();
+  EXPECT_EQ(Get(kRelabel), "/data/a");
+  TakeChanges();
+  EXPECT_THAT(TakeChanges(), ElementsAre(Cat(kRelabel, "=/data/b")));
+  Restart();
+  EXPECT_THAT(TakeChanges(), IsEmpty());
+}
+
+TEST_F(Serving, RelabellingIsForClientsWithWholePathsAndIsBounded) {
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "--force")), Words({0x14}));
+  EXPECT_EQ(Ask(SetMessage("ctl.restorecon_recursive", "/data")), Words({0x20}));
+  service_->SetForEngine({1, kRelabel, "/data"});
+  EXPECT_THAT(TakeChanges(), ElementsAre(HasSubstr("a script has the command")));
+  for (size_t i = 0; i < Relabels::kCapacity; ++i) {
+    EXPECT_EQ(Ask(SetMessage(kRelabel, "/data")), Words({0}));
+  }
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "/data")), Words({0x24}));
+  service_->ControlDone(2, "");
+  EXPECT_EQ(Ask(SetMessage(kRelabel, "/data")), Words({0}));
+}
+
 TEST_F(Serving, OurClientRetriesAndItsSetHappensOnce) {
   for (const bool committed : {false, true}) {
     const std::string name = Cat("ro.retried", committed);

@@ -92,14 +92,14 @@ TEST(PropFiles, KeepsTheGoodLinesAndReportsTheOthers) {
   const PropFile file = ParsePropFile(
       "# c\n  a.b = x y # z \nc=\nd?=1\nimport /p ro.*\nstray\n"
       "e f=1\nctl.start=x\ng=" +
-          std::string(92, 'x') + "\nh==\"",
+          std::string(92, 'x') + "\nh==\"\nselinux.restorecon_recursive=/data",
       "/p");
   EXPECT_THAT(Entries(file),
               ElementsAre("2 a.b=x y # z", "3 c=", "4 d?1", "5 /p<ro.*", "10 h==\""));
   EXPECT_THAT(
       LinesAndCodes(file.findings),
       ElementsAre("4 build-time-assignment", "6 not-an-assignment", "7 illegal-property-name",
-                  "8 message-in-prop-file", "9 illegal-property-value"));
+                  "8 message-in-prop-file", "9 illegal-property-value", "11 message-in-prop-file"));
 }
 
 TEST(PropFiles, ReadsThemAsPeopleSaveThem) {
