@@ -30,6 +30,9 @@ class PersistentFile {
   // Returns when the changes are on the disk.
   absl::Status Save(const Variables& changes);
 
+  // What an earlier propertyd has loaded and saved.
+  void Remember(Variables properties) { last_known_ = std::move(properties); }
+
   const std::string& path() const { return path_; }
 
  private:

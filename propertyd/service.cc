@@ -28,6 +28,7 @@ Service::Service(Database& database, Access access, std::string root, size_t max
   database_.log().ForEach([this](const ChangeLog::Entry& entry) {
     if (entry.request != 0) open_requests_.insert(entry.request);
   });
+  RememberSaved();
   for (Relabel& relabel : database_.relabels().slots()) {
     if (relabel.sequence != 0 && relabel.finished) PublishRelabelled(relabel);
   }

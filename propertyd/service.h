@@ -91,6 +91,7 @@ class Service {
   void PublishRelabelled(Relabel& relabel);
   void TellOrigin(Client& client, std::string_view name);
 
+  void RememberSaved();
   void StartDisk();
   void StartSave();
   void StartLoad();

@@ -14,6 +14,17 @@ void Service::LoadPersistent(std::function<void()> done) {
   StartDisk();
 }
 
+void Service::RememberSaved() {
+  const Store& store = database_.store();
+  Variables saved;
+  for (PropertyId id = 0; id < store.count(); ++id) {
+    if (database_.SetSincePersistentLoaded(id) && props::IsPersistent(store.Name(id))) {
+      saved.push_back({std::string(store.Name(id)), std::string(store.Value(id))});
+    }
+  }
+  file_.Remember(std::move(saved));
+}
+
 void Service::StartDisk() {
   if (disk_.busy()) return;
   if (!to_load_.empty()) return StartLoad();

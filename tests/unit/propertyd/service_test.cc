@@ -342,6 +342,21 @@ TEST_F(Serving, APersistentSetThatCannotBeSavedChangesNothing) {
   EXPECT_FALSE(database_->store().Find("persist.a"));
 }
 
+TEST_F(Serving, AFileThatIsDamagedAfterARestartIsRebuiltWithoutTheDefaults) {
+  PersistentFile file(machine_.root / "data/property");
+  ASSERT_TRUE(file.Save({{"persist.loaded", "1"}}).ok());
+  service_->SetForEngine({1, "persist.default", "0"});
+  LoadPersistent();
+  service_->SetForEngine({2, "persist.before", "2"});
+  FinishDiskTask();
+  Restart();
+  machine_.root.Add({"data/property/persistent_properties", "garbage"});
+  service_->SetForEngine({3, "persist.after", "3"});
+  FinishDiskTask();
+  EXPECT_EQ(file.Load(true),
+            (Variables{{"persist.loaded", "1"}, {"persist.before", "2"}, {"persist.after", "3"}}));
+}
+
 TEST_F(Serving, LoadingReplacesDefaultsAndFiresOnce) {
   ASSERT_TRUE(PersistentFile(machine_.root / "data/property")
                   .Save({{"persist.a", "saved"}, {"next_boot.sys.powerctl", "reboot"}})
