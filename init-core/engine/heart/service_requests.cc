@@ -73,6 +73,16 @@ absl::Status RequestApex(Machine& machine, std::string_view verb, const std::str
   return absl::OkStatus();
 }
 
+// Beside the action queue, which may be waiting for the very program that asks.
+absl::Status RequestRelabel(Machine& machine, const std::string& path, const Order& order) {
+  if (!HasSlotForCommand(machine)) return Invalid("too many commands are running");
+  IssueStep(machine,
+            {.mount_namespace = machine.state.mount_namespace,
+             .payload = model::RunCommand{{"restorecon_recursive", path}}},
+            {.waiter = order.waiter, .text = order.cause.text, .batch = machine.NewId()});
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<model::Service*> DefinedService(Machine& machine, const std::string& name) {
@@ -110,6 +120,8 @@ void OnControlMessage(Machine& machine, std::string_view verb, const std::string
     status = Invalid("the system is shutting down");
   } else if (verb == "apex_load" || verb == "apex_unload") {
     status = RequestApex(machine, verb, name, order);
+  } else if (verb == "restorecon_recursive") {
+    status = RequestRelabel(machine, name, order);
   } else if (verb.ends_with("enable")) {
     status = Invalid("unknown request 'ctl.", verb, "'");
   } else {

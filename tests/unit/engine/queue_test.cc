@@ -190,5 +190,12 @@ TEST(Queue, UpdatableServicesWaitForTheApexes) {
   EXPECT_FALSE(world.state().services.contains("s"));
 }
 
+TEST(Relabelling, DoesNotWaitForTheQueue) {
+  World world("on init\n wait_for_prop never 1\n");
+  world.Boot().Set("ctl.restorecon_recursive", "/data/a");
+  EXPECT_EQ(world.commands, Lines{"restorecon_recursive /data/a"});
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
 }  // namespace
 }  // namespace splinit::engine
