@@ -217,6 +217,9 @@ void DropPrivileges(const Child& child) {
     if (syscall(kSetUser, identity->user, identity->user, identity->user) != 0) {
       GiveUp(child, Task::kUser);
     }
+  } else if (getgroups(0, nullptr) > 0) {
+    // Init's own are not for its services. A sandbox with a single id may not drop the host's.
+    syscall(kSetGroups, 0, nullptr);
   }
   if (plan.capabilities && cap_set_proc(plan.capabilities.get()) != 0) {
     GiveUp(child, Task::kCapabilities);

@@ -46,6 +46,17 @@ on init
   EXPECT_THAT(result.err, Not(HasSubstr("init.rc:")));
 }
 
+TEST(Commands, ReadAheadAndRunTheLinkersConfigurator) {
+  const Tree tree("on init\n  readahead /system/big --fully\n  update_linker_config\n",
+                  {{"system/big/folder/file", std::string(32 << 20, 'x')},
+                   {"system/bin/linkerconfig", "#!/bin/sh\necho $* > /data/called\n"}});
+  const Result result = tree.Boot(R"sh(
+    cat /data/called
+    bytes_read() { for p in $(pidof subcontextd); do sed -n 's/rchar://p' /proc/$p/io; done | sort -n | tail -n 1; }
+    until [ $(bytes_read) -ge $((32 << 20)) ]; do usleep 10000; done; echo read)sh");
+  EXPECT_EQ(result.out, "--target /linkerconfig\nread\n") << result;
+}
+
 TEST(Commands, ChangeOwners) {
   const Tree tree(R"(
 on init

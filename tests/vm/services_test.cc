@@ -16,6 +16,7 @@ on init
     exec -- /system/bin/sh -c "truncate -s 2M /dev/scratch/image && mke2fs -F /dev/scratch/image"
     mount ext4 loop@/dev/scratch/image /dev/scratch/disk ro
     write /sys/kernel/no_such_setting 1
+    setprop test.limit 16777216
     class_start default
 
 service tuned /system/bin/sleep 1000
@@ -30,6 +31,13 @@ service tuned /system/bin/sleep 1000
     shared_kallsyms
 
 service plain /system/bin/sleep 1000
+
+service by_share /system/bin/sleep 1000
+    memcg.limit_percent 25
+
+service by_property /system/bin/sleep 1000
+    memcg.limit_in_bytes 67108864
+    memcg.limit_property test.limit
 
 service escaper /system/bin/sh -c "setsid sleep 1000 & echo $$! > /dev/scratch/child; wait"
 
@@ -67,7 +75,9 @@ constexpr char kKernelServicesScript[] = R"sh(
   grep -e '^0:' -e :cpu: cgroup | cut -d: -f3
   cat /dev/cpuctl/calm/cpu.shares $services/tuned.service/memory.max $services/tuned.service/memory.low
   readlink fd/$(tr '\0' '\n' < environ | sed -n 's/^ANDROID_FILE__proc_kallsyms=//p')
-  enter plain
+  enter by_property; cat $services/by_property.service/memory.max
+  enter by_share; echo $(( ($(cat $services/by_share.service/memory.max) + 65536) / 1024 * 100 / $(awk '/MemTotal/ { print $2 }' /proc/meminfo) ))%
+  enter plain; echo $(grep Groups status)
   echo plain $(cat oom_score_adj) daemons $(for p in $(pidof subcontextd); do cat /proc/$p/oom_score_adj; done)
   cd /
   wait_prop init.svc.kernel_log stopped; dmesg | grep -o 'hello from a service$'
@@ -107,7 +117,7 @@ TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
   EXPECT_EQ(result.out,
             "zone 10\ndummy 1\n/dev/block/loop0 ext4 ro\n2\n32\n751 1000\n/dev/cpuset/cpus\n"
             "-5 realtime: prio 3 -600\n20000 30000\n/calm\n/splinit/tuned.service\n"
-            "52\n67108864\n33554432\n/proc/kallsyms\n"
+            "52\n67108864\n33554432\n/proc/kallsyms\n16777216\n25%\nGroups:\n"
             "plain 0 daemons -1000 -1000\nhello from a service\n/proc/1 /proc/2\n"
             "/sys/fs/cgroup/cgroup.procs /sys/class/net: lo\nswept\n")
       << result;
