@@ -10,6 +10,7 @@
 #include <sys/sysmacros.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
@@ -23,6 +24,7 @@
 #include "lib/storage/mount_table.h"
 #include "lib/storage/mounter.h"
 #include "lib/storage/partition_file.h"
+#include "lib/storage/probe.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -86,16 +88,19 @@ absl::Status AwaitNode(const std::string& path, os::Nanos patience) {
 }
 
 absl::StatusOr<std::string> FindPartition(const FstabEntry& entry) {
-  if (!entry.logical && !entry.WantsVerity()) {
+  if (!entry.logical) {
     RETURN_IF_ERROR(AwaitNode(entry.device, entry.wait ? kPartitionWait : 0));
-    return entry.device;
+    if (!entry.WantsVerity()) return entry.device;
   }
   // The first stage has mapped and verified these, which keeps cryptography out of this daemon.
   ASSIGN_OR_RETURN(auto mapper, storage::DeviceMapper::Open());
-  if (!entry.WantsVerity()) return mapper.Find(entry.device);
-  auto node = mapper.Find(storage::VerityDeviceName(entry));
-  if (node.ok()) return node;
-  if (auto waived = mapper.Find(storage::UnverifiedDeviceName(entry)); waived.ok()) return waived;
+  ASSIGN_OR_RETURN(std::string node, entry.logical ? mapper.Find(entry.device) : entry.device);
+  if (!entry.WantsVerity()) return node;
+  auto found = mapper.FindOver(storage::VerityDeviceName(entry), "verity", node);
+  if (absl::IsNotFound(found.status())) {
+    found = mapper.FindOver(storage::UnverifiedDeviceName(entry), "linear", node);
+  }
+  if (!absl::IsNotFound(found.status())) return found;
   return Invalid(
       "the first stage has not verified it: its log says why, or its fstab lacks this line");
 }
@@ -141,7 +146,7 @@ bool IsOnDeviceMapper(const std::string& mount_point) {
   });
 }
 
-// Gives whether a partition is encrypted.
+// Gives whether a partition is encrypted, be it one of an earlier call.
 absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
                                      CommandContext& context) {
   ASSIGN_OR_RETURN(std::vector<FstabEntry> entries, LoadFstab(arguments.fstab, context));
@@ -152,7 +157,7 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
       .warn = [&](const std::string& text) { context.outcome.warnings.push_back(text); },
       .has_vold = os::Exists("/system/bin/vold") && os::Exists("/system/bin/vdc")};
 
-  bool encrypted = false;
+  bool encrypted = context.properties("ro.crypto.type") == "file";
   std::vector<std::string> failures;
   for (const auto alternatives : storage::GroupAlternatives(entries)) {
     const auto mounted = mounter.Mount(alternatives);
@@ -168,7 +173,10 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
                        " is not encrypted: another fstab has mounted it without"));
       continue;
     }
-    encrypted |= entry.file_encryption || entry.metadata_encryption;
+    // Whatever becomes of the other entries: without this, `mkdir` would encrypt nothing.
+    if ((entry.file_encryption || entry.metadata_encryption) && !std::exchange(encrypted, true)) {
+      Publish(context, "ro.crypto.type", "file");
+    }
     if (entry.metadata_encryption) Publish(context, "ro.crypto.metadata.enabled", "true");
   }
   MountVendorOverlays(mounter, context.properties("ro.vndk.version"));
@@ -204,6 +212,10 @@ absl::Status WriteSwapHeader(const std::string& path) {
   const uint64_t page_size = sysconf(_SC_PAGESIZE);
   if (area.size() < 2 * page_size)
     return Invalid("it has ", area.size(), " bytes; zram needs zramsize=");
+  ASSIGN_OR_RETURN(const storage::Content content, storage::Probe(area));
+  if (content != storage::Content::kEmpty && content != storage::Content::kOther) {
+    return Invalid("it holds a file system, which swap would destroy; erase it if that is meant");
+  }
   storage::ByteWriter<std::endian::native> header;
   header.Zeros(kBootBlockSize)
       .U32(1)
@@ -238,7 +250,6 @@ absl::Status MountAll(const Arguments& args, CommandContext& context) {
   if (!encrypted.ok() || arguments.phase == MountPhase::kEarly) return Failed(encrypted.status());
 
   Publish(context, "ro.crypto.state", *encrypted ? "encrypted" : "unsupported");
-  if (*encrypted) Publish(context, "ro.crypto.type", "file");
   // Despite its name, Android raises this for file-based encryption too.
   context.outcome.events.emplace_back("nonencrypted");
   return absl::OkStatus();

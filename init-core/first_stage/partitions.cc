@@ -65,6 +65,12 @@ absl::Status Partitions::MapLogicalPartitions() {
 
   ASSIGN_OR_RETURN(auto mapper, storage::DeviceMapper::Open());
   for (const storage::LogicalPartition& partition : table->partitions) {
+    // Nothing signs this table, so it must not be able to name a verified device.
+    if (storage::IsReservedDeviceName(partition.name)) {
+      os::LogError(super_node, ": the partition ", partition.name,
+                   " is left out: such names are for verified boot's devices");
+      continue;
+    }
     std::vector<storage::DmTarget> targets;
     for (const storage::Extent& extent : partition.extents) {
       if (extent.zeros) {
@@ -112,14 +118,18 @@ absl::StatusOr<std::string> Partitions::NodeFor(const storage::FstabEntry& entry
 
   ASSIGN_OR_RETURN(auto mapper, storage::DeviceMapper::Open());
   const std::string name = storage::VerityDeviceName(entry);
-  if (auto made_before = mapper.Find(name); made_before.ok()) return made_before;
+  auto made_before = mapper.FindOver(name, "verity", node);
+  if (!absl::IsNotFound(made_before.status())) return made_before;
   ASSIGN_OR_RETURN(const auto target, verified_boot_.TableFor(entry, node));
   if (target) return mapper.Create(name, {*target}, true);
   if (entry.first_stage_mount) return node;
   // This tells mount_all that it may do without verification.
+  const std::string plain_name = storage::UnverifiedDeviceName(entry);
+  made_before = mapper.FindOver(plain_name, "linear", node);
+  if (!absl::IsNotFound(made_before.status())) return made_before;
   ASSIGN_OR_RETURN(const auto file, storage::PartitionFile::Open(node));
-  return mapper.Create(storage::UnverifiedDeviceName(entry),
-                       {{file.size() / storage::kSectorSize, "linear", node + " 0"}}, true);
+  return mapper.Create(plain_name, {{file.size() / storage::kSectorSize, "linear", node + " 0"}},
+                       true);
 }
 
 }  // namespace splinit::first_stage

@@ -7,6 +7,7 @@
 
 #include <cstring>
 
+#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 
 namespace splinit::storage {
@@ -16,6 +17,8 @@ constexpr char kControlNode[] = "/dev/device-mapper";
 constexpr unsigned kMiscMajor = 10;
 constexpr unsigned kControlMinor = 236;
 constexpr size_t kReplyRoom = 64 << 10;
+constexpr char kVeritySuffix[] = "-verity";
+constexpr char kUnverifiedSuffix[] = "-unverified";
 
 // A dm_ioctl and what follows it, in both directions.
 class DmRequest {
@@ -130,10 +133,31 @@ absl::StatusOr<std::vector<DmTarget>> DeviceMapper::Table(const std::string& nam
   return table;
 }
 
-std::string VerityDeviceName(const FstabEntry& entry) { return MountedName(entry) + "-verity"; }
+absl::StatusOr<std::string> DeviceMapper::FindOver(const std::string& name, std::string_view type,
+                                                   const std::string& node) {
+  ASSIGN_OR_RETURN(const std::vector<DmTarget> table, Table(name));
+  struct stat info {};
+  if (stat(node.c_str(), &info) != 0) return ErrnoError("cannot examine ", node);
+  if (table.size() == 1 && table[0].type == type) {
+    const std::vector<std::string> words = absl::StrSplit(table[0].parameters, ' ');
+    const size_t device = type == "verity" ? 1 : 0;  // After the version.
+    if (device < words.size() &&
+        words[device] == Cat(major(info.st_rdev), ":", minor(info.st_rdev))) {
+      return Find(name);
+    }
+  }
+  return Invalid("the dm device ", name, " is not for ", node,
+                 "; the mount points of verified partitions must differ in their last name");
+}
+
+std::string VerityDeviceName(const FstabEntry& entry) { return MountedName(entry) + kVeritySuffix; }
 
 std::string UnverifiedDeviceName(const FstabEntry& entry) {
-  return MountedName(entry) + "-unverified";
+  return MountedName(entry) + kUnverifiedSuffix;
+}
+
+bool IsReservedDeviceName(std::string_view name) {
+  return name.ends_with(kVeritySuffix) || name.ends_with(kUnverifiedSuffix);
 }
 
 }  // namespace splinit::storage

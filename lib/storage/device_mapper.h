@@ -33,6 +33,9 @@ class DeviceMapper {
   // The path of the node, or NotFound.
   absl::StatusOr<std::string> Find(const std::string& name);
   absl::StatusOr<std::vector<DmTarget>> Table(const std::string& name);
+  // As Find, but an error unless the device is one target of `type` on the block device `node`.
+  absl::StatusOr<std::string> FindOver(const std::string& name, std::string_view type,
+                                       const std::string& node);
 
  private:
   explicit DeviceMapper(os::UniqueFd control) : control_(std::move(control)) {}
@@ -44,5 +47,7 @@ class DeviceMapper {
 std::string VerityDeviceName(const FstabEntry& entry);
 // The name of the plain device that stands in its place when verification is turned off.
 std::string UnverifiedDeviceName(const FstabEntry& entry);
+// Whether either of the two can give this name.
+bool IsReservedDeviceName(std::string_view name);
 
 }  // namespace splinit::storage

@@ -177,6 +177,32 @@ void KeepProtection(std::string_view flag, FstabEntry& entry) {
   entry.avb |= meant.starts_with("avb");
   entry.file_encryption |= meant == "fileencryption";
   entry.metadata_encryption |= meant == "keydirectory" || meant == "metadata_encryption";
+  entry.full_disk_encryption |= meant == "encryptable" || meant.starts_with("force");
+  entry.old_verity |= meant.starts_with("verify");
+}
+
+void InheritProtection(const FstabEntry& from, FstabEntry& entry) {
+  entry.file_encryption |= from.file_encryption;
+  entry.metadata_encryption |= from.metadata_encryption;
+  if (entry.WantsVerity() || !from.WantsVerity()) return;
+  entry.avb = from.avb;
+  entry.vbmeta_partition = from.vbmeta_partition;
+  entry.avb_keys = from.avb_keys;
+  entry.avb_hashtree_digest = from.avb_hashtree_digest;
+}
+
+// Otherwise whoever makes the protected alternative fail gets the plain one mounted.
+void ShareProtection(std::vector<FstabEntry>& entries) {
+  for (const auto group : GroupAlternatives(entries)) {
+    FstabEntry strictest;
+    for (const FstabEntry& entry : group) {
+      if (entry.IsMountedByInit()) InheritProtection(entry, strictest);
+    }
+    for (FstabEntry& entry :
+         std::span(entries).subspan(group.data() - entries.data(), group.size())) {
+      if (entry.IsMountedByInit()) InheritProtection(strictest, entry);
+    }
+  }
 }
 
 class FstabParser {
@@ -197,6 +223,7 @@ class FstabParser {
       }
       ParseLine(line);
     }
+    ShareProtection(fstab_.entries);
     return std::move(fstab_);
   }
 

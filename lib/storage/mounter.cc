@@ -23,6 +23,11 @@ constexpr unsigned long kPropagationFlags = MS_SHARED | MS_SLAVE | MS_PRIVATE | 
 
 bool IsExtType(std::string_view type) { return type == "ext4" || type == "ext3" || type == "ext2"; }
 
+bool IsOfType(Content content, std::string_view type) {
+  if (content == Content::kF2fs) return type == "f2fs";
+  return (content == Content::kExt || content == Content::kExtDirty) && IsExtType(type);
+}
+
 std::string SourceName(const FstabEntry& entry) {
   return entry.type == "overlay" ? "overlay-" + entry.device : entry.device;
 }
@@ -43,6 +48,15 @@ absl::Status CheckProtection(const FstabEntry& entry, bool has_vold) {
     return Invalid("'verify' is the scheme from before AVB, which is not supported; use 'avb'");
   }
   return absl::OkStatus();
+}
+
+// The parser evens out neighbouring lines, but these may come from two sources or from lines apart.
+bool IsLessProtected(const FstabEntry& entry, std::span<const FstabEntry> alternatives) {
+  return std::ranges::any_of(alternatives, [&](const FstabEntry& other) {
+    return (other.WantsVerity() && !entry.WantsVerity()) ||
+           (other.file_encryption && !entry.file_encryption) ||
+           (other.metadata_encryption && !entry.metadata_encryption);
+  });
 }
 
 std::string OverlayOptions(const FstabEntry& entry) {
@@ -124,6 +138,16 @@ absl::Status Check(const FstabEntry& entry, const PartitionFile& partition, bool
   return absl::OkStatus();
 }
 
+// vold encrypts in place only the blocks that the file system calls used, so what is still in its
+// journal would be lost.
+absl::Status PrepareForEncryption(const FstabEntry& entry, const PartitionFile& partition,
+                                  Content content) {
+  if (!IsOfType(content, entry.type))
+    return Invalid("it holds a file system that is not ", entry.type);
+  if (content != Content::kExtDirty && !entry.check) return absl::OkStatus();
+  return Annotate(Check(entry, partition, false), "it must be sound to be encrypted in place");
+}
+
 absl::Status MountThroughVold(const FstabEntry& entry, const PartitionFile& partition,
                               Content content) {
   std::vector<std::string> command = {
@@ -131,6 +155,7 @@ absl::Status MountThroughVold(const FstabEntry& entry, const PartitionFile& part
   if (content != Content::kOther) {
     const bool empty = content == Content::kEmpty;
     if (empty && !entry.formattable) return Invalid("it is empty, and not 'formattable'");
+    if (!empty) RETURN_IF_ERROR(PrepareForEncryption(entry, partition, content));
     command = {"/system/bin/vdc",
                "cryptfs",
                "encryptFstab",
@@ -157,9 +182,7 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
   if (entry.metadata_encryption) return MountThroughVold(entry, partition, content);
 
   const bool writable = (entry.mount_flags & MS_RDONLY) == 0;
-  const bool is_ext = content == Content::kExt || content == Content::kExtDirty;
-  const bool checkable = writable && (is_ext ? IsExtType(entry.type)
-                                             : content == Content::kF2fs && entry.type == "f2fs");
+  const bool checkable = writable && IsOfType(content, entry.type);
   const auto check = [&](bool in_full) {
     const absl::Status checked = Check(entry, partition, in_full);
     if (!checked.ok() && (entry.check || !absl::IsNotFound(checked))) {
@@ -190,6 +213,14 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
   return status;
 }
 
+absl::Status MountWithoutPartition(const FstabEntry& entry) {
+  if (entry.WantsVerity() || entry.file_encryption || entry.metadata_encryption) {
+    return Invalid("verification and encryption take a partition, and '", entry.device,
+                   "' is none; give an absolute path, or add 'logical'");
+  }
+  return CallMount(entry, SourceName(entry));
+}
+
 }  // namespace
 
 bool IsMounted(const FstabEntry& entry) {
@@ -218,8 +249,13 @@ absl::StatusOr<const FstabEntry*> Mounter::Mount(std::span<const FstabEntry> alt
   }
   std::vector<std::string> failures;
   for (const FstabEntry& entry : alternatives) {
+    // Asked for one alternative, vold mounts whichever fits.
+    if (entry.metadata_encryption && IsMounted(entry)) return &entry;
     const absl::Status status =
-        HasBlockDevice(entry) ? MountPartition(*this, entry) : CallMount(entry, SourceName(entry));
+        IsLessProtected(entry, alternatives)
+            ? Invalid("it lacks the verification or encryption of another line")
+        : HasBlockDevice(entry) ? MountPartition(*this, entry)
+                                : MountWithoutPartition(entry);
     if (status.ok()) {
       os::LogInfo("mounted ", entry.device, " on ", entry.mount_point, " (", entry.type, ")");
       if (!entry.flags_without_effect.empty()) {

@@ -9,18 +9,22 @@ namespace {
 
 constexpr uint64_t kSuperblockOffset = 1024;
 constexpr uint64_t kSuperblockSize = 1024;
-constexpr uint64_t kErasedSpan = 1 << 20;
+constexpr uint64_t kErasedSpan = 4 << 20;  // f2fs has its first checkpoint at 2 MiB.
 constexpr uint32_t kF2fsMagic = 0xf2f52010;
 // Where the second block group begins, for blocks of 1, 2 and 4 KiB.
 constexpr uint64_t kSpareExtSuperblocks[] = {8193 * 1024, 16384 * 2048, 32768 * 4096};
 
 Content ClassifySuperblock(std::string_view superblock) {
   constexpr uint16_t kExtMagic = 0xef53;
+  constexpr uint32_t kLatestRevision = 1;
   constexpr uint16_t kCleanState = 1;
   constexpr uint32_t kNeedsRecovery = 4;
   if (LittleReader(superblock).U32() == kF2fsMagic) return Content::kF2fs;
   LittleReader reader(superblock.substr(0x38));
-  if (reader.U16() != kExtMagic) return Content::kOther;
+  // The magic number alone would be found in one ciphertext of 65,536.
+  if (reader.U16() != kExtMagic || LittleReader(superblock.substr(0x4c)).U32() > kLatestRevision) {
+    return Content::kOther;
+  }
   const bool clean = reader.U16() == kCleanState &&
                      (LittleReader(superblock.substr(0x60)).U32() & kNeedsRecovery) == 0;
   return clean ? Content::kExt : Content::kExtDirty;

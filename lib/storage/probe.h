@@ -13,7 +13,7 @@ enum class Content {
   kOther,  // Another file system, a damaged one, or ciphertext.
 };
 
-// A partition is empty if its first MiB is all 0x00 or all 0xff, and no spare ext superblock is
+// A partition is empty if its first 4 MiB are all 0x00 or all 0xff, and no spare ext superblock is
 // left beyond. So a file system that has only lost its first blocks does not count as empty.
 absl::StatusOr<Content> Probe(const PartitionFile& partition);
 

@@ -104,6 +104,43 @@ TEST(Disk, RefusesAFlippedByteInVbmetaWhenLockedAndWarnsWhenUnlocked) {
   EXPECT_THAT(result.err, HasSubstr("a reboot inside ends the run"));
 }
 
+TEST(Disk, NothingStandsInForAVerifiedPartition) {
+  const Tree tree("on late-init\n  mount_all /system/etc/fstab.late\n",
+                  {{"fstab.splinit", R"(system /system erofs ro logical,avb,first_stage_mount
+vendor /vendor erofs ro logical,avb,first_stage_mount
+vendor-verity /decoy erofs ro logical
+late-unverified /late_decoy erofs ro logical
+one /one/firmware erofs ro logical,avb,first_stage_mount
+two /two/firmware erofs ro logical,avb,first_stage_mount,nofail
+signed /signed erofs ro logical,avb_keys=/no_keys,first_stage_mount,nofail
+signed /signed erofs ro logical,first_stage_mount,nofail
+late /late erofs ro logical,avb_keys=/no_keys
+)"},
+                   {"system/etc/fstab.late", R"(late /late erofs ro logical,avb_keys=/no_keys
+two /two/firmware erofs ro logical,avb
+tmpfs /relative tmpfs ro avb
+)"},
+                   {"vendor/file", "vendor\n"},
+                   {"decoy/file", "decoy\n"},
+                   {"late/file", "late\n"},
+                   {"late_decoy/file", "decoy\n"},
+                   {"one/firmware/file", "one\n"},
+                   {"two/firmware/file", "two\n"},
+                   {"signed/file", "signed\n"}});
+  const Result result = BootVm(tree.path(), std::string(kLayers) + R"(
+    layers /vendor; cat /vendor/file /late/file /one/firmware/file /two/firmware/file /signed/file)");
+  EXPECT_EQ(result.out, "vendor-verity vendor super\nvendor\none\n") << result;
+  for (const char* expected :
+       {"the partition vendor-verity is left out",
+        "fstab.splinit:6: /two/firmware not mounted: the dm device firmware-verity is not for",
+        "fstab.splinit:8: /signed not mounted: signed fails verification",
+        "fstab.late:1: /late not mounted: the first stage has not verified it",
+        "fstab.late:2: /two/firmware not mounted: the dm device firmware-verity is not for",
+        "fstab.late:3: /relative not mounted: verification and encryption take a partition"}) {
+    EXPECT_THAT(result.err, HasSubstr(expected));
+  }
+}
+
 TEST(Disk, MountsAsTheFlagsSay) {
   const Tree tree(
       R"(
@@ -115,6 +152,7 @@ on late-init
     mount_all /vendor/etc/fstab.refused
     swapon_all
     swapon_all
+    swapon_all /vendor/etc/fstab.refused
     verity_update_state
     exec -- /system/bin/sh -c "truncate -s 4M /data/loop && /system/bin/mke2fs -q -t ext4 /data/loop"
     mkdir /mnt/loop
@@ -143,13 +181,15 @@ merged /odm overlay ro,lowerdir=/product/odm:/absent:/odm overlayfs_remove_missi
 /dev/block/by-name/fresh /fresh ext4 noatime wait,formattable
 /dev/block/by-name/broken /broken ext4 noatime wait,check,formattable,nofail
 /dev/block/by-name/rescue /rescue ext4 noatime recoveryonly
+/dev/block/by-name/spare /oem_spare ext4 noatime defaults
 /dev/block/by-name/misc /misc emmc defaults defaults
 /devices/*/usb* auto auto defaults voldmanaged=usb:auto,encryptable=userdata
 /dev/block/zram0 none swap defaults zramsize=8388608
 )"},
        {"vendor/etc/fstab.refused",
         "/dev/block/by-name/rescue /rescue ext4 noatime formattable,fileencryption=aes-256-xts\n"
-        "/dev/block/by-name/nowhere /mnt/nowhere ext4 noatime defaults\n"},
+        "/dev/block/by-name/nowhere /mnt/nowhere ext4 noatime defaults\n"
+        "/dev/block/by-name/spare none swap defaults defaults\n"},
        {"vendor/etc/fstab.undo", "/dev/block/by-name/fresh /fresh ext4 noatime defaults\n"},
        {"system/system_ext/etc/init/config/skip_mount.cfg", "# Not on this product.\n/oe*\n"},
        {"late/file", "late\n"},
@@ -187,6 +227,7 @@ merged /odm overlay ro,lowerdir=/product/odm:/absent:/odm overlayfs_remove_missi
   EXPECT_THAT(
       result.err,
       ContainsRegex("wanted /dev/block/by-name/nowhere; found in /dev/block/by-name: .*userdata"));
+  EXPECT_THAT(result.err, HasSubstr("no swap on /dev/block/by-name/spare: it holds a file system"));
   EXPECT_THAT(result.err, HasSubstr("these flags have no effect in splinit: quota"));
 
   EXPECT_EQ(result.status, 1);
@@ -200,8 +241,12 @@ TEST(Disk, SetsEncryptionPoliciesWhereVoldIsAndKeepsDataInAFolder) {
   const Tree tree(
       R"(
 on late-init
+    wait /dev/block/by-name/inner
+    # An unclean file system, without a checksum that its changed state would break.
+    exec -- /system/bin/mke2fs -qF -t ext4 -O ^metadata_csum /dev/block/by-name/inner
+    exec -- /system/bin/sh -c "head -c 2 /dev/zero | dd of=/dev/block/by-name/inner bs=1 seek=1082"
     mount_all
-    mkdir /data/unencrypted 0700 root root encryption=None
+    installkey /data
     mkdir /data/keyless 0700 root root encryption=Require
     write /data/unencrypted/mode aes-256-xts:aes-256-cts:v1
     write /data/unencrypted/ref 12345678
@@ -209,17 +254,26 @@ on late-init
     mkdir /data/full 0700 root root encryption=Require
     mkdir /data/tried 0700 root root encryption=Attempt
     mkdir /data/cache 0700 root root encryption=DeleteIfNecessary
+on property:test.late=1
+    mount_all --late
 )",
       {{"system/bin/vold", "#!/system/bin/sh\n"},
-       {"system/bin/vdc", "#!/system/bin/sh\n"},
+       {"system/bin/vdc", R"(#!/system/bin/sh
+echo $* | sed 's|/dev/block/[a-z0-9]* ||' >>/dev/vdc
+[ $2 != encryptFstab ] || echo state $(od -An -tu2 -j1082 -N2 $3) >>/dev/vdc
+)"},
        {"fstab.splinit",
         "system /system erofs ro wait,logical,first_stage_mount\n"
-        "/dev/block/by-name/userdata /data ext4 noatime wait,fileencryption=aes-256-xts\n"}});
+        "/dev/block/by-name/userdata /data ext4 noatime wait,fileencryption=aes-256-xts\n"
+        "/dev/block/by-name/inner /inner f2fs noatime wait,keydirectory=/keys\n"
+        "/dev/block/by-name/inner /inner ext4 noatime wait\n"}});
   const Folder data;
   for (const char* file : {"full/file", "tried/file", "cache/file"}) data.Add({file, "x"});
+  // This vold never mounts /inner, so mount_all fails; /data must be encrypted all the same.
   // Without its key, nothing can be made in an encrypted folder. The streams take any bytes.
   Process vm(VmCommand(tree.path(), R"(
-    getprop ro.crypto.state; getprop ro.crypto.type
+    getprop ro.crypto.type; cat /dev/vdc; grep /inner /proc/mounts
+    echo "[$(getprop ro.crypto.state)]"; setprop test.late 1; wait_prop ro.crypto.state encrypted
     cd /data; for folder in unencrypted keyless secret full tried cache; do
       touch $folder/new 2>/dev/null && echo $folder is plain
     done; ls */file
@@ -228,9 +282,11 @@ on late-init
   ASSERT_TRUE(vm.WaitForErr("to standard error")) << vm.Finish();
   vm.Write(std::string(1 << 20, '\xff'));
   const Result result = vm.Finish();
-  EXPECT_EQ(result.out,
-            "encrypted\nfile\nunencrypted is plain\nfull is plain\ntried is plain\n"
-            "full/file\ntried/file\n1048576\n")
+  EXPECT_EQ(
+      result.out,
+      "file\ncryptfs encryptFstab /inner false ext4 false 0\nstate 1\n"
+      "--wait cryptfs enablefilecrypto\n[]\nunencrypted is plain\nfull is plain\ntried is plain\n"
+      "full/file\ntried/file\n1048576\n")
       << result;
   EXPECT_THAT(result.err, HasSubstr("cannot encrypt /data/full"));
   EXPECT_THAT(result.err, Not(HasSubstr("cannot encrypt /data/tried")));

@@ -7,6 +7,7 @@
 #include "lib/os/files.h"
 #include "lib/storage/fstab_source.h"
 #include "lib/storage/mount_table.h"
+#include "lib/storage/mounter.h"
 #include "lib/text/lines.h"
 #include "tests/boot/harness.h"
 
@@ -93,6 +94,29 @@ TEST(Fstab, AMistypedLineNeverLosesItsProtection) {
     EXPECT_TRUE(ParseFstab("fstab", Cat("/dev/a /a ext4 rw ", flags)).entries.at(0).file_encryption)
         << flags;
   }
+  EXPECT_TRUE(ParseFstab("fstab", "/dev/a /a ext4 rw forceencrpt=footer")
+                  .entries.at(0)
+                  .full_disk_encryption);
+  EXPECT_TRUE(ParseFstab("fstab", "/dev/a /a ext4 ro wait, verify").entries.at(0).old_verity);
+}
+
+TEST(Fstab, NoAlternativeIsAWayAroundAnothersProtection) {
+  const Fstab fstab = ParseFstab("fstab", R"(
+v /vendor erofs ro logical,avb=vbmeta_vendor,avb_keys=/k
+v /vendor ext4 ro logical
+/dev/d /data ext4 rw wait
+/dev/d /data f2fs rw fileencryption=x,keydirectory=/k
+/dev/d /data ext4 rw recoveryonly
+/dev/c /cache ext4 rw wait)");
+  std::vector<std::string> protections;
+  protections.reserve(fstab.entries.size());
+  for (const FstabEntry& entry : fstab.entries) {
+    protections.push_back(Cat(entry.avb ? "avb=" : "", entry.vbmeta_partition, entry.avb_keys,
+                              entry.file_encryption ? "files" : "",
+                              entry.metadata_encryption ? "+metadata" : ""));
+  }
+  EXPECT_THAT(protections, ElementsAre("avb=vbmeta_vendor/k", "avb=vbmeta_vendor/k",
+                                       "files+metadata", "files+metadata", "", ""));
 }
 
 TEST(Fstab, ReadsFilesAsPeopleSaveThem) {
@@ -177,6 +201,26 @@ TEST(FstabSource, PutsTheDeviceTreeFirstAndAppliesSlotsAndSkips) {
   EXPECT_THAT(fstab.findings[0].message, HasSubstr("lacks the property 'type'"));
   EXPECT_THAT(SourceIn(root, {}).Read("/fstab.h").status().ToString(),
               HasSubstr("/fstab.h:1: 'slotselect' needs a slot"));
+}
+
+// No device is ever found, so nothing is mounted.
+TEST(Mounter, DoesNotFallBackToAPlainLineFromAnotherSource) {
+  for (const char* flag : {"avb", "fileencryption=x", "keydirectory=/k"}) {
+    const FstabEntry entries[] = {
+        ParseFstab("tree", Cat("/no/guarded /no/place ext4 ro ", flag)).entries.at(0),
+        ParseFstab("file", "/no/plain /no/place ext4 ro wait").entries.at(0)};
+    std::vector<std::string> tried;
+    const Mounter mounter{.find_device =
+                              [&](const FstabEntry& entry) {
+                                tried.push_back(entry.device);
+                                return absl::NotFoundError("missing");
+                              },
+                          .has_vold = true};
+    EXPECT_THAT(
+        mounter.Mount(entries).status().ToString(),
+        HasSubstr("file:1: /no/place not mounted: it lacks the verification or encryption"));
+    EXPECT_THAT(tried, ElementsAre("/no/guarded")) << flag;
+  }
 }
 
 TEST(MountTable, UndoesEscapes) { EXPECT_EQ(UnescapeMountPath("/a\\040b\\134"), "/a b\\"); }

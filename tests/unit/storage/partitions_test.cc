@@ -141,9 +141,10 @@ TEST(Probe, CallsOnlyAnErasedPartitionEmpty) {
   EXPECT_EQ(*Probe(FileOf(std::string(kSize, '\xff'))), Content::kEmpty);
 
   std::string bytes(kSize, '\0');
-  bytes[500'000] = 1;
+  constexpr size_t kF2fsCheckpoint = 2 << 20;
+  bytes[kF2fsCheckpoint] = 1;
   EXPECT_EQ(*Probe(FileOf(bytes)), Content::kOther);
-  bytes[500'000] = 0;
+  bytes[kF2fsCheckpoint] = 0;
   Poke<uint16_t>(bytes, 8193 * 1024 + 56, 0xef53);
   EXPECT_EQ(*Probe(FileOf(bytes)), Content::kOther) << "a spare superblock is left";
   Poke<uint16_t>(bytes, 1024 + 56, 0xef53);
@@ -153,6 +154,13 @@ TEST(Probe, CallsOnlyAnErasedPartitionEmpty) {
   EXPECT_EQ(*Probe(FileOf(bytes)), Content::kExtDirty);
   Poke<uint32_t>(bytes, 1024, 0xf2f52010);
   EXPECT_EQ(*Probe(FileOf(bytes)), Content::kF2fs);
+}
+
+TEST(Probe, DoesNotTakeCiphertextForExtByItsMagicNumber) {
+  std::string bytes;
+  while (bytes.size() < 4096) bytes += Digest(Hash::kSha256, bytes);
+  Poke<uint16_t>(bytes, 1024 + 56, 0xef53);
+  EXPECT_EQ(*Probe(FileOf(bytes)), Content::kOther);
 }
 
 }  // namespace
