@@ -47,6 +47,10 @@ subdir('propertyd')
 subdir('subcontextd')
 subdir('ueventd')
 subdir('tools')
+# What gets installed. Meson's default target would build every test as well.
+alias_target('programs', first_stage_program, init_program, engine_program, propertyd, subcontextd,
+  ueventd_program, splinit_tool, toolbox, stand_in, client_library, c_library.get_shared_lib(),
+  c_library.get_static_lib())
 if get_option('tests')
   subdir('tests')
 endif

@@ -89,8 +89,12 @@ void CompareSupervisors(int services, int rounds) {
   rows(Cat("Shut down ", services, " services"), &Lifetime::shutdown_ms, "ms",
        [](auto& other) { return other.shuts_down; });
   rows(Cat("PSS with ", services, " services, all"), &Lifetime::total_kib, "KiB", is_peer);
-  std::printf("| PSS with %d services, PID 1 | %s | | |\n", services,
-              Figure(Column(lives["splinit"], &Lifetime::pid1_kib), "KiB").c_str());
+  rows(Cat("PSS with ", services, " services, without code"), &Lifetime::data_kib, "KiB", is_peer);
+  for (const auto& [what, field] : {std::pair{"PID 1", &Lifetime::pid1_kib},
+                                    std::pair{"all, after one has died", &Lifetime::working_kib}}) {
+    std::printf("| PSS with %d services, %s | %s | | |\n", services, what,
+                Figure(Column(lives["splinit"], field), "KiB").c_str());
+  }
 }
 
 void AtRest() {

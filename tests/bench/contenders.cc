@@ -1,9 +1,11 @@
 #include "tests/bench/contenders.h"
 
+#include <poll.h>
 #include <sched.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include <cstring>
@@ -141,6 +143,12 @@ double ContextSwitches(const std::vector<pid_t>& pids) {
   return total;
 }
 
+double MemoryOf(const std::vector<pid_t>& pids, const std::string& label) {
+  double total = 0;
+  for (const pid_t pid : pids) total += Field(Cat("/proc/", pid, "/smaps_rollup"), label);
+  return total;
+}
+
 double Milliseconds(os::Nanos time) { return static_cast<double>(time) / os::kMillisecond; }
 
 }  // namespace
@@ -238,17 +246,25 @@ Lifetime Live(const Contender& contender, const Words& command, const Scratch& s
   usleep(250'000);
   Lifetime life{.start_ms = Milliseconds(last_start - launched_at)};
   const std::vector<pid_t> supervisors = SupervisorsFrom(pid1);
-  life.pid1_kib = Field(Cat("/proc/", pid1, "/smaps_rollup"), "Pss:");
-  for (const pid_t pid : supervisors)
-    life.total_kib += Field(Cat("/proc/", pid, "/smaps_rollup"), "Pss:");
+  life.pid1_kib = MemoryOf({pid1}, "Pss:");
+  life.total_kib = MemoryOf(supervisors, "Pss:");
+  life.data_kib = life.total_kib - MemoryOf(supervisors, "Pss_File:");
   const double switches = ContextSwitches(supervisors);
   usleep(rest / 1000);
   life.wakeups = ContextSwitches(supervisors) - switches;
 
+  // Work brings back the code that was let go after the boot.
+  if (is_splinit) kill(ChildrenOf(pid1).back(), SIGKILL);
+  usleep(100'000);
+  life.working_kib = MemoryOf(supervisors, "Pss:");
+
+  const os::UniqueFd process(static_cast<int>(syscall(SYS_pidfd_open, pid1, 0)));
   const os::Nanos stopped_at = os::Now();
-  kill(launched, contender.shuts_down ? SIGTERM : SIGKILL);
-  waitpid(launched, nullptr, 0);
+  kill(pid1, contender.shuts_down ? SIGTERM : SIGKILL);
+  pollfd end{process.get(), POLLIN, 0};
+  Require(poll(&end, 1, 60'000) == 1, contender.name + " did not end");
   life.shutdown_ms = Milliseconds(os::Now() - stopped_at);
+  waitpid(launched, nullptr, 0);
   return life;
 }
 

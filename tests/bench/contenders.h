@@ -49,6 +49,8 @@ struct Lifetime {
   // Without the services.
   double pid1_kib;
   double total_kib;
+  double data_kib;
+  double working_kib;
   double wakeups;
 };
 
