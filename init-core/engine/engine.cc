@@ -17,6 +17,9 @@ constexpr auto kSettlingTime = 100 * kj::MILLISECONDS;
 constexpr size_t kPauseAbove = 256;
 constexpr size_t kResumeBelow = 64;
 constexpr os::Nanos kLongestStall = 200 * os::kMillisecond;
+// While a shutdown ends this many services, they need the processors more than their reports do.
+constexpr size_t kStormSize = 32;
+constexpr auto kStormPause = 2 * kj::MILLISECONDS;
 
 template <typename Wire, typename Plain>
 void ShowLinkMessage(Audience<model::Message>& monitors, const char* from, const char* to,
@@ -220,8 +223,11 @@ void Engine::OnExits(model::Exits exits) {
       channels_.ReadNotificationsOf(kj::cp(service->name));
   }
   Feed(std::move(exits));
-  // After the requests that the exits caused are on their way.
-  daemon_.Spawn(kj::evalLast([this] { Tell({model::ExitsSaved{state().next_exit}}); }));
+  // After the requests that the exits caused are on their way. PID 1 gathers exits until then.
+  const auto acknowledge = [this] { Tell({model::ExitsSaved{state().next_exit}}); };
+  const bool expects_storm = state().shutdown && heart_->ProcessCount() > kStormSize;
+  daemon_.Spawn(expects_storm ? daemon_.timer().afterDelay(kStormPause).then(kj::cp(acknowledge))
+                              : kj::evalLast(kj::cp(acknowledge)));
 }
 
 void Engine::Resume() {

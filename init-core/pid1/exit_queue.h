@@ -14,6 +14,8 @@ class ExitQueue {
   bool IsFull() const { return exits_.size() >= kCapacity; }
   bool HasUnsaved() const { return !exits_.empty(); }
   bool HasUnsent() const { return sent_ < exits_.size(); }
+  // One batch at a time, so that a storm of exits makes larger batches and not more of them.
+  bool MaySend() const { return sent_ == 0 && HasUnsent(); }
 
   void Add(const model::Exit& exit) { exits_.push_back(exit); }
 

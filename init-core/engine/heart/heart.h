@@ -19,6 +19,7 @@ class Heart {
   os::Nanos NextTick() const;
   // The queued triggers of propertyd's clients; 0 while the queue waits for what may be a client.
   size_t ClientBacklog() const;
+  size_t ProcessCount() const { return machine_.index.services_by_pid.size(); }
   const model::Service* ServiceOf(int32_t pid) const;
 
  private:
