@@ -8,44 +8,11 @@
 #include <cstring>
 
 #include "lib/os/files.h"
+#include "lib/rc/program_head.h"
 #include "subcontextd/command.h"
 
 namespace splinit::subcontextd {
 namespace {
-
-std::string ReadHead(const std::string& path) {
-  std::string head(8192, '\0');
-  const auto file = os::Open(path, O_RDONLY | O_NONBLOCK);
-  head.resize(file.ok() ? std::max<ssize_t>(read(file->get(), head.data(), head.size()), 0) : 0);
-  return head;
-}
-
-template <typename Header, typename Segment>
-std::string ElfInterpreter(std::string_view head) {
-  Header header{};
-  head.copy(reinterpret_cast<char*>(&header), sizeof header);
-  for (size_t i = 0; i < header.e_phnum; ++i) {
-    Segment segment{};
-    const uint64_t offset = header.e_phoff + i * sizeof segment;
-    if (offset >= head.size()) break;
-    head.copy(reinterpret_cast<char*>(&segment), sizeof segment, offset);
-    if (segment.p_type != PT_INTERP || segment.p_offset >= head.size()) continue;
-    const std::string_view name = head.substr(segment.p_offset, segment.p_filesz);
-    return std::string(name.substr(0, name.find('\0')));
-  }
-  return "";
-}
-
-// The program that the kernel runs in order to run this one; empty if there is none.
-std::string InterpreterOf(std::string_view head) {
-  if (head.starts_with("#!")) {
-    head.remove_prefix(std::min(head.find_first_not_of(" \t", 2), head.size()));
-    return std::string(head.substr(0, head.find_first_of(" \t\n")));
-  }
-  if (!head.starts_with(ELFMAG) || head.size() <= EI_CLASS) return "";
-  return head[EI_CLASS] == ELFCLASS64 ? ElfInterpreter<Elf64_Ehdr, Elf64_Phdr>(head)
-                                      : ElfInterpreter<Elf32_Ehdr, Elf32_Phdr>(head);
-}
 
 bool MayExecute(const struct stat& info, const Identity& identity) {
   if (identity.user == 0) return true;
@@ -95,8 +62,8 @@ absl::Status ExplainExecFailure(const std::string& path, int error,
   RETURN_IF_ERROR(CheckProgram(path));
   if (error == EACCES) RETURN_IF_ERROR(CheckAccess(path, identity.value_or(Identity{})));
 
-  const std::string head = ReadHead(path);
-  if (const std::string interpreter = InterpreterOf(head); !interpreter.empty()) {
+  const std::string head = rc::ReadProgramHead(path).value_or("");
+  if (const std::string interpreter = rc::InterpreterOf(head); !interpreter.empty()) {
     if (interpreter.ends_with('\r')) {
       return Invalid("the #! line of ", path, " ends in CRLF; save the script with LF line ends");
     }

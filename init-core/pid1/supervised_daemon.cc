@@ -122,6 +122,13 @@ void SupervisedDaemon::Replace(std::string why) {
   if (process_ && status_.state == State::kRunning) Kill(std::move(why));
 }
 
+void SupervisedDaemon::Release() {
+  if (status_.state != State::kWaitingForDebugger) return;
+  for (const auto* process : {process_.get(), successor_.get()}) {
+    if (process != nullptr) process->Signal(SIGCONT);
+  }
+}
+
 bool SupervisedDaemon::OnExit(const model::Exit& exit) {
   if (successor_ && successor_->Reaped(exit.pid)) {
     DropSuccessor(model::DescribeExit(exit));

@@ -46,6 +46,8 @@ class SupervisedDaemon {
   void Suspect();
   // Kills it, unless it is on its way up anyway.
   void Replace(std::string why);
+  // If it still waits for a debugger, lets it go on without one.
+  void Release();
 
   // Whether that child was this daemon.
   bool OnExit(const model::Exit& exit);

@@ -143,6 +143,7 @@ void Supervisor::ReadSignals() {
 void Supervisor::RequestShutdown(std::string command, std::string cause) {
   if (shutdown_) return;
   shutdown_ = {std::move(command), std::move(cause), false, os::Now() + kShutdownStartPatience};
+  for (SupervisedDaemon& daemon : daemons_) daemon.Release();
   if (DaemonProcess* process = engine().process()) {
     process->Post({model::ShutdownRequest{shutdown_->command, shutdown_->cause}});
   }
@@ -167,7 +168,7 @@ void Supervisor::Reap() {
 
 void Supervisor::SendExits() {
   DaemonProcess* process = engine().process();
-  while (process != nullptr && !process->HasBacklog() && exits_.HasUnsent()) {
+  if (process != nullptr && exits_.MaySend()) {
     process->Post({exits_.TakeUnsent()});
   }
 }
@@ -246,6 +247,7 @@ void Supervisor::OnEngineMessage(Received received) {
     settles_ = true;
   } else if (const auto* begun = std::get_if<model::ShutdownBegun>(&payload)) {
     if (std::exchange(engine_knows_of_shutdown_, true)) return;
+    for (SupervisedDaemon& daemon : daemons_) daemon.Release();
     shutdown_ = *begun;
     shutdown_->deadline = std::clamp(begun->deadline, os::Now(), os::Now() + kLongestShutdown);
   } else if (std::holds_alternative<model::ShutdownDone>(payload) && shutdown_) {

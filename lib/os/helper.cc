@@ -6,6 +6,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstring>
@@ -67,6 +68,16 @@ bool CollectOutput(HelperPipes& pipes, std::array<std::string, kPipeCount>& text
   return true;
 }
 
+// A program may close its pipes and run on. Without pidfds, it is trusted to end.
+bool EndsBy(pid_t child, Nanos deadline) {
+  const UniqueFd process(static_cast<int>(syscall(SYS_pidfd_open, child, 0)));
+  pollfd end{process.get(), POLLIN, 0};
+  const auto left_ms = [deadline] {
+    return static_cast<int>(std::max<Nanos>(deadline - Now(), 0) / kMillisecond) + 1;
+  };
+  return !process.valid() || TEMP_FAILURE_RETRY(poll(&end, 1, left_ms())) != 0;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> RunHelper(const Helper& helper) {
@@ -88,7 +99,8 @@ absl::StatusOr<std::string> RunHelper(const Helper& helper) {
   writers = {};
 
   std::array<std::string, kPipeCount> texts;
-  const bool in_time = CollectOutput(readers, texts, Now() + helper.timeout);
+  const Nanos deadline = Now() + helper.timeout;
+  const bool in_time = CollectOutput(readers, texts, deadline) && EndsBy(child, deadline);
   if (!in_time) kill(child, SIGKILL);
   int status = 0;
   if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0) return ErrnoError("lost ", program);

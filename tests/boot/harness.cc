@@ -113,6 +113,11 @@ Result Process::Finish() {
   if (pid_ > 0 && waitpid(std::exchange(pid_, -1), &status, 0) > 0) {
     result_.status = WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
   }
+  // Recovery would hide a daemon's crash from every other expectation.
+  for (const char* death : {"SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE"}) {
+    EXPECT_EQ(result_.err.find(Cat(death, "; restarting it")), std::string::npos) << result_;
+  }
+  EXPECT_EQ(result_.err.find("exited with status 1; restarting it"), std::string::npos) << result_;
   return result_;
 }
 

@@ -234,6 +234,14 @@ TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
       << result;
 }
 
+TEST(Debugging, ADaemonThatStillWaitsForItsDebuggerTakesPartInTheShutdown) {
+  for (const char* daemon : {"init-engine", "subcontextd"}) {
+    const Result result = BootWorkload(
+        WorkloadTree(), Cat("splinit restart ", daemon, " --wait-debugger > /dev/null"));
+    EXPECT_EQ(result.out, "shutdown\n") << result;
+  }
+}
+
 TEST(Debugging, ServicesStayChildrenOfInitWhenTheirLauncherRunsUnderATool) {
   const Result result =
       Tree("service s /system/bin/sleep 9999\n",

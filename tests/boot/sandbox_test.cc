@@ -108,6 +108,11 @@ TEST(BootCommand, UntilEndsAStuckBoot) {
   EXPECT_EQ(result.status, 0) << result;
 }
 
+TEST(BootCommand, UntilTakesAnUnsetPropertyForEmpty) {
+  const Result result = Tree(kStuckScript).Boot("", {"--until", "never.set="});
+  EXPECT_EQ(result.status, 0) << result;
+}
+
 TEST(BootCommand, RunsUntilASignalAndShutsDownInOrder) {
   const Tree tree("on shutdown\n  write /dev/kmsg \"goodbye\\n\"\n");
   for (const int signal : {SIGTERM, SIGINT}) {

@@ -296,6 +296,8 @@ TEST(Helper, EachWayToFailIsNamed) {
   EXPECT_EQ(run({"/bin/sh", "-c", "exit 3"}), "/bin/sh exited with status 3");
   EXPECT_EQ(run({"/nonexistent"}), "cannot run /nonexistent: No such file or directory");
   EXPECT_EQ(run({"/bin/sleep", "600"}, os::kMillisecond), "/bin/sleep did not finish within 1 ms");
+  EXPECT_EQ(run({"/bin/sh", "-c", "exec /bin/sleep 600 >&- 2>&-"}, 100 * os::kMillisecond),
+            "/bin/sh did not finish within 100 ms");
 }
 
 TEST(FileContexts, RankAcrossPartitionsAndSurviveBadLines) {

@@ -164,6 +164,12 @@ BootOutcome BootFollower::WaitUntilDone() {
   if (options_.until) filter.properties = {options_.until->name};
   absl::Status status =
       client_.Watch(filter, [this](const model::Notice& notice) { OnNotice(notice); });
+  if (status.ok() && options_.until && options_.until->value.empty()) {
+    // A property that was never set is empty too, and gives no notice.
+    const auto properties = client_.GetProperties(options_.until->name);
+    status = properties.status();
+    done_ |= properties.ok() && properties->empty();
+  }
   if (!status.ok() && !absl::IsCancelled(status) && !absl::IsDeadlineExceeded(status)) {
     if (absl::IsFailedPrecondition(status))
       os::LogError("cannot follow the boot: ", status.message());
