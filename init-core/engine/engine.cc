@@ -139,13 +139,12 @@ void Engine::KeepInitInformed() {
 void Engine::ThrottleClients() {
   const size_t backlog = heart_->ClientBacklog();
   const bool has_moved = backlog < std::exchange(client_backlog_, backlog) || backlog == 0;
-  if (backlog < kResumeBelow) {
+  // A command hangs. Control requests and the shutdown come from clients too.
+  const bool is_stalled = !has_moved && pause_until_ != 0 && os::Now() >= pause_until_;
+  if (backlog < kResumeBelow || is_stalled) {
     pause_until_ = 0;
   } else if (has_moved && (pause_until_ != 0 || backlog > kPauseAbove)) {
     pause_until_ = os::Now() + kLongestStall;
-  } else if (pause_until_ != 0 && os::Now() >= pause_until_) {
-    // A command hangs. Control requests and the shutdown come from clients too.
-    pause_until_ = 0;
   }
   peers_.PauseClients(pause_until_ != 0);
 }

@@ -104,8 +104,9 @@ absl::Status Holdings::OpenSockets(const std::vector<std::string>& boot_argument
 
 absl::Status Holdings::Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
                            std::vector<model::Daemon> users, bool is_inbox) {
-  if (fd.ok()) holdings_.push_back({name, *std::move(fd), std::move(users), is_inbox});
-  return fd.status();
+  RETURN_IF_ERROR(fd.status());
+  holdings_.push_back({name, *std::move(fd), std::move(users), is_inbox});
+  return absl::OkStatus();
 }
 
 NamedDescriptors Holdings::For(model::Daemon daemon) const {

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "lib/os/files.h"
+#include "lib/os/status.h"
 #include "tests/boot/harness.h"
 
 namespace splinit::test {
@@ -44,8 +45,7 @@ TEST(Supervision, AStartRightAfterAnExitIsNotLost) {
 TEST(Supervision, WhatAnExecSetsIsSeenByTheNextCommand) {
   std::string script = "on init\n";
   for (int i = 0; i < 30; ++i) {
-    const std::string number = std::to_string(i);
-    script += " exec -- /system/bin/setprop a " + number + "\n write /data/" + number + " ${a}\n";
+    script += Cat(" exec -- /system/bin/setprop a ", i, "\n write /data/", i, " ${a}\n");
   }
   const Result result = Tree(script).Boot(
       "for i in $(seq 0 29); do [ $(cat /data/$i) = $i ] || echo stale; done; echo done");

@@ -76,7 +76,8 @@ void Define(Machine& machine, model::ServiceSpec spec, uint64_t order,
   service.next_spec.clear();
 }
 
-void Install(Machine& machine, model::Scripts scripts, std::map<std::string, Definition> chosen) {
+void Install(Machine& machine, model::Scripts scripts,
+             const std::map<std::string, Definition>& chosen) {
   model::EngineState& state = machine.state;
   const uint64_t first_order = state.next_id;
   state.next_id += scripts.services.size();
@@ -108,7 +109,7 @@ void AddScripts(Machine& machine, model::Scripts scripts) {
     machine.Log(LevelOf(finding.severity), model::DescribeLocation(finding.where), ": ",
                 finding.message);
   }
-  Install(machine, std::move(scripts), std::move(chosen));
+  Install(machine, std::move(scripts), chosen);
 }
 
 std::vector<model::Finding> ReloadObstacles(const model::EngineState& state,
@@ -134,7 +135,7 @@ void ReplaceScripts(Machine& machine, model::Scripts scripts) {
   machine.state.files.clear();
   machine.state.findings.clear();
   machine.Log(os::LogLevel::kInfo, "reloaded ", scripts.files.size(), " rc files");
-  Install(machine, std::move(scripts), std::move(chosen));
+  Install(machine, std::move(scripts), chosen);
 }
 
 std::vector<model::Service*> ServicesFrom(Machine& machine, const std::string& folder) {

@@ -11,9 +11,9 @@ static bool Hangs(const model::Step& step) {
   return launch != nullptr && launch->process.args[0] == "/hang";
 }
 
-World::World(const std::string& init_rc, std::vector<model::Variable> properties)
+World::World(const std::string& init_rc, const std::vector<model::Variable>& properties)
     : init_rc_(init_rc) {
-  for (auto& [name, value] : properties) properties_[name] = std::move(value);
+  for (const auto& [name, value] : properties) properties_[name] = value;
 }
 
 World& World::Boot() {

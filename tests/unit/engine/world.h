@@ -19,7 +19,7 @@ using Occurrence = decltype(model::Event::payload);
 
 class World {
  public:
-  explicit World(const std::string& init_rc, std::vector<model::Variable> properties = {});
+  explicit World(const std::string& init_rc, const std::vector<model::Variable>& properties = {});
 
   // Starts the engine, and lets it run until it waits for something.
   World& Boot();
