@@ -122,6 +122,22 @@ TEST_F(RunningSystem, TheLogStaysTextAndIsFollowedAcrossAnEngineRestart) {
   EXPECT_EQ(result.out.find("talker: one"), result.out.rfind("talker: one")) << result;
 }
 
+TEST(Log, FollowsAnUnfinishedLineAndKeepsItsCharactersWhole) {
+  const Tree tree("on init\n  start asker\nservice asker /system/bin/asker\n",
+                  {{"system/bin/asker", R"sh(#!/bin/sh
+    printf 'Name: \303'; splinit wait step=1
+    printf '\251\033\r'; splinit wait step=2
+    printf '\nend'; exec sleep 1000)sh"}});
+  Process boot(BootCommand(tree.path(), R"sh(
+    splinit log -f asker &
+    for step in 1 2; do read -r line; setprop step $step; done; read -r line)sh"));
+  for (const char* shown : {"Name: ", "Name: \303\251\\x1b", "end"}) {
+    ASSERT_TRUE(boot.WaitForOut(shown)) << boot.Finish();
+    boot.Write("\n");
+  }
+  EXPECT_THAT(boot.Finish().out, testing::StartsWith("Name: \303\251\\x1b\nend"));
+}
+
 TEST_F(RunningSystem, MonitorShowsCallsAndLogLevelsChange) {
   Process monitor(Remote({"monitor"}));
   ASSERT_TRUE(monitor.WaitForErr("monitoring"));

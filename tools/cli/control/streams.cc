@@ -5,6 +5,7 @@
 #include <map>
 
 #include "lib/os/log.h"
+#include "lib/os/utf8.h"
 #include "protocol/names.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/control/remote.h"
@@ -25,6 +26,20 @@ std::string Stamp(int64_t time) {
   std::snprintf(text, sizeof text, "[%5lld.%06lld]", static_cast<long long>(time / os::kSecond),
                 static_cast<long long>(time % os::kSecond / 1000));
   return text;
+}
+
+// The length of `text` without an end that the next bytes may change: half of a "\r\n", or of a
+// UTF-8 sequence.
+size_t SettledLength(std::string_view text) {
+  if (text.ends_with('\r')) return text.size() - 1;
+  for (size_t tail = 1; tail <= std::min<size_t>(text.size(), 3); ++tail) {
+    const std::string_view end = text.substr(text.size() - tail);
+    if (static_cast<unsigned char>(end[0]) >= 0xc2 && os::Utf8SequenceLength(end) == 0) {
+      return text.size() - tail;
+    }
+    if ((end[0] & 0xc0) != 0x80) break;
+  }
+  return text.size();
 }
 
 // Chunks are not cut at line ends, and those of several services interleave.
@@ -49,6 +64,14 @@ class LogPrinter {
       if (line.bytes.ends_with('\r')) line.bytes.pop_back();
       Print(line);
       line.bytes.clear();
+      shown_ = 0;
+    }
+    // One service's output has no prefixes, so a prompt or a row of dots need not wait for its end.
+    if (!arguments_.json && !arguments_.service.empty()) {
+      const std::string_view fresh = std::string_view(line.bytes).substr(shown_);
+      const size_t settled = SettledLength(fresh);
+      std::fputs(os::Printable(fresh.substr(0, settled)).c_str(), stdout);
+      shown_ += settled;
     }
   }
 
@@ -59,12 +82,13 @@ class LogPrinter {
     } else if (arguments_.service.empty()) {
       PrintLine(Cat(Stamp(line.time), " ", line.service, ": ", line.bytes));
     } else {
-      PrintLine(line.bytes);
+      PrintLine(std::string_view(line.bytes).substr(shown_));
     }
   }
 
   const LogArguments& arguments_;
   std::map<std::string, model::LogChunk> partial_;
+  size_t shown_ = 0;  // Bytes of the one service's unfinished line that are printed.
 };
 
 absl::StatusOr<int> ShowLog(client::Client& client, const LogArguments& arguments) {
