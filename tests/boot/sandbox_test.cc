@@ -29,6 +29,39 @@ TEST(BootCommand, GivesTheCommandItsOwnStreamsAndStatus) {
   EXPECT_EQ(Splinit({"boot", tree.path(), "--", "absent"}).status, 127);
 }
 
+// Runs `splinit boot` on an empty system, after the shell has run `setup`.
+Result BootAfter(const std::string& setup, const std::string& script) {
+  const Tree tree("on init\n");
+  Words argv = BootCommand(tree.path(), script);
+  argv.insert(argv.begin(), {"sh", "-c", setup + R"(; exec "$@")", "sh"});
+  return Execute(argv);
+}
+
+TEST(BootCommand, TheCommandMayReopenStreamsThatAreFiles) {
+  const Folder host;
+  const std::string script = "echo a; echo b >/dev/stderr; echo c >/dev/stdout; seq 100000";
+  EXPECT_EQ(BootAfter(Cat("exec >", host / "out", " 2>", host / "err"), script).status, 0);
+  EXPECT_TRUE(host.Read("out") == "a\nc\n" + Shell("seq 100000").out);
+  EXPECT_THAT(host.Read("err"), testing::ContainsRegex("(^|\n)b\n"));
+  EXPECT_EQ(BootAfter(Cat("exec >", host / "both", " 2>&1"), script).status, 0);
+  EXPECT_THAT(host.Read("both"), HasSubstr("a\nb\nc\n1\n"));
+}
+
+TEST(BootCommand, TheCommandMayReopenATerminalInAPipeline) {
+  const Tree tree("on init\n");
+  const std::string pipeline = Cat(BuildPath("tools/splinit"), " boot ", tree.path(),
+                                   " -- sh -c 'echo sum-$((1 + 1)) >/dev/stderr' | cat");
+  EXPECT_THAT(Execute({"script", "-qec", pipeline, "/dev/null"}).out, HasSubstr("sum-2"));
+}
+
+TEST(BootCommand, OutputThatAFileRefusesIsAFailure) {
+  const Folder host;
+  host.Add({"out", ""});
+  const Result result = BootAfter("exec 1<" + host / "out", "echo lost");
+  EXPECT_EQ(result.status, 125) << result;
+  EXPECT_THAT(result.err, HasSubstr("standard output: "));
+}
+
 TEST(BootCommand, RunsTheSplitDaemonsBelowPid1) {
   const Tree tree("on init\n  start a\nservice a /bin/sleep 1000\n");
   const Result result = tree.Boot(R"sh(

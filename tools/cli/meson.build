@@ -19,8 +19,9 @@ cli_sources = files(
   'control/bridge.cc', 'control/properties.cc', 'control/remote.cc', 'control/services.cc',
   'control/status.cc', 'control/streams.cc', 'control/wait.cc',
   'explain/commands.cc', 'explain/explanation.cc',
-  'sandbox/boot_command.cc', 'sandbox/child.cc', 'sandbox/data_folder.cc', 'sandbox/ids.cc',
-  'sandbox/launch.cc', 'sandbox/offered_socket.cc', 'sandbox/root.cc', 'sandbox/terminal.cc',
+  'sandbox/boot_command.cc', 'sandbox/child.cc', 'sandbox/data_folder.cc',
+  'sandbox/ids.cc', 'sandbox/launch.cc', 'sandbox/offered_socket.cc', 'sandbox/output_relay.cc',
+  'sandbox/root.cc', 'sandbox/terminal.cc',
 )
 cli_dependencies = [client_dep, json_dep, dependency('CLI11')]
 cli_dependencies += [text_dep, rc_dep]

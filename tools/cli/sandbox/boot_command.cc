@@ -10,6 +10,7 @@
 #include "tools/cli/sandbox/data_folder.h"
 #include "tools/cli/sandbox/launch.h"
 #include "tools/cli/sandbox/offered_socket.h"
+#include "tools/cli/sandbox/output_relay.h"
 #include "tools/cli/sandbox/root.h"
 #include "tools/cli/sandbox/terminal.h"
 #include "tools/cli/text.h"
@@ -39,13 +40,6 @@ bool HasScripts(const BootOptions& options) {
   return has("/init.rc");
 }
 
-// A job in the background would be stopped for touching the terminal.
-bool OwnsTerminal() {
-  const pid_t foreground = tcgetpgrp(STDIN_FILENO);
-  return isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0 &&
-         (foreground < 0 || foreground == getpgrp());
-}
-
 // One run of `splinit boot`.
 class SandboxedBoot {
  public:
@@ -67,6 +61,7 @@ class SandboxedBoot {
     follower.Collect();
     const bool ended_by_itself = init_->ended() || follower.shutdown();
     ShutDown();
+    status.Update(output_relay_.Finish());
     relays_.clear();
     const int exit_status = status.ok() ? ExitStatus(outcome, ended_by_itself) : kExitInternal;
     status.Update(follower.Report());
@@ -153,8 +148,10 @@ class SandboxedBoot {
       ASSIGN_OR_RETURN(terminal, OpenPseudoTerminal(root_.terminals.get(), ids_));
       terminal_.emplace(loop_, std::move(terminal.master));
     }
-    auto command =
-        LaunchCommand(loop_, *init_, argv, configuration->environment, terminal.slave.get());
+    ASSIGN_OR_RETURN(const auto pipes, output_relay_.Open(on_terminal));
+    auto command = LaunchCommand(
+        loop_, *init_, argv, configuration->environment,
+        {.terminal = terminal.slave.get(), .output = pipes[0].get(), .errors = pipes[1].get()});
     // These two are how the kernel says that PID 1 has just ended.
     if (const int error = ErrnoOf(command.status()); error == ESRCH || error == ENOMEM) {
       return absl::OkStatus();
@@ -210,6 +207,7 @@ class SandboxedBoot {
   SandboxRoot root_;
   os::UniqueFd log_;
   std::list<LineRelay> relays_;
+  OutputRelay output_relay_{loop_};
   std::unique_ptr<Child> init_;
   // After `init_`, which cannot end until this one is reaped.
   std::unique_ptr<Child> command_;

@@ -95,12 +95,14 @@ void ShareIfPipe(int fd) {
   if (fstatfs(fd, &info) == 0 && info.f_type == PIPEFS_MAGIC) fchmod(fd, 0666);
 }
 
-absl::Status JoinSandbox(int init, int terminal) {
+absl::Status JoinSandbox(int init, const CommandStreams& streams) {
   prctl(PR_SET_DUMPABLE, 0);
   setsid();
-  if (terminal >= 0) ioctl(terminal, TIOCSCTTY, 0);
+  if (streams.terminal >= 0) ioctl(streams.terminal, TIOCSCTTY, 0);
+  if (streams.output >= 0) dup2(streams.output, STDOUT_FILENO);
+  if (streams.errors >= 0) dup2(streams.errors, STDERR_FILENO);
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
-    if (terminal >= 0 && isatty(fd) != 0) dup2(terminal, fd);
+    if (streams.terminal >= 0 && isatty(fd) != 0) dup2(streams.terminal, fd);
     ShareIfPipe(fd);
   }
   if (setns(init, CLONE_NEWUSER | CLONE_NEWNS | kUnsharedNamespaces) != 0)
@@ -112,15 +114,16 @@ absl::Status JoinSandbox(int init, int terminal) {
 }
 
 [[noreturn]] void BecomeCommand(int init, const std::vector<std::string>& argv,
-                                const std::vector<model::Variable>& environment, int terminal) {
-  if (const absl::Status joined = JoinSandbox(init, terminal); !joined.ok()) {
+                                const std::vector<model::Variable>& environment,
+                                const CommandStreams& streams) {
+  if (const absl::Status joined = JoinSandbox(init, streams); !joined.ok()) {
     _exit(Fail(joined, kExitInternal));
   }
   const std::string terminal_type = getenv("TERM") != nullptr ? getenv("TERM") : "";
   clearenv();
   setenv("PATH", kDefaultPath, 1);
   setenv("HOME", "/", 1);
-  if (terminal >= 0 && !terminal_type.empty()) setenv("TERM", terminal_type.c_str(), 1);
+  if (streams.terminal >= 0 && !terminal_type.empty()) setenv("TERM", terminal_type.c_str(), 1);
   for (const auto& [name, value] : environment) setenv(name.c_str(), value.c_str(), 1);
   EventLoop::UnblockSignals();
   execvp(argv[0].c_str(), os::CStrings(argv).data());
@@ -160,11 +163,11 @@ absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const Sandbox
 
 absl::StatusOr<std::unique_ptr<Child>> LaunchCommand(
     EventLoop& loop, const Child& init, const std::vector<std::string>& argv,
-    const std::vector<model::Variable>& environment, int terminal) {
+    const std::vector<model::Variable>& environment, const CommandStreams& streams) {
   if (setns(init.pidfd(), CLONE_NEWPID) != 0) return ErrnoError("cannot join the sandbox");
   const pid_t pid = fork();
   if (pid < 0) return ErrnoError("cannot start a process in the sandbox");
-  if (pid == 0) BecomeCommand(init.pidfd(), argv, environment, terminal);
+  if (pid == 0) BecomeCommand(init.pidfd(), argv, environment, streams);
   return std::make_unique<Child>(loop, pid);
 }
 

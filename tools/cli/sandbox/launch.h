@@ -27,10 +27,16 @@ struct InitLaunch {
 absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const SandboxIds& ids,
                                                   InitLaunch launch);
 
-// Runs `argv` as root in the namespaces of `init`, with the tool's own standard descriptors; those
-// that are terminals give way to `terminal`, unless that is -1.
+// What takes the place of the tool's own standard descriptors; -1 leaves them.
+struct CommandStreams {
+  int terminal = -1;  // For each that is a terminal.
+  int output = -1;
+  int errors = -1;
+};
+
+// Runs `argv` as root in the namespaces of `init`.
 absl::StatusOr<std::unique_ptr<Child>> LaunchCommand(
     EventLoop& loop, const Child& init, const std::vector<std::string>& argv,
-    const std::vector<model::Variable>& environment, int terminal);
+    const std::vector<model::Variable>& environment, const CommandStreams& streams);
 
 }  // namespace splinit::cli

@@ -9,6 +9,7 @@
 #include <cstdlib>
 
 #include "lib/os/files.h"
+#include "tools/cli/boot/stream_links.h"
 
 namespace splinit::cli {
 namespace {
@@ -193,10 +194,7 @@ absl::StatusOr<SandboxRoot> BuildRoot(Layout& layout, const std::string& data,
   layout.AddText("/dev/console", "");
   layout.Add("/dev/kmsg", {.kind = LayoutEntry::Kind::kFifo, .mode = 0622});
   layout.AddLink("/dev/ptmx", "pts/ptmx");
-  layout.AddLink("/dev/fd", "/proc/self/fd");
-  layout.AddLink("/dev/stdin", "/proc/self/fd/0");
-  layout.AddLink("/dev/stdout", "/proc/self/fd/1");
-  layout.AddLink("/dev/stderr", "/proc/self/fd/2");
+  for (const auto& [path, target] : kStreamLinks) layout.AddLink(path, target);
 
   if (unshare(CLONE_NEWNS) != 0 ||
       mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) != 0) {

@@ -60,6 +60,15 @@ void LineRelay::Show(std::string_view lines) {
   os::WriteAll(STDERR_FILENO, text).IgnoreError();
 }
 
+bool IsBackgroundJob() {
+  const pid_t foreground = tcgetpgrp(STDIN_FILENO);
+  return foreground >= 0 && foreground != getpgrp();
+}
+
+bool OwnsTerminal() {
+  return isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0 && !IsBackgroundJob();
+}
+
 RawTerminal::RawTerminal() {
   tcgetattr(STDIN_FILENO, &saved_);
   termios raw = saved_;

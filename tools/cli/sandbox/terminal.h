@@ -29,6 +29,11 @@ class LineRelay {
   std::string partial_;
 };
 
+// A job in the background would be stopped for reading its terminal or changing its mode.
+bool IsBackgroundJob();
+// Standard input and output are a terminal, which the tool may take over.
+bool OwnsTerminal();
+
 // Puts the caller's terminal into raw mode while it lives.
 class RawTerminal {
  public:

@@ -7,17 +7,24 @@
 
 #include <algorithm>
 #include <array>
+#include <tuple>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "tools/cli/boot/stream_links.h"
 #include "tools/cli/command.h"
 #include "tools/cli/event_loop.h"
 
 namespace splinit::cli {
 namespace {
+
+// On a kernel these are the rc files' to make. Without them, `>/dev/stdout` would fill a new file.
+void LinkStandardStreams() {
+  for (const auto& [path, target] : kStreamLinks) std::ignore = symlink(target, path);
+}
 
 [[noreturn]] void BecomeGuestCommand(const std::array<os::UniqueFd, 3>& streams,
                                      const std::vector<std::string>& environment,
@@ -36,6 +43,7 @@ namespace {
       os::LogWarning(ErrnoError("cannot enter init's mount namespace").message());
     }
   }
+  LinkStandardStreams();
   std::vector<char*> variables = os::CStrings(environment);
   environ = variables.data();
   execvp(argv[0].c_str(), os::CStrings(argv).data());

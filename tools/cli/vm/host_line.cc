@@ -4,6 +4,7 @@
 
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
+#include "tools/cli/sandbox/terminal.h"
 
 namespace splinit::cli {
 namespace {
@@ -17,7 +18,8 @@ void ServeHostLine(int line, int requests, bool with_input, std::atomic<HostLine
     if (streams_due == 0) return {};
     --streams_due;
     if (request[0] == tunnel_request::kErrors) return {.sink = CopyOfStream(STDERR_FILENO)};
-    return {with_input ? CopyOfStream(STDIN_FILENO) : os::UniqueFd(), CopyOfStream(STDOUT_FILENO)};
+    const bool may_read = with_input && !IsBackgroundJob();
+    return {may_read ? CopyOfStream(STDIN_FILENO) : os::UniqueFd(), CopyOfStream(STDOUT_FILENO)};
   });
   while (true) {
     if (tunnel.greeted()) state = HostLine::State::kUp;

@@ -2,6 +2,8 @@
 
 #include <sys/ioctl.h>
 
+#include <algorithm>
+
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
 
@@ -26,6 +28,8 @@ absl::Status RemoteCommand::Start(const HostLine& line, const std::vector<std::s
                                   bool on_terminal) {
   Tunnel::Request request = {tunnel_request::kRun, on_terminal ? "terminal" : "pipes",
                              RowsAndColumns()};
+  const bool sets_home = std::ranges::count(environment, "HOME", &model::Variable::name) > 0;
+  if (!sets_home) request.emplace_back("HOME=/");
   if (const char* type = getenv("TERM"); on_terminal && type != nullptr)
     request.push_back(Cat("TERM=", type));
   for (const model::Variable& variable : environment)

@@ -77,8 +77,7 @@ class VmBoot {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
     follower.Collect();
-    const bool on_terminal =
-        !arguments_.console && isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0;
+    const bool on_terminal = !arguments_.console && OwnsTerminal();
     std::vector<std::string> argv = options_.command;
     if (argv.empty() && !on_terminal) {
       os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
