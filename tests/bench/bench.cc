@@ -97,6 +97,17 @@ void CompareSupervisors(int services, int rounds) {
   }
 }
 
+void CompareWithSystemd() {
+  const std::vector<Contender> contenders = {Contenders()[0], Contenders()[1], Systemd()};
+  auto lives = LiveInTurn(contenders, 200, 3);
+  for (const char* other : {"spawn loop", "systemd"}) {
+    Row("Start 200 services in QEMU", Column(lives["splinit"], &Lifetime::start_ms), other,
+        Column(lives[other], &Lifetime::start_ms), "ms");
+  }
+  Row("PSS with them, without code", Column(lives["splinit"], &Lifetime::data_kib), "systemd",
+      Column(lives["systemd"], &Lifetime::data_kib), "KiB");
+}
+
 void AtRest() {
   auto lives = LiveInTurn({Contenders().front()}, 200, 1, 10 * os::kSecond);
   std::printf("| Wake-ups in 10 s at rest | %.0f | | |\n", lives["splinit"][0].wakeups);
@@ -249,6 +260,7 @@ int main(int argc, char** argv) {
       {"scaling", Scaling},
       {"soak", Soak},
       {"recovery", Recovery},
+      {"systemd", CompareWithSystemd},
   };
   const Words chosen(argv + 1, argv + argc);
   for (const std::string& name : chosen) {
@@ -258,6 +270,6 @@ int main(int argc, char** argv) {
   }
   std::puts("| Work | splinit | Compared with | Ratio (quartiles) |\n|---|---|---|---|");
   for (const auto& [name, run] : groups) {
-    if (chosen.empty() || std::count(chosen.begin(), chosen.end(), name) > 0) run();
+    if (chosen.empty() ? name != "systemd" : std::ranges::count(chosen, name) > 0) run();
   }
 }

@@ -79,6 +79,25 @@ Words PrepareRunit(const Scratch& scratch, int services) {
   return {OnPath("runsvdir"), scratch.path() + "/d"};
 }
 
+Words PrepareSystemd(const Scratch& scratch, int services) {
+  std::string target = "[Unit]\nDefaultDependencies=no\n";
+  for (int i = 0; i < services; ++i) {
+    scratch.Add(Cat("d/s", i, ".service"),
+                Cat("[Unit]\nDefaultDependencies=no\n[Service]\nStandardOutput=null\nExecStart=",
+                    ServiceProgram(), " ", StampsOf(scratch), "\n"));
+    target += Cat("Wants=s", i, ".service\n");
+  }
+  scratch.Add("d/many.target", target);
+  return {
+      OnPath("unshare"),
+      "-m",
+      "--mount-proc",
+      "sh",
+      "-c",
+      Cat("mount -t tmpfs run /run && container=bench SYSTEMD_UNIT_PATH=", scratch.path(),
+          "/d exec /lib/systemd/systemd --unit=many.target --log-target=null --show-status=no")};
+}
+
 pid_t Launch(const Words& command, bool in_fresh_namespace) {
   struct Child {
     std::vector<char*> argv;
@@ -216,6 +235,12 @@ std::vector<Contender> Contenders() {
   if (!OnPath("s6-svscan").empty()) contenders.push_back({"s6", PrepareS6, true});
   if (!OnPath("runsvdir").empty()) contenders.push_back({"runit", PrepareRunit, false});
   return contenders;
+}
+
+Contender Systemd() {
+  Require(Must(os::ReadFile("/proc/cmdline")).find("splinit.control_port=") != std::string::npos,
+          "systemd is measured only in the virtual machine of tests/bench/systemd/run");
+  return {"systemd", PrepareSystemd, false};
 }
 
 Lifetime Live(const Contender& contender, const Words& command, const Scratch& scratch,

@@ -42,6 +42,8 @@ struct Contender {
 
 // splinit first, then the floor, then the peers that are installed.
 std::vector<Contender> Contenders();
+// Ends the program anywhere but in a virtual machine.
+Contender Systemd();
 
 struct Lifetime {
   double start_ms;
