@@ -61,7 +61,9 @@ struct Index {
 
   std::set<uint32_t> free_slots;  // Below `fresh_slot`.
   uint32_t fresh_slot = 0;
-  std::deque<uint64_t> steps_without_slot;
+  std::deque<uint64_t> launches_without_slot;
+  std::deque<uint64_t> signals_without_slot;
+  size_t commands = 0;  // Each of them has a slot.
 
   size_t script_triggers = 0;  // Queued by rc files.
   size_t client_triggers = 0;  // Queued by propertyd's clients.

@@ -3,9 +3,14 @@
 namespace splinit::engine {
 namespace {
 
-// Launches that hang cannot take the slots that commands need.
-constexpr uint32_t kSlotsKeptForCommands = 128;
-constexpr uint32_t kProcessSlotLimit = model::kLedgerSlots - kSlotsKeptForCommands;
+// A step gets a slot while fewer than this many are in use. Signals never hang.
+constexpr size_t kSignalSlotLimit = model::kLedgerSlots;
+constexpr size_t kCommandSlotLimit = kSignalSlotLimit - 32;
+constexpr size_t kLaunchSlotLimit = kCommandSlotLimit - 128;
+// Commands in flight, beyond which one waits. A hung batch of the queue leaves room for `onrestart`
+// commands, those leave room for the queue, and both for the shutdown's actions and for launches.
+constexpr size_t kMaxCommandsBesideQueue = 384;
+constexpr size_t kMaxCommands = 704;
 
 size_t SlotsInUse(const Index& index) { return index.fresh_slot - index.free_slots.size(); }
 
@@ -17,11 +22,25 @@ void GiveSlot(Machine& machine, model::Step& step) {
   machine.effects.requests.push_back(step.id);
 }
 
-void GiveSlotsToWaitingSteps(Machine& machine) {
-  auto& waiting = machine.index.steps_without_slot;
-  for (; !waiting.empty() && SlotsInUse(machine.index) < kProcessSlotLimit; waiting.pop_front()) {
+void GiveSlots(Machine& machine, std::deque<uint64_t>& waiting, size_t limit) {
+  for (; !waiting.empty() && SlotsInUse(machine.index) < limit; waiting.pop_front()) {
     GiveSlot(machine, std::get<model::Step>(machine.state.requests.at(waiting.front()).payload));
   }
+}
+
+// No launch overtakes a signal, which may be what clears away the service's previous run.
+void GiveSlotsToWaitingSteps(Machine& machine) {
+  GiveSlots(machine, machine.index.signals_without_slot, kSignalSlotLimit);
+  GiveSlots(machine, machine.index.launches_without_slot, kLaunchSlotLimit);
+}
+
+bool IsCommand(const model::Step& step) {
+  return std::holds_alternative<model::RunCommand>(step.payload);
+}
+
+std::deque<uint64_t>& WaitingLineOf(Index& index, const model::Step& step) {
+  return std::holds_alternative<model::Signal>(step.payload) ? index.signals_without_slot
+                                                             : index.launches_without_slot;
 }
 
 model::Request& Store(Machine& machine, model::Request request) {
@@ -45,10 +64,11 @@ std::optional<model::Request> TakeRequest(Machine& machine, uint64_t id) {
   if (node.empty()) return std::nullopt;
   if (const auto* step = std::get_if<model::Step>(&node.mapped().payload)) {
     if (step->slot == kNoSlot) {
-      std::erase(machine.index.steps_without_slot, id);
+      std::erase(WaitingLineOf(machine.index, *step), id);
     } else {
       machine.index.free_slots.insert(step->slot);
     }
+    if (IsCommand(*step)) --machine.index.commands;
     GiveSlotsToWaitingSteps(machine);
   }
   return std::move(node.mapped());
@@ -58,18 +78,21 @@ model::Request& IssueStep(Machine& machine, model::Step step, model::Request req
   model::Request& stored = Store(machine, std::move(request));
   model::Step& stored_step = stored.payload.emplace<model::Step>(std::move(step));
   stored_step.id = stored.id;
-  if (std::holds_alternative<model::RunCommand>(stored_step.payload)) {
+  if (IsCommand(stored_step)) {
+    ++machine.index.commands;
     GiveSlot(machine, stored_step);
   } else {
     stored_step.slot = kNoSlot;
-    machine.index.steps_without_slot.push_back(stored.id);
+    WaitingLineOf(machine.index, stored_step).push_back(stored.id);
     GiveSlotsToWaitingSteps(machine);
   }
   return stored;
 }
 
-bool HasSlotForCommand(const Machine& machine) {
-  return SlotsInUse(machine.index) < model::kLedgerSlots;
+bool HasSlotForCommand(const Machine& machine, uint64_t runner) {
+  const bool is_queue = runner != 0 && runner == machine.state.queue_runner;
+  return SlotsInUse(machine.index) < kCommandSlotLimit &&
+         machine.index.commands < (is_queue ? kMaxCommands : kMaxCommandsBesideQueue);
 }
 
 void IndexRequests(Machine& machine) {
@@ -78,8 +101,9 @@ void IndexRequests(Machine& machine) {
   for (const auto& [id, request] : machine.state.requests) {
     const auto* step = std::get_if<model::Step>(&request.payload);
     if (step == nullptr) continue;
+    if (IsCommand(*step)) ++index.commands;
     if (step->slot == kNoSlot) {
-      index.steps_without_slot.push_back(id);
+      WaitingLineOf(index, *step).push_back(id);
     } else {
       used.insert(step->slot);
     }

@@ -14,9 +14,11 @@ model::Request& Issue(Machine& machine, model::Request request);
 // Removes an answered request. Nothing if it was answered before.
 std::optional<model::Request> TakeRequest(Machine& machine, uint64_t id);
 
-// Launches and signals queue up for a slot in the ledger. For a command, check first.
+// Launches and signals queue up for a slot in the ledger. For a command, check first. The slots are
+// rationed, so that steps of one kind that hang leave some for the other kinds.
 model::Request& IssueStep(Machine& machine, model::Step step, model::Request request = {});
-bool HasSlotForCommand(const Machine& machine);
+// `runner` is 0 for a command that belongs to none.
+bool HasSlotForCommand(const Machine& machine, uint64_t runner);
 void IndexRequests(Machine& machine);
 
 void IssueSet(Machine& machine, model::SetRequest set, model::Request request = {});

@@ -74,7 +74,7 @@ void RunBatch(Machine& machine, uint64_t id, int& budget) {
   const BatchKind kind = BatchKindOf(script.commands.front(), script.vendor);
   const uint64_t batch = machine.NewId();
   while (RunNextCommand(machine, *runner, batch) && kind != BatchKind::kAlone && --budget > 0 &&
-         !script.commands.empty() && HasSlotForCommand(machine)) {
+         !script.commands.empty() && HasSlotForCommand(machine, id)) {
     const model::Command& next = script.commands.front();
     if (BatchKindOf(next, script.vendor) != kind || NamesProperty(next)) return;
   }
@@ -87,7 +87,7 @@ void Advance(Machine& machine, uint64_t id) {
       return IssueSet(machine, {}, {.waiter = {model::WaiterKind::kRunner, id}});
     }
     CloseCommands(machine, runner);
-    if (!HasWork(machine, runner) || budget <= 0 || !HasSlotForCommand(machine)) return;
+    if (!HasWork(machine, runner) || budget <= 0 || !HasSlotForCommand(machine, id)) return;
     // A shutdown has begun, and has given the queue to another runner.
     if (runner.restarted_service.empty() && id != machine.state.queue_runner)
       runner.scripts.clear();
@@ -167,11 +167,11 @@ void AdvanceRunners(Machine& machine) {
 }
 
 bool CanAdvance(const Machine& machine) {
-  return HasSlotForCommand(machine) &&
-         std::any_of(machine.state.runners.begin(), machine.state.runners.end(), [&](auto& entry) {
-           const model::Runner& runner = entry.second;
-           return runner.holds == 0 && (runner.needs_sync || HasWork(machine, runner));
-         });
+  return std::any_of(machine.state.runners.begin(), machine.state.runners.end(), [&](auto& entry) {
+    const model::Runner& runner = entry.second;
+    return runner.holds == 0 && (runner.needs_sync || (HasWork(machine, runner) &&
+                                                       HasSlotForCommand(machine, runner.id)));
+  });
 }
 
 bool IsQueueIdle(const Machine& machine) {

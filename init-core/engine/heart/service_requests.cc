@@ -75,7 +75,7 @@ absl::Status RequestApex(Machine& machine, std::string_view verb, const std::str
 
 // Beside the action queue, which may be waiting for the very program that asks.
 absl::Status RequestRelabel(Machine& machine, const std::string& path, const Order& order) {
-  if (!HasSlotForCommand(machine)) return Invalid("too many commands are running");
+  if (!HasSlotForCommand(machine, 0)) return Invalid("too many commands are running");
   IssueStep(machine,
             {.mount_namespace = machine.state.mount_namespace,
              .payload = model::RunCommand{{"restorecon_recursive", path}}},

@@ -192,6 +192,38 @@ TEST(Services, AHungCommandHoldsNeitherRestartsNorControl) {
   EXPECT_EQ(world.control_results, Lines{""});
 }
 
+TEST(Services, MoreHungCommandsThanLedgerSlotsHoldOnlyThemselves) {
+  std::string script = "service other /run\non property:go=1\n write /m queue\n";
+  script += "on shutdown\n write /m bye\n";
+  for (int service = 0; service < 6; ++service) {
+    script += Cat("service s", service, " /run\n");
+    for (int command = 0; command < 200; ++command) script += " onrestart write /f hang\n";
+  }
+  World world(WithVerbs(script));
+  world.checks_recovery = false;
+  world.Boot();
+  for (int service = 0; service < 6; ++service) world.Exit(Cat("s", service), 1);
+  world.checks_recovery = true;
+  world.Pass(6 * kSecond);
+  EXPECT_EQ(world.Launches("s5"), 2);
+  world.Set("ctl.stop", "other");
+  EXPECT_EQ(world.State("other"), "stopped");
+  world.Set("go", "1");
+  world.checks_recovery = false;
+  world.Set("sys.powerctl", "shutdown");
+  EXPECT_EQ(world.marks, (Lines{"queue", "bye"}));
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
+TEST(Services, MoreHungLaunchesThanLedgerSlotsHoldNoSignal) {
+  std::string script = "service other /run\n";
+  for (int i = 0; i < 1100; ++i) script += Cat("service s", i, " /hang\n");
+  World world(WithVerbs(script));
+  world.checks_recovery = false;
+  world.Boot().Set("ctl.stop", "other");
+  EXPECT_EQ(world.State("other"), "stopped");
+}
+
 TEST(Services, AHungLaunchHoldsNeitherAStopNorTheShutdown) {
   World world(WithVerbs("service s /hang\nservice other /run"));
   world.Boot().Set("ctl.stop", "s");
