@@ -25,6 +25,7 @@ constexpr os::Nanos kKillPatience = 2200 * os::kMillisecond;
 // A hung `onrestart` command must not hold up the restart.
 constexpr os::Nanos kOnrestartPatience = os::kSecond;
 constexpr size_t kKeptExits = 8;
+constexpr size_t kMaxWaitersOfHungLaunch = 16;
 constexpr size_t kMaxEarlyReadies = 16;
 constexpr size_t kMaxUnclaimedExits = 8192;
 
@@ -37,6 +38,9 @@ void SetDue(Machine& machine, Service& service, os::Nanos due) {
 void PublishState(Machine& machine, const Service& service) {
   if (service.is_exec) return;
   Publish(machine, Cat("init.svc.", service.name), model::ServiceStateName(StateOf(service)));
+  if (service.phase == Phase::kStopped && service.launches > 0) {
+    Publish(machine, Cat("init.svc_debug_pid.", service.name), "");
+  }
   machine.effects.changed_services.push_back(service.name);
 }
 
@@ -168,9 +172,6 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
   if (service.launches > 0 || service.phase != Phase::kStopped ||
       machine.state.properties.contains(Cat("init.svc.", service.name))) {
     PublishState(machine, service);
-  }
-  if (service.phase == Phase::kStopped && service.launches > 0 && !service.is_exec) {
-    Publish(machine, Cat("init.svc_debug_pid.", service.name), "");
   }
   if (std::exchange(service.ready, false))
     Publish(machine, Cat("init.svc_ready.", service.name), "0");
@@ -318,6 +319,12 @@ void StartService(Machine& machine, Service& service, const Order& order) {
   if (was_held_down) {
     service.after_exit = AfterExit::kStart;
     service.started_by = order.cause;
+  }
+  // Callers that give up and ask again would in the end take all of propertyd's room for callers.
+  if (service.phase == Phase::kLaunching && order.waiter.kind != model::WaiterKind::kRunner &&
+      service.waiters.size() >= kMaxWaitersOfHungLaunch &&
+      machine.now - service.started_at > kKillPatience) {
+    return Conclude(machine, order, Cat(Describe(service), " hangs before its program runs"));
   }
   if (service.phase == Phase::kLaunching ||
       (service.phase == Phase::kStopping && service.due != 0)) {

@@ -233,6 +233,23 @@ TEST(Services, AHungLaunchHoldsNeitherAStopNorTheShutdown) {
   EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
 }
 
+TEST(Services, CallersDoNotPileUpBehindAHungLaunch) {
+  World world("service s /hang\n");
+  world.Boot();
+  for (int attempt = 0; attempt < 40; ++attempt) {
+    world.Set("ctl.start", "s");
+    world.Pass(kSecond);
+  }
+  EXPECT_EQ(world.control_results, Lines(24, "service 's' hangs before its program runs"));
+}
+
+TEST(Services, AStopBetweenTwoRunsClearsThePid) {
+  World world(WithVerbs("service s /run"));
+  world.Boot().Exit("s", 1);
+  world.Set("ctl.stop", "s");
+  EXPECT_EQ(world.Property("init.svc_debug_pid.s"), "");
+}
+
 TEST(Services, ReadinessIsBelievedFromItsOwnProcessesAndEndsWithTheProcess) {
   World world(WithVerbs("service s /run\n notify"));
   world.Boot().Feed(model::ServiceReady{"s", 1234});
