@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/strings/ascii.h"
 #include "init-core/engine/heart/services.h"
 #include "lib/rc/loader.h"
 #include "lib/rc/parser.h"
@@ -11,6 +12,7 @@ namespace splinit::engine {
 namespace {
 
 constexpr size_t kMaxKeptFindings = 1024;
+constexpr size_t kMaxKeptErrors = 16'384;
 
 struct Definition {
   size_t position;  // In Scripts::services.
@@ -76,6 +78,24 @@ void Define(Machine& machine, model::ServiceSpec spec, uint64_t order,
   service.next_spec.clear();
 }
 
+// A reload needs the errors, to tell old ones from new.
+void TrimFindings(std::vector<model::Finding>& findings) {
+  if (findings.size() <= kMaxKeptFindings) return;
+  const auto others = std::stable_partition(findings.begin(), findings.end(), [](const auto& it) {
+    return it.severity == model::Severity::kError;
+  });
+  findings.resize(std::clamp<size_t>(others - findings.begin(), kMaxKeptFindings, kMaxKeptErrors));
+}
+
+// What stays the same when lines move: a message may name another place as "file:line".
+std::string FingerprintOf(const model::Finding& finding) {
+  std::string text = finding.where.file + "\n";
+  for (const char character : finding.message) {
+    if (text.back() != ':' || !absl::ascii_isdigit(character)) text += character;
+  }
+  return text;
+}
+
 void Install(Machine& machine, model::Scripts scripts,
              const std::map<std::string, Definition>& chosen) {
   model::EngineState& state = machine.state;
@@ -91,7 +111,7 @@ void Install(Machine& machine, model::Scripts scripts,
   append(state.actions, scripts.actions);
   append(state.files, scripts.files);
   append(state.findings, scripts.findings);
-  if (state.findings.size() > kMaxKeptFindings) state.findings.resize(kMaxKeptFindings);
+  TrimFindings(state.findings);
   IndexConfiguration(machine);
   machine.effects.configuration_changed = true;
 }
@@ -116,11 +136,10 @@ std::vector<model::Finding> ReloadObstacles(const model::EngineState& state,
                                             const model::Scripts& scripts) {
   std::vector<model::Finding> findings = scripts.findings;
   ChooseDefinitions(nullptr, scripts, findings);
+  std::set<std::string> known;
+  for (const model::Finding& finding : state.findings) known.insert(FingerprintOf(finding));
   std::erase_if(findings, [&](const model::Finding& finding) {
-    return finding.severity != model::Severity::kError ||
-           std::any_of(state.findings.begin(), state.findings.end(), [&](const auto& known) {
-             return known.where.file == finding.where.file && known.message == finding.message;
-           });
+    return finding.severity != model::Severity::kError || known.contains(FingerprintOf(finding));
   });
   return findings;
 }

@@ -302,6 +302,16 @@ TEST(Reload, OnlyNewErrorsStandInItsWay) {
   EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("service a /a\nservice a /b\n")).size(), 1);
 }
 
+TEST(Reload, OldErrorsStayOldWhenTheyMoveOrAreMany) {
+  std::string script = "service a /a\nservice a /b\non init\n";
+  for (int i = 0; i < 1500; ++i) script += Cat(" mistake", i, "\n");
+  World world(script);
+  world.checks_recovery = false;
+  world.Boot();
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("# A new line.\n" + script)).size(), 0);
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse(script + " mistake1500\n")).size(), 1);
+}
+
 TEST(Shutdown, RunsItsActionsThenEndsCriticalServicesLast) {
   World world(
       WithVerbs("service keeper /run\n shutdown critical\nservice a /run\nservice b /run") +
