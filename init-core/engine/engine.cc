@@ -20,6 +20,8 @@ constexpr os::Nanos kLongestStall = 200 * os::kMillisecond;
 // While a shutdown ends this many services, they need the processors more than their reports do.
 constexpr size_t kStormSize = 32;
 constexpr auto kStormPause = 2 * kj::MILLISECONDS;
+// A request to restart a daemon goes to PID 1 in one packet.
+constexpr size_t kMaxRestartBytes = 16 << 10;
 
 template <typename Wire, typename Plain>
 void ShowLinkMessage(Audience<model::Message>& monitors, const char* from, const char* to,
@@ -58,7 +60,12 @@ Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> hea
 Engine::~Engine() noexcept = default;  // NOLINT(bugprone-exception-escape)
 
 void Engine::Feed(Occurrence occurrence) {
-  const auto effects = store_.Apply(*heart_, {os::Now(), std::move(occurrence)});
+  absl::StatusOr<Effects> effects;
+  const auto thrown = kj::runCatchingExceptions([&] {
+    effects = store_.Apply(*heart_, {os::Now(), std::move(occurrence)});
+  });
+  // The RPC system would swallow it, and the state would go on half changed and unsaved.
+  KJ_IF_MAYBE (exception, thrown) ipc::Daemon::Fail(kj::str(*exception).cStr());
   if (!effects.ok()) ipc::Daemon::Fail(Std(effects.status().message()));
   CarryOut(*effects);
 }
@@ -239,6 +246,7 @@ void Engine::Resume() {
   CarryOut(unanswered);
   WatchKeychords();
   on_resumed_();
+  daemon_.ReportReady();
 }
 
 kj::Promise<void> Engine::InTurn(bool fresh) {
@@ -310,6 +318,9 @@ kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestar
   });
   KJ_REQUIRE(before != daemons_.end() && request.daemon != model::Daemon::kBridge,
              "no such daemon");
+  if (wire::Encode<wire::ToInit>(model::ToInit{request}).size() > kMaxRestartBytes) {
+    return ipc::Refusal("the command line is too long; put it in a script, and name that");
+  }
   if (request.daemon == model::Daemon::kEngine) store_.Snapshot(*heart_).IgnoreError();
   Tell({request});
   return AwaitRestart(*before);

@@ -19,5 +19,5 @@ int main() {
   engine::Engine shell(daemon, *std::move(store), *std::move(heart));
   engine::ControlServer control(daemon, shell);
   shell.OnResumed([&control] { control.Start(); });
-  daemon.Run();
+  daemon.RunUnready();
 }

@@ -138,7 +138,11 @@ bool Daemon::Port::wait() {
 }
 
 void Daemon::Run() {
-  Send({model::Ready{}});
+  ReportReady();
+  RunUnready();
+}
+
+void Daemon::RunUnready() {
   Spawn(WhileReadable(kLinkFd, [this] { return ReadLink(); }));
   kj::Promise<void>(kj::NEVER_DONE).wait(wait_scope_);
   Fail("the event loop ended");

@@ -60,6 +60,9 @@ class Daemon : private kj::TaskSet::ErrorHandler {
 
   // Reports ready and runs the event loop.
   [[noreturn]] void Run();
+  // The two halves of Run, for a daemon whose start takes more of PID 1's messages.
+  [[noreturn]] void RunUnready();
+  void ReportReady() { Send({model::Ready{}}); }
   [[noreturn]] static void Fail(std::string_view reason);
 
  private:

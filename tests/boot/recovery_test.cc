@@ -234,6 +234,13 @@ TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
       << result;
 }
 
+TEST(Debugging, AnOverlongCommandLineIsRefused) {
+  const Result result = Tree("on init\n setprop a 1\n").Boot(R"sh(
+    splinit restart ueventd --wrap "$(yes a | head -n 50000 | tr '\n' ' ')" || echo refused)sh");
+  EXPECT_EQ(result.out, "refused\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("the command line is too long"));
+}
+
 TEST(Debugging, ADaemonThatStillWaitsForItsDebuggerTakesPartInTheShutdown) {
   for (const char* daemon : {"init-engine", "subcontextd"}) {
     const Result result = BootWorkload(

@@ -17,6 +17,8 @@ using model::ShutdownStep;
 constexpr uint32_t kDefaultTimeoutSeconds = 6;
 constexpr uint32_t kThermalTimeoutSeconds = 3;
 constexpr uint32_t kLongestTimeoutSeconds = 600;
+// The command and its cause go to PID 1 in one packet.
+constexpr size_t kMaxReasonSize = 4096;
 constexpr os::Nanos kAfterKill = os::kSecond;
 // What a lasting service that the shutdown has only just started gets before its SIGTERM.
 constexpr os::Nanos kNewcomerGrace = 200 * os::kMillisecond;
@@ -176,8 +178,9 @@ void EnterNextStep(Machine& machine) {
   }
 }
 
-void Begin(Machine& machine, const std::string& command, std::string cause, bool fatal) {
+void Begin(Machine& machine, std::string command, std::string cause, bool fatal) {
   if (machine.state.shutdown) return;
+  for (std::string* text : {&command, &cause}) text->resize(std::min(text->size(), kMaxReasonSize));
   machine.Log(os::LogLevel::kInfo, "shutting down: ", command, " (", cause, ")");
   const os::Nanos timeout = ShutdownTimeout(machine, command);
   const os::Nanos actions_patience = std::max(timeout, os::kSecond);

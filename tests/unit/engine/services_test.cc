@@ -334,6 +334,11 @@ TEST(Shutdown, NamesAndKillsStragglers) {
   EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
 }
 
+TEST(Shutdown, ALongReasonIsCutToWhatReachesInit) {
+  World world("on init\n powerctl reboot," + std::string(300'000, 'x'));
+  EXPECT_EQ(world.Boot().state().shutdown->begun.command, "reboot," + std::string(4089, 'x'));
+}
+
 TEST(Shutdown, ANonsenseCommandIsRefused) {
   World world("");
   world.Boot().Set("sys.powerctl", "dance");
