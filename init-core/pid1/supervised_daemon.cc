@@ -168,6 +168,8 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   }
   const char* name = model::DaemonName(status_.daemon);
   if (!delay) {
+    deadline_ = kNever;
+    status_.state = State::kRestarting;
     return owner_.OnHopeless(Cat(name, " failed ", RestartPolicy::kMaxFailures,
                                  " times in a row; the last time it ", cause));
   }

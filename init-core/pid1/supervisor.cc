@@ -276,6 +276,8 @@ void Supervisor::OnStatusChange() {
 }
 
 void Supervisor::OnHopeless(const std::string& reason) {
+  // The system ends by the deadline anyway, and a power-off must not turn into a reboot.
+  if (shutdown_) return os::LogError(reason, "; the shutdown goes on without it");
   shutdown_ = {.command = "reboot", .cause = reason, .fatal = true, .deadline = 0};
   engine_knows_of_shutdown_ = true;
 }

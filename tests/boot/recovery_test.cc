@@ -212,6 +212,23 @@ TEST(Recovery, ADaemonThatNeverComesUpIsFatalAndGarbageIsHarmless) {
       << result;
 }
 
+TEST(Recovery, ADaemonThatCannotReturnLeavesAPowerOffAsItIs) {
+  const Tree tree(R"rc(
+on shutdown
+    exec -- /system/bin/sh -c "mount --bind /dev/null /system/bin/ueventd; killall -9 ueventd"
+    exec -- /system/bin/sh -c "until [ -e /data/go ]; do usleep 10000; done"
+    write /dev/kmsg actions-finished
+)rc");
+  const Folder data;
+  Process boot(BootCommand(tree.path(), "true",
+                           {"--data", data.path(), "--prop", "ro.build.shutdown_timeout=60"}));
+  ASSERT_TRUE(boot.WaitForErr("ueventd failed 10 times"));
+  data.Add({"go", ""});
+  const Result result = boot.Finish();
+  EXPECT_THAT(result.err, HasSubstr("actions-finished"));
+  EXPECT_THAT(result.err, HasSubstr("powering off"));
+}
+
 TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
   const Result result =
       Tree("on property:go=*\n exec -- /system/bin/setprop went ${go}\n").Boot(R"sh(
