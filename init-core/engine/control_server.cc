@@ -1,5 +1,6 @@
 #include "init-core/engine/control_server.h"
 
+#include <fcntl.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -17,6 +18,9 @@ constexpr int kMaxUserCalls = 64;
 constexpr size_t kMaxRequestWords = 32 << 10;
 // Cap'n Proto holds answers to the same limit, and a status must fit.
 constexpr size_t kStatusWordsPerService = 256;
+
+constexpr size_t kClientsWithSureRoom = 8;
+constexpr auto kCrowdedPause = 20 * kj::MILLISECONDS;
 
 // hello, status and watch also serve to find out why a boot does not begin.
 constexpr uint16_t kLastImmediateMethod = 2;
@@ -226,9 +230,31 @@ void ControlServer::Start() {
   }
 }
 
+// Clients wait in the kernel's queue meanwhile, and no new edge may come to tell of them.
+void ControlServer::AcceptLater(int listener, bool is_trusted, kj::Duration delay) {
+  if (!postponed_listeners_.insert(listener).second) return;
+  daemon_.Spawn(daemon_.timer().afterDelay(delay).then([=, this] {
+    postponed_listeners_.erase(listener);
+    if (Accept(listener, is_trusted)) AcceptLater(listener, is_trusted, 0 * kj::SECONDS);
+  }));
+}
+
+bool ControlServer::HasRoomForClient(int listener) const {
+  if (clients_.size() < kClientsWithSureRoom) return true;
+  const os::UniqueFd next(fcntl(listener, F_DUPFD_CLOEXEC, 0));
+  return next.valid() && next.get() < room_.for_clients();
+}
+
 bool ControlServer::Accept(int listener, bool is_trusted) {
+  if (!HasRoomForClient(listener)) {
+    AcceptLater(listener, is_trusted, kCrowdedPause);
+    return false;
+  }
   os::UniqueFd socket(accept4(listener, nullptr, nullptr, SOCK_CLOEXEC));
-  if (!socket.valid()) return errno == EINTR || errno == ECONNABORTED;
+  if (!socket.valid()) {
+    if (errno != EAGAIN) AcceptLater(listener, is_trusted, kCrowdedPause);
+    return false;
+  }
   ucred caller{.uid = static_cast<uid_t>(-1)};
   socklen_t size = sizeof caller;
   getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &caller, &size);

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <list>
+#include <set>
 
+#include "init-core/engine/descriptor_room.h"
 #include "init-core/engine/engine.h"
 
 namespace splinit::engine {
@@ -20,10 +22,14 @@ class ControlServer {
     std::unique_ptr<ipc::Connection> connection;
   };
   bool Accept(int listener, bool is_trusted);
+  void AcceptLater(int listener, bool is_trusted, kj::Duration delay);
+  bool HasRoomForClient(int listener) const;
 
   ipc::Daemon& daemon_;
   Engine& engine_;
+  const DescriptorRoom room_;
   std::list<Client> clients_;
+  std::set<int> postponed_listeners_;
   uint64_t next_id_ = 0;
 };
 

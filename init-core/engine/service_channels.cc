@@ -28,12 +28,17 @@ ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::Send
       log_(output_directory),
       on_ready_(std::move(on_ready)) {}
 
+absl::Status ServiceChannels::NoRoom(const char* loss) const {
+  return Invalid(loss, ": init may open only ", room_.limit, " files; raise its RLIMIT_NOFILE");
+}
+
 absl::Status ServiceChannels::MakeFifo(const std::string& name) {
   // The folder keeps others out. The open mode lets a service of any user reopen /dev/stdout.
   if (mkfifoat(output_directory_, name.c_str(), 0666) != 0 && errno != EEXIST) {
     return ErrnoError("cannot make a FIFO for its output");
   }
   ASSIGN_OR_RETURN(os::UniqueFd fifo, os::Open(name, O_RDWR | O_NONBLOCK, 0, output_directory_));
+  if (fifo.get() >= room_.for_output()) return NoRoom("its output is not kept");
   return fifos_.Add(name, std::move(fifo));
 }
 
@@ -41,16 +46,22 @@ absl::Status ServiceChannels::MakeSocket(const std::string& service) {
   // Anyone may send; the heart decides whom to believe.
   ASSIGN_OR_RETURN(os::UniqueFd socket,
                    os::BindSocket(NotifyPath(service), SOCK_DGRAM | SOCK_NONBLOCK, 0666));
+  if (socket.get() >= room_.for_readiness()) return NoRoom("it cannot report READY=1");
   const int on = 1;
   setsockopt(socket.get(), SOL_SOCKET, SO_PASSCRED, &on, sizeof on);
   return sockets_.Add(service, std::move(socket));
 }
 
 void ServiceChannels::Prepare(const std::string& service, const std::string& output, bool notify) {
-  absl::Status status;
-  if (!output.empty() && fifos_.Find(output) < 0) status.Update(MakeFifo(output));
-  if (notify && sockets_.Find(service) < 0) status.Update(MakeSocket(service));
-  if (!status.ok()) os::LogError("service '", service, "': ", status.message());
+  const auto succeeded = [&service](const absl::Status& status) {
+    if (!status.ok()) os::LogError("service '", service, "': ", status.message());
+    return status.ok();
+  };
+  // The service would block on a FIFO that nobody reads.
+  if (!output.empty() && fifos_.Find(output) < 0 && !succeeded(MakeFifo(output))) {
+    unlinkat(output_directory_, output.c_str(), 0);
+  }
+  if (notify && sockets_.Find(service) < 0) succeeded(MakeSocket(service));
 }
 
 void ServiceChannels::Deposit() {

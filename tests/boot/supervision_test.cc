@@ -131,6 +131,29 @@ TEST(Supervision, ALogThatNobodyReadsStopsNothing) {
   EXPECT_EQ(result.out, "alive\n") << result;
 }
 
+TEST(Supervision, TooFewDescriptorsCostOnlySomeOutput) {
+  std::string script = "on init\n class_start default\n";
+  for (int i = 0; i < 220; ++i) script += Cat("service s", i, " /system/bin/sleep 9999\n");
+  const Tree tree(
+      script +
+          "service loud /system/bin/head -c 1000000 /dev/zero\n oneshot\n"
+          "service db /system/bin/sh -c \"notify-ready; exec sleep 9999\"\n notify\n",
+      {{"system/bin/notify-ready", *os::ReadFile(BuildPath("tests/boot/notify-ready"))}});
+  Words command = {"/bin/sh", "-c", R"(ulimit -n 200; exec "$@")", "sh"};
+  const Words boot = BootCommand(tree.path(), R"sh(
+    wait_prop init.svc.loud stopped; wait_prop init.svc_ready.db 1
+    engine=$(pidof init-engine)
+    for i in $(seq 120); do splinit monitor > /dev/null & crowd="$crowd $!"; done
+    until [ $(ls /proc/$engine/fd | wc -l) -ge 184 ]; do usleep 10000; done
+    kill -9 $(pidof propertyd); stop s0; kill $crowd
+    splinit status > /dev/null && [ $(pidof init-engine) = $engine ] && echo same engine
+    kill -9 $engine; splinit status | grep -c '^s[0-9]* *running')sh");
+  command.insert(command.end(), boot.begin(), boot.end());
+  const Result result = Execute(command);
+  EXPECT_EQ(result.out, "same engine\n219\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("'loud': its output is not kept: init may open only 200"));
+}
+
 TEST(Supervision, ReloadIsAllOrNothing) {
   const Result result = Tree("service s /system/bin/sleep 9999\non init\n start s\n").Boot(R"sh(
     rc=/system/etc/init/hw/init.rc; pid=$(pidof sleep)
