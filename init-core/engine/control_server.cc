@@ -15,6 +15,8 @@ namespace {
 // Ordinary users may look, but cannot make the engine grow without bound.
 constexpr long kMaxUserConnections = 16;
 constexpr int kMaxUserCalls = 64;
+// Also those that are refused, or never reach a method.
+constexpr size_t kMaxUserRequests = 1024;
 constexpr size_t kMaxRequestWords = 32 << 10;
 // Cap'n Proto holds answers to the same limit, and a status must fit.
 constexpr size_t kStatusWordsPerService = 256;
@@ -266,8 +268,10 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
   }
   auto connection = std::make_unique<ipc::Connection>(
       daemon_.port(), std::move(socket), kj::heap<ControlSession>(engine_, is_root, caller.pid),
-      is_root ? ipc::kMaxMessageWords
-              : kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size());
+      is_root ? ipc::Allowance{}
+              : ipc::Allowance{
+                    kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size(),
+                    kMaxUserRequests});
   const auto forget = [this, id = next_id_] {
     clients_.remove_if([id](const Client& client) { return client.id == id; });
   };

@@ -13,10 +13,10 @@ Connection::Connection(kj::UnixEventPort& port, os::UniqueFd socket)
       rpc_(capnp::makeRpcClient(network_)) {}
 
 Connection::Connection(kj::UnixEventPort& port, os::UniqueFd socket,
-                       capnp::Capability::Client bootstrap, size_t max_message_words)
-    : stream_(port, std::move(socket)),
+                       capnp::Capability::Client bootstrap, Allowance allowance)
+    : stream_(port, std::move(socket), allowance.requests),
       network_(stream_, capnp::rpc::twoparty::Side::SERVER,
-               {.traversalLimitInWords = max_message_words}),
+               {.traversalLimitInWords = allowance.message_words}),
       rpc_(capnp::makeRpcServer(network_, kj::mv(bootstrap))) {}
 
 capnp::Capability::Client Connection::BootstrapCapability() {

@@ -10,6 +10,12 @@ namespace splinit::ipc {
 
 inline constexpr size_t kMaxMessageWords = size_t{32} << 20;
 
+// What the calling end may send.
+struct Allowance {
+  size_t message_words = kMaxMessageWords;
+  size_t requests = 0;  // In the connection's whole life; 0 is no limit.
+};
+
 // The failure of a call, whose description is just `reason`.
 kj::Exception Refusal(const std::string& reason);
 
@@ -20,7 +26,7 @@ class Connection {
   Connection(kj::UnixEventPort& port, os::UniqueFd socket);
   // The end that offers `bootstrap`.
   Connection(kj::UnixEventPort& port, os::UniqueFd socket, capnp::Capability::Client bootstrap,
-             size_t max_message_words = kMaxMessageWords);
+             Allowance allowance = {});
   ~Connection() noexcept;
 
   template <typename Interface>

@@ -32,10 +32,11 @@ void Empty(std::string& buffer, size_t& used) {
 
 }  // namespace
 
-SocketStream::SocketStream(kj::UnixEventPort& port, os::UniqueFd socket)
+SocketStream::SocketStream(kj::UnixEventPort& port, os::UniqueFd socket, size_t max_requests)
     : port_(port),
       socket_(std::move(socket)),
-      readable_(port, socket_.get(), kj::UnixEventPort::FdObserver::OBSERVE_READ) {}
+      readable_(port, socket_.get(), kj::UnixEventPort::FdObserver::OBSERVE_READ),
+      max_requests_(max_requests) {}
 
 SocketStream::~SocketStream() noexcept = default;  // NOLINT(bugprone-exception-escape)
 
@@ -58,6 +59,7 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> SocketStream::tryReadMessage(
       if (taken_ == input_.size()) Empty(input_, taken_);
       return kj::evalNow([&]() -> Result {
         auto reader = kj::heap<capnp::FlatArrayMessageReader>(words, options);
+        if (max_requests_ != 0) CountRequest(*reader);
         return capnp::MessageReaderAndFds{reader.attach(kj::mv(words)), nullptr};
       });
     }
@@ -80,6 +82,13 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> SocketStream::tryReadMessage(
                                   !readable_.atEndHint().orDefault(true);
     if (is_drained_) arrival_ = readable_.whenBecomesReadable();
   }
+}
+
+// Each leaves an answer in memory for as long as its sender likes.
+void SocketStream::CountRequest(capnp::MessageReader& reader) {
+  const auto message = reader.getRoot<capnp::rpc::Message>();
+  if (message.isReturn() || message.isFinish() || ++requests_ <= max_requests_) return;
+  kj::throwFatalException(KJ_EXCEPTION(DISCONNECTED, "too many requests on one connection"));
 }
 
 kj::Promise<void> SocketStream::writeMessage(kj::ArrayPtr<const int> /*fds*/, Segments segments) {

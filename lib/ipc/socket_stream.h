@@ -17,7 +17,8 @@ namespace splinit::ipc {
 
 class SocketStream final : public capnp::MessageStream {
  public:
-  SocketStream(kj::UnixEventPort& port, os::UniqueFd socket);
+  // The stream breaks after `max_requests` messages that are no answer or `Finish`; 0 is no limit.
+  SocketStream(kj::UnixEventPort& port, os::UniqueFd socket, size_t max_requests = 0);
   ~SocketStream() noexcept;
 
   kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> tryReadMessage(
@@ -32,12 +33,15 @@ class SocketStream final : public capnp::MessageStream {
   kj::Promise<void> end() override;
 
  private:
+  void CountRequest(capnp::MessageReader& reader);
   kj::Promise<void> Flush();
   kj::Promise<void> WhenWritable();
 
   kj::UnixEventPort& port_;
   const os::UniqueFd socket_;
   kj::UnixEventPort::FdObserver readable_;
+  const size_t max_requests_;
+  size_t requests_ = 0;
   std::string input_;
   size_t taken_ = 0;
   bool is_drained_ = false;

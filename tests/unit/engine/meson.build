@@ -1,2 +1,3 @@
 unit_tests += {'engine': [
-  files('queue_test.cc', 'services_test.cc', 'storage_test.cc', 'world.cc'), [engine_storage_dep]]}
+  files('connection_test.cc', 'queue_test.cc', 'services_test.cc', 'storage_test.cc', 'world.cc'),
+  [engine_storage_dep, ipc_dep]]}
