@@ -7,6 +7,7 @@
 #include "init-core/engine/heart/requests.h"
 #include "init-core/engine/heart/runners.h"
 #include "init-core/engine/heart/service_requests.h"
+#include "init-core/engine/heart/service_runs.h"
 #include "init-core/engine/heart/shutdown.h"
 #include "init-core/engine/heart/triggers.h"
 #include "protocol/names.h"

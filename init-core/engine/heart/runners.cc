@@ -5,7 +5,7 @@
 #include "init-core/engine/heart/commands.h"
 #include "init-core/engine/heart/history.h"
 #include "init-core/engine/heart/requests.h"
-#include "init-core/engine/heart/services.h"
+#include "init-core/engine/heart/service_runs.h"
 #include "init-core/engine/heart/triggers.h"
 #include "lib/text/expand.h"
 #include "protocol/names.h"

@@ -16,6 +16,7 @@
 //  (3) after gentle_kill's SIGTERM; after SIGKILL, those who wait for the exit give up
 //
 // `stop` also disables, so that `class_start` passes the service over; `start` undoes that.
+// The orders, which are the first three columns, are here; the rest is in service_runs.h.
 #pragma once
 
 #include "init-core/engine/heart/machine.h"
@@ -42,13 +43,6 @@ model::Service* AddExec(Machine& machine, model::ProcessSpec process, const mode
 // Forgets a service that is no longer defined: now, or when it has stopped.
 void RemoveService(Machine& machine, model::Service& service);
 
-void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model::Outcome& outcome);
-void OnChildExit(Machine& machine, const model::Exit& exit);
-void OnServiceReady(Machine& machine, model::Service& service, const model::ServiceReady& sender);
-// No `onrestart` commands are left to run.
-void OnRestartCommandsDone(Machine& machine);
-void ServeDueServices(Machine& machine);
-
 inline bool HasProcess(const model::Service& service) {
   return service.phase != model::Phase::kStopped && service.phase != model::Phase::kRestarting;
 }
@@ -65,7 +59,5 @@ inline const model::ServiceSpec& LatestSpec(const model::Service& service) {
 model::ServiceState StateOf(const model::Service& service);
 // "service 'name'", or the command line of an `exec`.
 std::string Describe(const model::Service& service);
-
-void IndexProcesses(Machine& machine);
 
 }  // namespace splinit::engine
