@@ -1,3 +1,4 @@
+#include <numeric>
 #include <random>
 
 #include "init-core/engine/heart/configuration.h"
@@ -345,21 +346,22 @@ TEST(Shutdown, ANonsenseCommandIsRefused) {
   EXPECT_FALSE(world.state().shutdown);
 }
 
-// Requests, exits and answers in random order.
+// Requests, exits, answers and reloads in random order.
 TEST(Services, InvariantsHoldUnderAnyInterleaving) {
   const Lines names = {"a", "b", "c", "d", "s"};
   const Lines verbs = {"start", "stop", "restart", "oneshot_on", "oneshot_off"};
   const Lines commands = {"class_start",   "class_stop", "class_reset",
                           "class_restart", "enable",     "cycle"};
-  for (unsigned seed = 1; seed <= 30; ++seed) {
+  const Lines definitions = {"service a /run\n onrestart restart b\n",
+                             "service b /run\n gentle_kill\n", "service c /true\n oneshot\n",
+                             "service d /broken\n",
+                             "service s /run\n disabled\n timeout_period 3\n"};
+  for (unsigned seed = 1; seed <= 60; ++seed) {
     SCOPED_TRACE(seed);
     std::mt19937 random(seed);
     const auto below = [&random](size_t count) { return random() % count; };
-    World world(
-        WithVerbs("service a /run\n onrestart restart b\nservice b /run\n gentle_kill\n"
-                  "service c /true\n oneshot\nservice d /broken\nservice s /run\n disabled\n "
-                  "timeout_period 3"));
-    world.checks_recovery = seed <= 2;
+    World world(WithVerbs(std::accumulate(definitions.begin(), definitions.end(), std::string())));
+    world.checks_recovery = seed <= 4;
     world.ignores_term = {"b"};
     world.Boot().settles = false;
     size_t controls = 0;
@@ -372,6 +374,11 @@ TEST(Services, InvariantsHoldUnderAnyInterleaving) {
       if (dice == 2) world.Set("do", commands[below(commands.size())]);
       if (dice == 3) world.Exit(names[below(names.size())], static_cast<int>(below(2)));
       if (dice == 4) world.Pass(static_cast<os::Nanos>(below(3000)) * kMillisecond);
+      if (dice == 5 && seed % 2 == 0) {
+        std::string kept;
+        for (const std::string& definition : definitions) kept += below(4) == 0 ? "" : definition;
+        world.Feed(model::Reload{world.Parse(WithVerbs(kept))});
+      }
       world.Step(below);
       std::set<std::string> running;
       for (const auto& [pid, name] : world.processes)
