@@ -7,4 +7,6 @@ selinux_dep = declare_dependency(
     'capabilities.cc', 'file_contexts.cc', 'policy.cc', 'policy_files.cc',
     'restorecon.cc', 'selinux.cc',
     dependencies: selinux_needs),
+  # Only code of libselinux that is dropped calls these, and glibc warns when they are linked.
+  link_args: '-Wl,--wrap=getgrouplist,--wrap=getgrnam_r,--wrap=getpwnam_r',
   dependencies: selinux_needs)

@@ -3,6 +3,7 @@
 
 #include "lib/storage/crypto.h"
 
+#include <netdb.h>
 #include <openssl/objects.h>
 #include <openssl/rsa.h>
 #include <openssl/sha.h>
@@ -54,3 +55,14 @@ bool IsValidSignature(std::string_view modulus, Hash hash, std::string_view dige
 }
 
 }  // namespace splinit::storage
+
+// libcrypto can load plug-ins and resolve host names. A static program can do neither and needs
+// neither, so the linker sends those calls here.
+extern "C" {
+void* __wrap_dlopen(const char* /*path*/, int /*flags*/) { return nullptr; }
+hostent* __wrap_gethostbyname(const char* /*name*/) { return nullptr; }
+int __wrap_getaddrinfo(const char* /*name*/, const char* /*service*/, const addrinfo* /*hints*/,
+                       addrinfo** /*result*/) {
+  return EAI_FAIL;
+}
+}

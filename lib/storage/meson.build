@@ -11,4 +11,5 @@ disk_formats_needs = [storage_dep, dependency('libcrypto', static: true)]
 disk_formats_dep = declare_dependency(
   link_with: static_library('disk-formats', 'crypto.cc', 'super.cc', 'vbmeta.cc',
     dependencies: disk_formats_needs),
+  link_args: '-Wl,--wrap=dlopen,--wrap=getaddrinfo,--wrap=gethostbyname',
   dependencies: disk_formats_needs)
