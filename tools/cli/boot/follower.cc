@@ -117,6 +117,9 @@ absl::Status BootFollower::ConsiderGrant() {
     return absl::OkStatus();
   }
   wait_.reset();
+  // A program may have set it and gone, before the engine has heard of the set.
+  ASSIGN_OR_RETURN(const auto present, client_.GetProperties(wait.name));
+  if (!present.empty() && present.front().value == wait.value) return absl::OkStatus();
   absl::Status granted = client_.SetProperty(wait.name, wait.value);
   if (absl::IsFailedPrecondition(granted)) {
     os::LogError(DescribeLocation(wait.where), ": cannot grant this wait: ", granted.message());
