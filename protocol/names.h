@@ -4,6 +4,7 @@
 #include <cstring>
 #include <string>
 
+#include "protocol/config.model.h"
 #include "protocol/control.model.h"
 
 namespace splinit::model {
@@ -53,6 +54,16 @@ inline std::string DescribeExit(const Exit& exit) {
 inline std::string DescribeLocation(const Location& where) {
   if (where.file.empty()) return "(built in)";
   return where.line == 0 ? where.file : where.file + ":" + std::to_string(where.line);
+}
+
+// What follows `on`: "boot && property:a=1".
+inline std::string DescribeTriggers(const Action& action) {
+  std::string text = action.event;
+  for (const Variable& condition : action.conditions) {
+    if (!text.empty()) text += " && ";
+    text += "property:" + condition.name + "=" + condition.value;
+  }
+  return text;
 }
 
 }  // namespace splinit::model

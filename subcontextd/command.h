@@ -78,7 +78,6 @@ inline constexpr char kNoCgroups[] = "no such cgroup hierarchy here";
 inline constexpr char kNoSelinux[] = "no SELinux here";
 inline constexpr char kSingleId[] = "there is only one user id here";
 inline constexpr char kNoPrivilege[] = "needs a privilege that the host withholds";
-inline constexpr char kNoHelper[] = "the tree lacks the helper program";
 inline constexpr char kHostNamespace[] = "this namespace is shared with the host";
 }  // namespace reason
 

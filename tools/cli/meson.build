@@ -32,7 +32,7 @@ cli_sources += files(
   'vm/guest_command.cc', 'vm/host_line.cc', 'vm/port_bridge.cc', 'vm/preparation.cc', 'vm/qemu.cc',
   'vm/remote_command.cc', 'vm/tunnel.cc', 'vm/vm_command.cc',
 )
-cli_dependencies += [disk_formats_dep, selinux_dep, dependency('zlib', static: true)]
+cli_dependencies += [disk_formats_dep, modules_dep, selinux_dep, dependency('zlib', static: true)]
 # Apart, so that its tests and its fuzzer build without the rest.
 check_needs = [devices_dep, props_dep, rc_dep, selinux_dep, storage_dep]
 check_dep = declare_dependency(

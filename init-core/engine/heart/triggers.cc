@@ -51,14 +51,6 @@ bool ConditionsHold(const Machine& machine, const model::Action& action,
   });
 }
 
-std::string TriggerText(const model::Action& action) {
-  std::string text = action.event;
-  for (const model::Variable& condition : action.conditions) {
-    text += Cat(text.empty() ? "" : " && ", "property:", condition.name, "=", condition.value);
-  }
-  return text;
-}
-
 std::vector<size_t> Candidates(const Machine& machine, const model::Trigger& trigger) {
   std::vector<size_t> positions;
   if (trigger.kind == TriggerKind::kAllProperties) {
@@ -176,7 +168,7 @@ std::deque<model::Script> TakeTrigger(Machine& machine) {
       continue;
     }
     scripts.push_back({.span = {.kind = model::SpanKind::kAction,
-                                .name = TriggerText(action),
+                                .name = model::DescribeTriggers(action),
                                 .where = action.where,
                                 .cause = trigger.cause},
                        .vendor = action.vendor,

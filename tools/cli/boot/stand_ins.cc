@@ -9,6 +9,7 @@
 #include "lib/rc/arguments.h"
 #include "lib/rc/loader.h"
 #include "lib/text/decode.h"
+#include "tools/cli/script_suffix.h"
 
 namespace splinit::cli {
 namespace {
@@ -26,11 +27,7 @@ constexpr std::pair<std::string_view, const char*> kHelpers[] = {
 };
 
 bool IsScriptName(const std::string& path) {
-  std::string_view name = path;
-  if (!name.ends_with("rc") || os::Basename(path).starts_with("ueventd")) return false;
-  name.remove_suffix(2);
-  while (absl::ascii_isdigit(name.back())) name.remove_suffix(1);
-  return name.ends_with('.');
+  return HasScriptSuffix(path) && !os::Basename(path).starts_with("ueventd");
 }
 
 // What exists only once the system runs cannot be known to be missing.

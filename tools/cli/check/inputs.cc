@@ -9,6 +9,7 @@
 #include "lib/rc/loader.h"
 #include "lib/text/decode.h"
 #include "tools/cli/check/survey.h"
+#include "tools/cli/script_suffix.h"
 
 namespace splinit::check {
 namespace {
@@ -16,13 +17,6 @@ namespace {
 constexpr const char* kSignsOfATree[] = {
     "/init.rc",         "/system/etc/init", "/system_ext/etc/init",
     "/vendor/etc/init", "/odm/etc/init",    "/product/etc/init"};
-
-bool HasScriptSuffix(std::string_view name) {
-  if (!name.ends_with("rc")) return false;
-  name.remove_suffix(2);
-  const size_t dot = name.find_last_not_of("0123456789");
-  return dot != std::string_view::npos && name[dot] == '.';
-}
 
 absl::Status AddFile(Survey& survey, const std::string& name, FileKind kind) {
   // Only a tree's links are to be read as on the device.
@@ -108,7 +102,7 @@ absl::StatusOr<Survey> GatherFolder(std::string folder) {
 
 std::optional<FileKind> KindOf(std::string_view path) {
   const std::string name = os::Basename(path);
-  if (HasScriptSuffix(name)) {
+  if (cli::HasScriptSuffix(name)) {
     // The script that defines the service ueventd may have the same name as ueventd's rules.
     const bool rules = name.starts_with("ueventd") && !os::Dirname(path).ends_with("/etc/init");
     return rules ? FileKind::kUeventd : FileKind::kScript;

@@ -7,6 +7,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/status.h"
+#include "lib/props/booleans.h"
 #include "protocol/names.h"
 #include "tools/cli/text.h"
 
@@ -40,12 +41,7 @@ std::string CommandLine(const Words& words) {
 }
 
 std::string Heading(const model::Action& action) {
-  Words triggers;
-  if (!action.event.empty()) triggers.push_back(action.event);
-  for (const auto& [name, value] : action.conditions) {
-    triggers.push_back(Cat("property:", name, "=", value));
-  }
-  return Cat("`on ", absl::StrJoin(triggers, " && "), "`");
+  return Cat("`on ", model::DescribeTriggers(action), "`");
 }
 
 // A command of an action, or of a service's `onrestart`.
@@ -392,8 +388,7 @@ class Explainer {
       const std::vector<Line> starts =
           Lines([&](const Words& args) { return args[0] == "class_start" && args[1] == group; });
       const std::string veto = "persist.init.dont_start_class." + group;
-      if (Has({"1", "true", "y", "yes", "on"}, Value(veto)))
-        Add(0, veto + " keeps its class from starting");
+      if (props::ParseBool(Value(veto), false)) Add(0, veto + " keeps its class from starting");
       if (starts.empty())
         Add(0, Cat("its class is never started: no rc file has `class_start ", group, "`"));
       for (const Line& line : starts) AddPending(0, line, "would start its class");

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "absl/strings/str_replace.h"
+#include "lib/modules/catalog.h"
 #include "lib/os/files.h"
 #include "lib/text/lines.h"
 #include "tools/cli/image/host_files.h"
@@ -17,11 +17,6 @@ std::string KernelCacheFolder() {
   return (cache != nullptr && cache[0] == '/' ? cache
                                               : Cat(home != nullptr ? home : "", "/.cache")) +
          "/splinit/kernel";
-}
-
-std::string ModuleName(const std::string& path) {
-  const std::string file = os::Basename(path);
-  return absl::StrReplaceAll(file.substr(0, file.find(".ko")), {{"-", "_"}});
 }
 
 // The first stage takes plain files. Gives the name of the copy.
@@ -78,7 +73,7 @@ absl::StatusOr<std::string> Kernel::CollectModules(const std::vector<std::string
   for (const std::string& name : names) {
     const auto steps =
         RunHostTool({"modprobe", "--config=/dev/null", "--dirname", root, "--set-version", release,
-                     "--show-depends", "--", ModuleName(name)});
+                     "--show-depends", "--", modules::ModuleName(name)});
     if (absl::IsUnknown(steps.status()))
       return Invalid("the kernel ", release, " has no module '", name, "'");
     RETURN_IF_ERROR(steps.status());
@@ -88,7 +83,7 @@ absl::StatusOr<std::string> Kernel::CollectModules(const std::vector<std::string
       const std::string path(step.text.substr(
           kVerb.size(), step.text.find(' ', step.text.rfind(".ko")) - kVerb.size()));
       ASSIGN_OR_RETURN(const std::string file, CopyModule(path, folder));
-      if (ModuleName(path) == ModuleName(name)) load_list += file + "\n";
+      if (modules::ModuleName(path) == modules::ModuleName(name)) load_list += file + "\n";
     }
   }
   RETURN_IF_ERROR(RunHostTool({"depmod", "--config=/dev/null", "-b", scratch, release}).status());
