@@ -7,13 +7,15 @@ heart_dep = declare_dependency(
     dependencies: [model_dep, rc_dep, props_dep]),
   dependencies: [model_dep, rc_dep, props_dep])
 
-engine_storage_dep = declare_dependency(
-  link_with: static_library('engine_storage', 'output_log.cc', 'state_store.cc',
+# The parts around the heart that can be tested without the other daemons.
+engine_parts_dep = declare_dependency(
+  link_with: static_library('engine-parts',
+    'keychords.cc', 'output_log.cc', 'state_store.cc', 'vendor_triggers.cc',
     dependencies: [heart_dep, wire_dep]),
   dependencies: [heart_dep, wire_dep])
 
 engine_program = executable('init-engine',
-  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'keychords.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
+  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
   'service_channels.cc',
-  dependencies: [engine_storage_dep, ipc_dep, selinux_dep],
+  dependencies: [engine_parts_dep, ipc_dep, selinux_dep],
   link_args: program_link_args, install: true, install_dir: device_program_dir)

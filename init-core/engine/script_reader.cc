@@ -2,8 +2,8 @@
 
 #include <iterator>
 
+#include "init-core/engine/vendor_triggers.h"
 #include "lib/os/files.h"
-#include "lib/props/vendor_triggers.h"
 #include "lib/rc/loader.h"
 #include "lib/selinux/selinux.h"
 
@@ -42,7 +42,7 @@ model::Scripts ReadAfter(const model::EngineState& state, const model::Load& loa
     const auto vendor_may_read = [](const std::string& context) {
       return selinux::IsAllowed(selinux::kVendorInitContext, context, "file", "read");
     };
-    props::DropUnexportedTriggers(props::Reader(), vendor_may_read, scripts);
+    DropUnexportedTriggers(props::Reader(), vendor_may_read, scripts);
   }
   return scripts;
 }

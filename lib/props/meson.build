@@ -3,8 +3,7 @@ props_core_sources = files('property_info.cc', 'request.cc', 'shared_memory.cc')
 
 props_dep = declare_dependency(
   link_with: static_library('props', props_core_sources,
-    'boot_arguments.cc', 'client.cc', 'contexts.cc', 'prop_file.cc', 'reader.cc',
-    'validate.cc', 'vendor_triggers.cc',
+    'boot_arguments.cc', 'client.cc', 'contexts.cc', 'prop_file.cc', 'reader.cc', 'validate.cc',
     dependencies: [os_dep, model_dep, text_dep]),
   dependencies: [os_dep, model_dep, text_dep])
 

@@ -1,3 +1,3 @@
 unit_tests += {'engine': [
   files('connection_test.cc', 'queue_test.cc', 'services_test.cc', 'storage_test.cc', 'world.cc'),
-  [engine_storage_dep, ipc_dep]]}
+  [engine_parts_dep, ipc_dep]]}

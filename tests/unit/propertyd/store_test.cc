@@ -6,9 +6,9 @@
 #include <random>
 #include <thread>
 
+#include "init-core/engine/vendor_triggers.h"
 #include "lib/os/files.h"
 #include "lib/props/reader.h"
-#include "lib/props/vendor_triggers.h"
 #include "tests/unit/propertyd/fixture.h"
 
 namespace splinit::propertyd {
@@ -271,7 +271,7 @@ TEST(VendorTriggers, NeedAPropertyThatVendorInitMayRead) {
   }
   scripts.actions.push_back({.conditions = {{"secret", "1"}}});
   const auto drop = [&] {
-    props::DropUnexportedTriggers(
+    engine::DropUnexportedTriggers(
         props::Reader(machine.directory()),
         [](const std::string& context) { return context == "u:r:open"; }, scripts);
     return scripts.actions.size();

@@ -1,8 +1,8 @@
-#include "lib/props/vendor_triggers.h"
+#include "init-core/engine/vendor_triggers.h"
 
 #include <algorithm>
 
-namespace splinit::props {
+namespace splinit::engine {
 namespace {
 
 bool BelongsToVendor(std::string_view name) {
@@ -17,7 +17,7 @@ bool BelongsToVendor(std::string_view name) {
 
 }  // namespace
 
-void DropUnexportedTriggers(const Reader& properties,
+void DropUnexportedTriggers(const props::Reader& properties,
                             const std::function<bool(const std::string&)>& vendor_may_read,
                             model::Scripts& scripts) {
   if (!properties.GetBool("ro.actionable_compatible_property.enabled")) return;
@@ -38,4 +38,4 @@ void DropUnexportedTriggers(const Reader& properties,
   });
 }
 
-}  // namespace splinit::props
+}  // namespace splinit::engine

@@ -7,12 +7,12 @@
 #include "lib/props/reader.h"
 #include "protocol/config.model.h"
 
-namespace splinit::props {
+namespace splinit::engine {
 
 // Where ro.actionable_compatible_property.enabled is on, removes such actions from `scripts` and
 // adds a finding for each. `vendor_may_read` takes the context of a property.
-void DropUnexportedTriggers(const Reader& properties,
+void DropUnexportedTriggers(const props::Reader& properties,
                             const std::function<bool(const std::string&)>& vendor_may_read,
                             model::Scripts& scripts);
 
-}  // namespace splinit::props
+}  // namespace splinit::engine
