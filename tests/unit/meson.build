@@ -10,6 +10,8 @@ subdir('propertyd')
 subdir('subcontextd')
 subdir('storage')
 subdir('first_stage')
+subdir('modules')
+subdir('selinux')
 subdir('ueventd')
 subdir('tools')
 

@@ -1,3 +1,5 @@
 unit_tests += {'engine': [
-  files('connection_test.cc', 'queue_test.cc', 'services_test.cc', 'storage_test.cc', 'world.cc'),
-  [engine_parts_dep, ipc_dep]]}
+  files('connection_test.cc', 'keychords_test.cc', 'queue_test.cc', 'services_test.cc',
+    'storage_test.cc', 'world.cc'),
+  [engine_parts_dep, ipc_dep, harness_dep],
+]}

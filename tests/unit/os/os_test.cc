@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "lib/os/files.h"
+#include "lib/os/helper.h"
 #include "lib/os/log.h"
 #include "lib/os/users.h"
 #include "protocol/config.convert.h"
@@ -26,6 +27,20 @@ TEST(Users, KnowsAndroidsIdsAndNumbers) {
   EXPECT_EQ(*users.User("77"), 77);
   EXPECT_FALSE(users.User("4294967295").ok());
   EXPECT_FALSE(users.User("alice").ok());
+}
+
+TEST(Helper, EachWayToFailIsNamed) {
+  const auto run = [](const std::vector<std::string>& words, os::Nanos timeout = 60 * os::kSecond) {
+    const auto result =
+        os::RunHelper({.arguments = words, .environment = {"A=b"}, .timeout = timeout});
+    return result.ok() ? *result : std::string(result.status().message());
+  };
+  EXPECT_EQ(run({"/bin/sh", "-c", "echo $A$HOME"}), "b");
+  EXPECT_EQ(run({"/bin/sh", "-c", "exit 3"}), "/bin/sh exited with status 3");
+  EXPECT_EQ(run({"/nonexistent"}), "cannot run /nonexistent: No such file or directory");
+  EXPECT_EQ(run({"/bin/sleep", "600"}, os::kMillisecond), "/bin/sleep did not finish within 1 ms");
+  EXPECT_EQ(run({"/bin/sh", "-c", "exec /bin/sleep 600 >&- 2>&-"}, 100 * os::kMillisecond),
+            "/bin/sh did not finish within 100 ms");
 }
 
 TEST(Model, SurvivesTheWire) {

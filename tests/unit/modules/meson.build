@@ -1,0 +1,1 @@
+unit_tests += {'modules': [files('modules_test.cc'), [modules_dep, harness_dep]]}

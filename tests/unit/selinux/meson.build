@@ -1,0 +1,1 @@
+unit_tests += {'selinux': [files('selinux_test.cc'), [selinux_setup_dep, harness_dep]]}
