@@ -4,15 +4,10 @@ folders.set_quoted('SPLINIT_BUILD_DIR', meson.project_build_root())
 configure_file(output: 'folders.h', configuration: folders)
 
 harness_dep = declare_dependency(
-  link_with: static_library('harness', 'callers.cc', 'harness.cc', dependencies: [gtest_dep, os_dep],
-    override_options: test_options, build_by_default: false),
+  link_with: static_library('harness', 'callers.cc', 'harness.cc',
+    dependencies: [gtest_dep, os_dep], override_options: test_options, build_by_default: false),
   dependencies: [gtest_dep, os_dep])
 
-boot_test_dependencies = [harness_dep]
-boot_test_sources = files('sandbox_test.cc', 'tool_test.cc', 'wall_test.cc')
-boot_test_sources += files('commands_test.cc', 'options_test.cc')
-
-boot_test_sources += files('properties_test.cc')
 # Linked as C, to show that the library needs no C++ run time.
 property_user = executable('property_user', 'property_user.c', link_language: 'c',
   dependencies: [c_library_dep, threads_dep], link_args: program_link_args,
@@ -23,8 +18,10 @@ shared_property_user = executable('shared_property_user', 'property_user.c', lin
   dependencies: threads_dep, build_by_default: false)
 
 test('boot',
-  executable('boot_test', boot_test_sources, dependencies: boot_test_dependencies,
-    override_options: test_options, build_by_default: false),
+  executable('boot_test',
+    'commands_test.cc', 'options_test.cc', 'properties_test.cc', 'sandbox_test.cc', 'tool_test.cc',
+    'wall_test.cc',
+    dependencies: harness_dep, override_options: test_options, build_by_default: false),
   depends: [property_user, shared_property_user], suite: 'boot', protocol: 'gtest', timeout: 1200)
 
 # A program of their own, so that these long tests run beside the others.
