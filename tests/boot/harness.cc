@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "tests/boot/folders.h"
 
@@ -44,10 +45,7 @@ Process::Process(const Words& argv) {
   in_ = MakePipe(true, child[0]);
   out_ = MakePipe(false, child[1]);
   err_ = MakePipe(false, child[2]);
-  std::vector<char*> pointers;
-  pointers.reserve(argv.size() + 1);
-  for (const std::string& word : argv) pointers.push_back(const_cast<char*>(word.c_str()));
-  pointers.push_back(nullptr);
+  const std::vector<char*> pointers = os::CStrings(argv);
   pid_ = fork();
   if (pid_ != 0) return;
   prctl(PR_SET_PDEATHSIG, SIGKILL);

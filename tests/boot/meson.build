@@ -16,13 +16,16 @@ property_user = executable('property_user', 'property_user.c', link_language: 'c
 shared_property_user = executable('shared_property_user', 'property_user.c', link_language: 'c',
   link_with: c_library.get_shared_lib(), include_directories: c_library_include,
   dependencies: threads_dep, build_by_default: false)
+name_sender = executable('name-sender', 'name_sender.cc', dependencies: os_dep,
+  link_args: program_link_args, build_by_default: false)
 
 test('boot',
   executable('boot_test',
     'commands_test.cc', 'options_test.cc', 'properties_test.cc', 'sandbox_test.cc', 'tool_test.cc',
     'wall_test.cc',
     dependencies: harness_dep, override_options: test_options, build_by_default: false),
-  depends: [property_user, shared_property_user], suite: 'boot', protocol: 'gtest', timeout: 1200)
+  depends: [name_sender, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
+  timeout: 1200)
 
 # A program of their own, so that these long tests run beside the others.
 recovery_helpers = []

@@ -1,20 +1,13 @@
 // The effect of each option on a service's process. Those that need a kernel are in tests/vm.
+#include "lib/os/files.h"
 #include "tests/boot/harness.h"
+#include "tests/boot/process_helpers.h"
 
 namespace splinit::test {
 namespace {
 
 using ::testing::ContainsRegex;
 using ::testing::HasSubstr;
-
-// `enter NAME` waits for the service, and changes to its folder in /proc.
-constexpr char kProcessHelpers[] = R"sh(
-  enter() { wait_prop init.svc.$1 running; pid=$(getprop init.svc_debug_pid.$1); cd /proc/$pid; }
-  field() { echo $(sed -n "s/^$1:\s*//p" status); }
-  variable() { tr '\0' '\n' < environ | sed -n "s/^$1=//p"; }
-  needs_ids() { [ "$(awk '{ n += $3 } END { print n }' /proc/self/uid_map)" -gt 1 ] || exit 77; }
-  eventually() { for i in $(seq 6000); do eval "$1" && return; usleep 10000; done; exit 99; }
-)sh";
 
 Result BootAndInspect(const Tree& tree, const std::string& script) {
   return tree.Boot(kProcessHelpers + script);
@@ -158,6 +151,20 @@ on init
       << result;
   EXPECT_THAT(result.err, HasSubstr("/dev/socket/property_service is init's own"));
   EXPECT_THAT(result.err, HasSubstr("cannot open /data/missing"));
+}
+
+TEST(Options, OnlyAPasscredSocketNamesTheSender) {
+  const Tree tree(R"(
+service receiver /bin/sh -c "/system/bin/name-sender with without > /data/senders"
+    socket with dgram+passcred 0600
+    socket without dgram 0600
+    oneshot
+on init
+    start receiver
+)",
+                  {{"system/bin/name-sender", *os::ReadFile(BuildPath("tests/boot/name-sender"))}});
+  const Result result = tree.Boot("wait_prop init.svc.receiver stopped; cat /data/senders");
+  EXPECT_EQ(result.out, "with: this process\nwithout: unknown\n") << result;
 }
 
 TEST(Options, MakeAndEnterNamespaces) {

@@ -1,4 +1,5 @@
 // The commands and options that need a kernel of their own. The others are in tests/boot.
+#include "tests/boot/process_helpers.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
@@ -59,8 +60,6 @@ service boxed /system/bin/sh -c "echo /proc/[0-9]* > /dev/scratch/pids"
 )";
 
 constexpr char kKernelServicesScript[] = R"sh(
-  enter() { wait_prop init.svc.$1 running; pid=$(getprop init.svc_debug_pid.$1); cd /proc/$pid; }
-  eventually() { for i in $(seq 600); do eval "$1" && return; usleep 100000; done; exit 99; }
   services=/sys/fs/cgroup/splinit
 
   echo zone $(( ($(date +%s) - $(cat /sys/class/rtc/rtc0/since_epoch) + 1800) / 3600 ))
@@ -74,7 +73,7 @@ constexpr char kKernelServicesScript[] = R"sh(
   awk '/open files/ { print $4, $5 }' limits
   grep -e '^0:' -e :cpu: cgroup | cut -d: -f3
   cat /dev/cpuctl/calm/cpu.shares $services/tuned.service/memory.max $services/tuned.service/memory.low
-  readlink fd/$(tr '\0' '\n' < environ | sed -n 's/^ANDROID_FILE__proc_kallsyms=//p')
+  readlink fd/$(variable ANDROID_FILE__proc_kallsyms)
   enter by_property; cat $services/by_property.service/memory.max
   enter by_share; echo $(( ($(cat $services/by_share.service/memory.max) + 65536) / 1024 * 100 / $(awk '/MemTotal/ { print $2 }' /proc/meminfo) ))%
   enter plain; echo $(grep Groups status)
@@ -112,7 +111,7 @@ TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
             {"Name": "JoinCgroup", "Params": {"Controller": "cpu", "Path": "calm"}},
             {"Name": "SetAttribute", "Params": {"Name": "Shares", "Value": "52"}}]}]})"}});
   const Result result =
-      BootVm(tree.path(), kKernelServicesScript,
+      BootVm(tree.path(), std::string(kProcessHelpers) + kKernelServicesScript,
              {"--vendor-module", "dummy", "--module", "loop", "--module", "ext4"});
   EXPECT_EQ(result.out,
             "zone 10\ndummy 1\n/dev/block/loop0 ext4 ro\n2\n32\n751 1000\n/dev/cpuset/cpus\n"
@@ -124,6 +123,31 @@ TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
   EXPECT_EQ(result.status, 0);
   EXPECT_THAT(result.err, testing::HasSubstr("SIGTERM reached the cgroup"));
   EXPECT_THAT(result.err, testing::Not(testing::ContainsRegex("init.rc:[0-9]+: ")));
+}
+
+// The memory controller serves one version of cgroups at a time, so this takes a boot of its own.
+TEST(Kernel, GivesMemcgOptionsTheirEffectWithCgroupV1) {
+  const Tree tree(R"(
+on init
+    class_start default
+
+service eager /system/bin/sleep 1000
+    memcg.swappiness 87
+    memcg.limit_in_bytes 67108864
+    memcg.soft_limit_in_bytes 33554432
+
+service averse /system/bin/sleep 1000
+    memcg.swappiness 0
+)",
+                  {{"system/etc/cgroups.json",
+                    R"({"Cgroups": [{"Controller": "memory", "Path": "/dev/memcg"}]})"}});
+  const Result result = BootVm(tree.path(), std::string(kProcessHelpers) + R"sh(
+    enter_memcg() { enter $1; cd /dev/memcg$(grep :memory: cgroup | cut -d: -f3); pwd; }
+    enter_memcg eager; cat memory.swappiness memory.limit_in_bytes memory.soft_limit_in_bytes
+    enter_memcg averse; cat memory.swappiness ../memory.swappiness)sh");
+  EXPECT_EQ(result.out,
+            "/dev/memcg/eager.service\n87\n67108864\n33554432\n/dev/memcg/averse.service\n0\n60\n")
+      << result;
 }
 
 }  // namespace
