@@ -134,7 +134,6 @@ on init
 service eager /system/bin/sleep 1000
     memcg.swappiness 87
     memcg.limit_in_bytes 67108864
-    memcg.soft_limit_in_bytes 33554432
 
 service averse /system/bin/sleep 1000
     memcg.swappiness 0
@@ -143,10 +142,10 @@ service averse /system/bin/sleep 1000
                     R"({"Cgroups": [{"Controller": "memory", "Path": "/dev/memcg"}]})"}});
   const Result result = BootVm(tree.path(), std::string(kProcessHelpers) + R"sh(
     enter_memcg() { enter $1; cd /dev/memcg$(grep :memory: cgroup | cut -d: -f3); pwd; }
-    enter_memcg eager; cat memory.swappiness memory.limit_in_bytes memory.soft_limit_in_bytes
+    enter_memcg eager; cat memory.swappiness memory.limit_in_bytes
     enter_memcg averse; cat memory.swappiness ../memory.swappiness)sh");
   EXPECT_EQ(result.out,
-            "/dev/memcg/eager.service\n87\n67108864\n33554432\n/dev/memcg/averse.service\n0\n60\n")
+            "/dev/memcg/eager.service\n87\n67108864\n/dev/memcg/averse.service\n0\n60\n")
       << result;
 }
 
