@@ -78,7 +78,9 @@ class MachineBoot {
       const BlockNodes for_the_shell({}, 0);
       RunConsole();
     }
-    if (ramdisk_.exists()) RETURN_IF_ERROR(HandOverRamdiskFiles());
+    if (ramdisk_.exists()) {
+      RETURN_IF_ERROR(HandOverRamdiskFiles(arguments_.Android("verifiedbootstate") == "orange"));
+    }
     if (forced_normal && ramdisk_.exists()) RETURN_IF_ERROR(EnterFirstStageRamdisk());
     if (recovery) {
       os::LogInfo("recovery mode: the ramdisk stays the root");

@@ -127,11 +127,14 @@ absl::Status MountEarlyFileSystems() {
   return absl::OkStatus();
 }
 
-absl::Status HandOverRamdiskFiles() {
+absl::Status HandOverRamdiskFiles(bool unlocked) {
   const std::string build_prop = "/system/etc/ramdisk/build.prop";
   RETURN_IF_ERROR(CopyIfPresent(build_prop, "/second_stage_resources" + build_prop));
   if (!os::Exists("/force_debuggable")) return absl::OkStatus();
-  // The second stage heeds these only on an unlocked device.
+  if (!unlocked) {
+    os::LogWarning("/force_debuggable is ignored, because the device is locked");
+    return absl::OkStatus();
+  }
   for (const char* file : {"/adb_debug.prop", "/userdebug_plat_sepolicy.cil"}) {
     RETURN_IF_ERROR(CopyIfPresent(file, Cat("/debug_ramdisk", file)));
   }

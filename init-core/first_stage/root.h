@@ -11,8 +11,9 @@ namespace splinit::first_stage {
 // Mounts /dev, /sys and their kin, makes the basic nodes, and sends the log to the kernel.
 absl::Status MountEarlyFileSystems();
 
-// Copies the ramdisk's build.prop and debug files to where the second stage looks for them.
-absl::Status HandOverRamdiskFiles();
+// Copies the ramdisk's build.prop and debug files to where the second stage looks for them. It
+// heeds whatever it finds there, so a locked device's debug files stay behind.
+absl::Status HandOverRamdiskFiles(bool unlocked);
 
 // Takes every mount along to `new_root`, which must be a mount point, and makes that the root.
 absl::Status SwitchRoot(const std::string& new_root);

@@ -163,7 +163,10 @@ absl::StatusOr<Hashtree> VerifiedBoot::FindStandalone(const storage::FstabEntry&
       RETURN_IF_ERROR(
           Judge(partition, Invalid("its root digest is not that in ", entry.avb_hashtree_digest)));
     }
-    return *tree;
+    // Only the digest is vouched for, so the rest of the descriptor must not weaken the checks.
+    Hashtree strict = *tree;
+    strict.check_at_most_once = false;
+    return strict;
   }
   RememberKeys(entry);
   RETURN_IF_ERROR(Judge(partition, vbmeta.signature));

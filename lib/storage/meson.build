@@ -1,8 +1,8 @@
 storage_needs = [os_dep, model_dep, text_dep]
 storage_dep = declare_dependency(
   link_with: static_library('storage',
-    'device_mapper.cc', 'disk_tool.cc', 'fstab.cc', 'fstab_source.cc', 'mount_table.cc', 'mounter.cc',
-    'partition_file.cc', 'probe.cc',
+    'device_mapper.cc', 'disk_tool.cc', 'fstab.cc', 'fstab_source.cc', 'mount_point.cc',
+    'mount_table.cc', 'mounter.cc', 'partition_file.cc', 'probe.cc',
     dependencies: storage_needs),
   dependencies: storage_needs)
 

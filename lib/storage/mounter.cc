@@ -12,6 +12,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/disk_tool.h"
+#include "lib/storage/mount_point.h"
 #include "lib/storage/mount_table.h"
 #include "lib/storage/probe.h"
 
@@ -241,8 +242,9 @@ bool HasBlockDevice(const FstabEntry& entry) {
 absl::StatusOr<const FstabEntry*> Mounter::Mount(std::span<const FstabEntry> alternatives) const {
   // One protected alternative speaks for all, or a later one would be a way around it.
   for (const FstabEntry& entry : alternatives) {
-    RETURN_IF_ERROR(Annotate(CheckProtection(entry, has_vold),
-                             Cat(entry.Prefix(), entry.mount_point, " not mounted")));
+    absl::Status allowed = CheckProtection(entry, has_vold);
+    allowed.Update(CheckMountPoint(entry.mount_point));
+    RETURN_IF_ERROR(Annotate(allowed, Cat(entry.Prefix(), entry.mount_point, " not mounted")));
   }
   for (const FstabEntry& entry : alternatives) {
     if (IsMounted(entry)) return &entry;

@@ -67,6 +67,10 @@ absl::StatusOr<SuperTable> ParseRows(const std::string_view (&rows)[kRowKinds],
     reader.U64();  // Alignment.
     usable.push_back({.sectors = reader.U64() / kSectorSize, .first_sector = first_sector});
     table.devices.push_back(reader.Text(kLogicalNameSize));
+    // It is looked up in /dev/block/by-name, and a path could lead to any other disk.
+    if (table.devices.back().find('/') != std::string::npos) {
+      return Invalid("a path, '", table.devices.back(), "', for the name of a block device");
+    }
     if (reader.U32() & kSuffixedDeviceFlag) table.devices.back() += suffix;
   }
   if (table.devices.empty()) return Invalid("no block device");

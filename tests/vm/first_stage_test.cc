@@ -63,6 +63,44 @@ TEST(FirstStage, StaysInRecoveryUnlessANormalBootIsForced) {
   EXPECT_EQ(result.status, 0);
 }
 
+TEST(FirstStage, TakesNoDebugFilesAndNoUnsignedLinksWhenLocked) {
+  const Tree tree("on late-init\n  mount_all /system/etc/fstab.late\n",
+                  {{"fstab.splinit", R"(system /system erofs ro logical,avb,first_stage_mount
+vendor /vendor erofs ro logical,avb,first_stage_mount
+plain /plain erofs ro logical,first_stage_mount
+)"},
+                   {"system/etc/fstab.late", R"(tmpfs /plain/link tmpfs ro nofail
+tmpfs /indirect/below tmpfs ro nofail
+tmpfs /vendor/link tmpfs ro nofail
+tmpfs /link tmpfs ro nofail
+tmpfs /circle tmpfs ro nofail
+)"},
+                   {"plain/file", ""},
+                   {"vendor/file", ""},
+                   {"signed/below/file", "signed\n"}});
+  const std::pair<const char*, const char*> links[] = {{"plain/link", "/signed"},
+                                                       {"indirect", "plain/link"},
+                                                       {"vendor/link", "../mnt/vendor"},
+                                                       {"link", "/mnt/product"},
+                                                       {"circle", "circle"}};
+  for (const auto& [path, target] : links) ASSERT_EQ(symlink(target, (tree / path).c_str()), 0);
+  const Folder ramdisk;
+  ramdisk.Add({"force_debuggable", ""});
+  ramdisk.Add({"adb_debug.prop", "ro.from.debug=yes\n"});
+  const Result result = BootVm(tree.path(), R"sh(
+    getprop ro.from.debug no; cat /signed/below/file
+    awk '$2 ~ "^/(signed|mnt/vendor|mnt/product)" { print $2 }' /proc/mounts)sh",
+                               {"--ramdisk", ramdisk.path()});
+  EXPECT_EQ(result.out, "no\nsigned\n/mnt/vendor\n/mnt/product\n") << result;
+  for (const char* expected :
+       {"/force_debuggable is ignored, because the device is locked",
+        "fstab.late:1: /plain/link not mounted: /plain/link is a link on a file system that is not",
+        "fstab.late:2: /indirect/below not mounted: /plain/link is a link",
+        "fstab.late:5: /circle not mounted: its links lead in a circle"}) {
+    EXPECT_THAT(result.err, HasSubstr(expected));
+  }
+}
+
 // Debian's kernel has no disk driver built in, so a script mounts the root in its stead.
 TEST(FirstStage, StartsFromAMountedRootAndRebootsOnAFatalSignal) {
   const Tree tree("on init\n", {{"fstab.splinit", kPlainFstab}});

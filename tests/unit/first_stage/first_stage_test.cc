@@ -159,6 +159,17 @@ TEST_F(Verification, TrustsAPartitionsOwnVbmetaByKeyOrByDigest) {
               HasSubstr("its root digest is not"));
 }
 
+TEST_F(Verification, OnlyATrustedKeyMayAskToCheckEachBlockOnce) {
+  Hashtree tree = TreeOf("system");
+  tree.check_at_most_once = true;
+  FlashWithFooter("system_b", *TestKey(1).Sign({.hashtrees = {tree}}));
+  disk_.Add({"key", TestKey(1).public_key()});
+  disk_.Add({"digest", "abcd\n"});
+  EXPECT_THAT(Verify("system_b", "avb_keys=" + disk_ / "key"), EndsWith(" check_at_most_once"));
+  EXPECT_THAT(Verify("system_b", "avb_hashtree_digest=" + disk_ / "digest"),
+              EndsWith(kEnforcingTable));
+}
+
 TEST(VbmetaFormat, HasItsFieldsWhereTheSpecificationPutsThem) {
   const std::string bytes =
       *TestKey(0).Sign({.hashtrees_disabled = true, .hashtrees = {TreeOf("system")}});

@@ -28,7 +28,7 @@ PartitionFile FileOf(const std::string& bytes) {
 }
 
 // Version 10.2: "system" with a slot's suffix and three extents, and a disabled "old".
-std::string TableBySpecification(uint64_t first_sector) {
+std::string TableBySpecification(uint64_t first_sector, std::string_view second_device = "vendor") {
   constexpr size_t kExtents = 2 * 52;
   constexpr size_t kGroups = kExtents + 3 * 24;
   constexpr size_t kDevices = kGroups + 48;
@@ -50,7 +50,7 @@ std::string TableBySpecification(uint64_t first_sector) {
   Poke<uint64_t>(rows, kDevices + 16, 4 << 20);
   PokeText(rows, kDevices + 24, "super");
   Poke<uint64_t>(rows, kDevices + 64 + 16, 1 << 20);
-  PokeText(rows, kDevices + 64 + 24, "vendor");
+  PokeText(rows, kDevices + 64 + 24, second_device);
   Poke<uint32_t>(rows, kDevices + 64 + 60, 1);
 
   std::string header(256, '\0');
@@ -114,6 +114,15 @@ TEST(Super, AnyFlippedByteFallsBackToTheBackup) {
       ASSERT_TRUE(file.Write(at, sound.substr(at, 1)).ok());
     }
   }
+}
+
+TEST(Super, NamesNoDeviceByAPath) {
+  std::string super = SuperBySpecification();
+  for (const size_t copy : {0, 1}) {
+    PokeText(super, 12288 + copy * 3072, TableBySpecification(2048, "../sdb"));
+  }
+  EXPECT_THAT(ReadSuper(FileOf(super), "").status().ToString(),
+              HasSubstr("a path, '../sdb', for the name of a block device"));
 }
 
 TEST(Super, RefusesWhatBothCopiesGetWrong) {
