@@ -36,14 +36,10 @@ bool HasOwnNamespace(const char* path, ino_t first) {
   return stat(path, &info) == 0 && info.st_ino != first;
 }
 
-bool IsBelow(std::string_view path, std::string_view folder) {
-  return path.size() > folder.size() + 1 && path.starts_with(folder) && path[folder.size()] == '/';
-}
-
 // Writing there would make plain files that pass for the kernel's.
 bool IsInAbsentHierarchy(const std::string& path, const CgroupConfig& config) {
   const auto absent = [&path](std::string_view root) {
-    if (!IsBelow(path, root)) return false;
+    if (!os::IsBelow(path, root)) return false;
     // Old scripts mount a tmpfs on /sys/fs/cgroup, and hierarchies on folders in it.
     if (root.starts_with("/sys/") && os::IsMountPoint(std::string(root))) return false;
     return !IsCgroupFileSystem(std::string(root));
@@ -90,7 +86,7 @@ absl::Status CheckGuestReach(const std::string& path, Use use, Facilities& facil
     const bool theirs = use == Use::kContent ? IsMachineDevice(info) : os::IsMountPoint(path);
     return theirs ? Skipped(reason::kDevice) : absl::OkStatus();
   }
-  if (!exists && (path == "/dev/kmsg" || IsBelow(path, "/dev/block"))) {
+  if (!exists && (path == "/dev/kmsg" || os::IsBelow(path, "/dev/block"))) {
     if (use == Use::kContent) return Skipped(reason::kDevice);
   }
 
@@ -99,7 +95,8 @@ absl::Status CheckGuestReach(const std::string& path, Use use, Facilities& facil
   struct statfs system {};
   while (statfs(nearest.c_str(), &system) != 0 && nearest != os::Dirname(nearest)) {
     // Such as /d, Android's link to a debugfs that is not mounted here.
-    if (IsBelow(os::ReadLink(nearest).value_or(""), "/sys")) return Skipped(reason::kKernelSetting);
+    if (os::IsBelow(os::ReadLink(nearest).value_or(""), "/sys"))
+      return Skipped(reason::kKernelSetting);
     nearest = os::Dirname(nearest);
   }
   const auto type = static_cast<uint32_t>(system.f_type);
@@ -108,17 +105,17 @@ absl::Status CheckGuestReach(const std::string& path, Use use, Facilities& facil
                       facilities.cgroups().view()->services.valid();
     return ours ? absl::OkStatus() : Skipped(reason::kNoCgroups);
   }
-  if (type == PROC_SUPER_MAGIC || IsBelow(path, "/proc")) {
+  if (type == PROC_SUPER_MAGIC || os::IsBelow(path, "/proc")) {
     return use == Use::kContent && type == PROC_SUPER_MAGIC
                ? CheckProcContent(path, facilities.place())
                : Skipped(reason::kKernelSetting);
   }
-  if (std::ranges::count(kKernelFileSystems, type) > 0 || path == "/sys" || IsBelow(path, "/sys")) {
+  if (std::ranges::count(kKernelFileSystems, type) > 0 || os::IsWithin(path, "/sys")) {
     return Skipped(reason::kKernelSetting);
   }
   for (const std::string_view root : kCustomaryKernelMounts) {
     // /config is also a common name for a container's volume.
-    if (IsBelow(path, root) && !os::IsMountPoint(std::string(root))) {
+    if (os::IsBelow(path, root) && !os::IsMountPoint(std::string(root))) {
       return Skipped(reason::kKernelFileSystem);
     }
   }

@@ -198,7 +198,7 @@ void DevTree::Remove(const std::string& key, const DeviceRecord& kept) {
 
 void DevTree::ReviewBelow(const std::string& device_path) {
   for (const auto& [key, record] : ledger_.All()) {
-    if (!record.device_path.starts_with(device_path + "/")) continue;
+    if (!os::IsBelow(record.device_path, device_path)) continue;
     if (const auto event = setup_.sysfs.Describe(record.device_path)) Add(*event, kKeep);
   }
 }

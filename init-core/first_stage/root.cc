@@ -74,10 +74,6 @@ absl::Status CopyIfPresent(const std::string& from, const std::string& to) {
   return os::WriteFile(to, *content, 0644);
 }
 
-bool IsBelow(std::string_view path, std::string_view folder) {
-  return path.starts_with(folder) && (path.size() == folder.size() || path[folder.size()] == '/');
-}
-
 void RemoveContents(int folder, dev_t device) {
   for (const std::string& name :
        os::ListDirectory(".", folder).value_or(std::vector<std::string>())) {
@@ -149,7 +145,7 @@ absl::Status SwitchRoot(const std::string& new_root) {
   // A move takes the mounts below along.
   std::vector<std::string> handled = {new_root};
   for (const std::string& path : paths) {
-    const auto covers = [&](const std::string& folder) { return IsBelow(path, folder); };
+    const auto covers = [&](const std::string& folder) { return os::IsWithin(path, folder); };
     if (path == "/" || std::ranges::any_of(handled, covers)) continue;
     handled.push_back(path);
     const std::string target = new_root + path;

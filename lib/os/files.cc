@@ -116,4 +116,13 @@ std::string Basename(std::string_view path) {
   return std::string(path.substr(path.rfind('/') + 1));
 }
 
+bool IsBelow(std::string_view path, std::string_view folder) {
+  if (folder == "/") folder = "";
+  return path.size() > folder.size() + 1 && path.starts_with(folder) && path[folder.size()] == '/';
+}
+
+bool IsWithin(std::string_view path, std::string_view folder) {
+  return path == folder || IsBelow(path, folder);
+}
+
 }  // namespace splinit::os

@@ -40,5 +40,8 @@ bool IsMountPoint(const std::string& path);
 
 std::string Dirname(std::string_view path);
 std::string Basename(std::string_view path);
+// These compare names alone. A path is within itself, but not below itself.
+bool IsBelow(std::string_view path, std::string_view folder);
+bool IsWithin(std::string_view path, std::string_view folder);
 
 }  // namespace splinit::os

@@ -14,7 +14,7 @@ namespace splinit::storage {
 
 inline constexpr uint64_t kSectorSize = 512;
 
-// One row of a table. Each begins where the one before it ends.
+// One row of a table. The rows lie back to back, so none states its start.
 struct DmTarget {
   uint64_t sectors = 0;
   std::string type;

@@ -178,5 +178,16 @@ TEST(DataFolder, MustNotHoldTheTree) {
   EXPECT_THAT(result.err, HasSubstr("a folder of its own"));
 }
 
+TEST(ImageFolder, MustNotLieInTheTreeHoweverItIsSpelled) {
+  const Folder host;
+  host.Add({"tree/init.rc", "on init\n"});
+  ASSERT_EQ(symlink("tree", (host / "link").c_str()), 0);
+  for (const char* out : {"tree/out", "missing/../tree/out", "missing/../link/out"}) {
+    const Result result = Splinit({"image", host / "tree", host / out, "--container"});
+    EXPECT_EQ(result.status, 2) << out;
+    EXPECT_THAT(result.err, HasSubstr("OUT lies inside TREE")) << out;
+  }
+}
+
 }  // namespace
 }  // namespace splinit::test

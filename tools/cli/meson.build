@@ -28,7 +28,7 @@ cli_needs = [
   dependency('CLI11'), dependency('zlib', static: true),
 ]
 cli_sources = files(
-  'command_line.cc', 'event_loop.cc', 'help.cc', 'json.cc', 'text.cc',
+  'command_line.cc', 'event_loop.cc', 'future_path.cc', 'help.cc', 'json.cc', 'text.cc',
   'boot/follower.cc', 'boot/options.cc', 'boot/stand_ins.cc',
   'control/bridge.cc', 'control/properties.cc', 'control/remote.cc', 'control/services.cc',
   'control/status.cc', 'control/streams.cc', 'control/wait.cc',

@@ -15,6 +15,16 @@ TEST(Status, KeepsErrnoThroughAnnotation) {
   EXPECT_EQ(ErrnoOf(status), ENOENT);
 }
 
+TEST(Paths, AreComparedByWholeNames) {
+  EXPECT_TRUE(os::IsBelow("/sys/fs", "/sys"));
+  EXPECT_TRUE(os::IsBelow("/sys", "/"));
+  EXPECT_FALSE(os::IsBelow("/system", "/sys"));
+  EXPECT_FALSE(os::IsBelow("/sys", "/sys"));
+  EXPECT_FALSE(os::IsBelow("/", "/"));
+  EXPECT_TRUE(os::IsWithin("/sys", "/sys"));
+  EXPECT_FALSE(os::IsWithin("/system", "/sys"));
+}
+
 TEST(Printable, SpellsOutWhatCouldDriveATerminal) {
   EXPECT_EQ(os::Printable("a\x1b[2J\n\xc2\x9b\xff é"), "a\\x1b[2J\\n\\xc2\\x9b\\xff é");
 }

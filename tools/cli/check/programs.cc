@@ -63,7 +63,7 @@ void CheckLabel(Survey& survey, const Launch& launch, const std::string& path,
 
 std::string PartitionOf(std::string_view path) {
   for (const char* top : {"/system", "/system_ext", "/vendor", "/odm", "/product"}) {
-    if (path.starts_with(Cat(top, "/"))) return top;
+    if (os::IsBelow(path, top)) return top;
   }
   return "";
 }

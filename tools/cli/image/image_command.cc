@@ -2,12 +2,12 @@
 
 #include <sys/stat.h>
 
-#include <climits>
 #include <memory>
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "tools/cli/boot/options.h"
+#include "tools/cli/future_path.h"
 #include "tools/cli/image/builder.h"
 #include "tools/cli/image/container.h"
 
@@ -21,25 +21,18 @@ struct ImageCall {
   ImageArguments image;
 };
 
-// The real path of a file that need not exist yet.
-std::string FuturePath(const std::string& path) {
-  char resolved[PATH_MAX];
-  if (realpath(path.c_str(), resolved) != nullptr) return resolved;
-  return os::Dirname(path) == path ? path
-                                   : Cat(FuturePath(os::Dirname(path)), "/", os::Basename(path));
-}
-
 absl::Status MakeImage(const ImageCall& call) {
   const auto options = ParseBootOptions({.tree = call.tree});
   if (!options.ok()) return Invalid(options.status().message());
-  if ((FuturePath(call.out) + "/").starts_with(options->tree + "/")) {
+  ASSIGN_OR_RETURN(const std::string out, FuturePath(call.out));
+  if (os::IsWithin(out, options->tree)) {
     return Invalid("OUT lies inside TREE, which is never modified; choose another folder");
   }
   ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options->tree));
   umask(022);
-  RETURN_IF_ERROR(os::MakeDirectories(call.out));
+  RETURN_IF_ERROR(os::MakeDirectories(out));
   if (call.container) {
-    RETURN_IF_ERROR(WriteContainerBundle(layout, call.out));
+    RETURN_IF_ERROR(WriteContainerBundle(layout, out));
     os::LogInfo("wrote the bundle; run it with: crun run --bundle ", call.out, " NAME");
     return absl::OkStatus();
   }
@@ -55,7 +48,7 @@ absl::Status MakeImage(const ImageCall& call) {
   }
   os::LogInfo("building the images",
               recipe.kernel ? ", with the modules of Linux " + recipe.kernel->release : "");
-  RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, call.out));
+  RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, out));
   os::LogInfo("wrote ramdisk.img, disk.img and cmdline; try them with: splinit vm ", call.out);
   return absl::OkStatus();
 }

@@ -3,9 +3,9 @@
 #include <sys/stat.h>
 
 #include <cstdlib>
-#include <filesystem>
 
 #include "lib/os/files.h"
+#include "tools/cli/future_path.h"
 
 namespace splinit::cli {
 namespace {
@@ -17,22 +17,6 @@ constexpr const char* kSharedFolders[] = {
     "/srv",     "/tmp",     "/var/cache", "/var/lib", "/var/log", "/var/spool", "/var/tmp"};
 constexpr const char* kPartsOfATree[] = {"/apex", "/bin",    "/etc",        "/odm",   "/product",
                                          "/sbin", "/system", "/system_ext", "/vendor"};
-
-bool Holds(const std::string& folder, const std::string& path) {
-  return folder == "/" || path == folder || path.starts_with(folder + "/");
-}
-
-// The real path that `folder` will have once it is made.
-absl::StatusOr<std::string> FuturePath(const std::string& folder) {
-  std::error_code error;
-  std::filesystem::path path = std::filesystem::absolute(folder, error);
-  // The first round may drop a "missing/..", and so lay bare a link behind it.
-  for (int round = 0; round < 2 && !error; ++round) {
-    path = std::filesystem::weakly_canonical(path, error);
-  }
-  if (error) return Invalid("--data ", folder, ": ", error.message());
-  return (path.has_filename() ? path : path.parent_path()).string();
-}
 
 // A host id that exists inside keeps its number there; any other becomes root.
 uint32_t Adopted(uint32_t id, const IdRange& range) {
@@ -72,11 +56,11 @@ absl::Status Adopt(int parent, const std::string& name, const std::string& path,
 absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree) {
   ASSIGN_OR_RETURN(const std::string path, FuturePath(folder));
   const char* home = getenv("HOME");
-  bool is_taken =
-      Holds(path, tree) || (home != nullptr && Holds(path, home)) || os::Dirname(path) == "/home";
-  for (const char* system : kSystemTrees) is_taken |= Holds(system, path);
-  for (const char* shared : kSharedFolders) is_taken |= Holds(path, shared);
-  for (const char* part : kPartsOfATree) is_taken |= Holds(tree + part, path);
+  bool is_taken = os::IsWithin(tree, path) || (home != nullptr && os::IsWithin(home, path)) ||
+                  os::Dirname(path) == "/home";
+  for (const char* system : kSystemTrees) is_taken |= os::IsWithin(path, system);
+  for (const char* shared : kSharedFolders) is_taken |= os::IsWithin(shared, path);
+  for (const char* part : kPartsOfATree) is_taken |= os::IsWithin(path, tree + part);
   if (is_taken) {
     return Invalid("--data ", folder,
                    ": the sandbox takes over all that DIR holds; give it a "

@@ -60,7 +60,7 @@ class RootBuilder {
       // "/a.b" sorts between "/a" and "/a/b".
       std::erase_if(bound_folders, [&path = path](const auto& old) { return path >= old + "0"; });
       bool is_bound = path == "/";
-      for (const std::string& bound : bound_folders) is_bound |= path.starts_with(bound + "/");
+      for (const std::string& bound : bound_folders) is_bound |= os::IsBelow(path, bound);
       if (is_bound) continue;
 
       const bool is_folder = entry.kind == LayoutEntry::Kind::kFolder;
