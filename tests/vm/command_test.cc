@@ -1,4 +1,5 @@
 // What COMMAND may expect of `splinit vm`, as it does of `splinit boot`.
+#include "lib/os/status.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
