@@ -33,6 +33,7 @@ on property:go=class
 
 std::string Figure(const Samples& samples, const char* unit) {
   const double median = Median(samples);
+  if (*unit == '\0') return Cat(median);
   return absl::StrFormat("%.*f %s", median < 100 ? 1 : 0, median, unit);
 }
 
@@ -226,8 +227,8 @@ void Soak() {
   const Scratch tree;
   tree.MakeTree(kFifoScript);
   const auto [memory, descriptors] = Probe(tree, {"soak", "1000000", "10000"});
-  Row("Heap after a million sets and 10,000 restarts", {memory.at(1)}, "before", {memory.at(0)},
-      "KiB");
+  Row("Heap after a second million sets and 10,000 restarts", {memory.at(1)}, "before",
+      {memory.at(0)}, "KiB");
   Row("Descriptors after them", {descriptors.at(1)}, "before", {descriptors.at(0)}, "");
 }
 

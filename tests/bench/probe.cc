@@ -217,13 +217,13 @@ void PrintFootprint() {
   std::printf("%ld %zu\n", memory, descriptors);
 }
 
-// A first tenth fills what is bounded; the full run after it must add nothing.
+// The first run fills what is bounded; the second must add nothing.
 void Soak(int sets, int restarts) {
   const Stamps stamps;
-  for (const int divisor : {10, 1}) {
-    for (int i = 0; i < sets / divisor; ++i) Must(props::Set("bench.value", Cat(i)));
+  for (int run = 0; run < 2; ++run) {
+    for (int i = 0; i < sets; ++i) Must(props::Set("bench.value", Cat(i)));
     Must(props::Set("ctl.start", "cycler"));
-    stamps.NextPids(restarts / divisor);
+    stamps.NextPids(restarts);
     Must(props::Set("ctl.stop", "cycler"));
     PrintFootprint();
   }
