@@ -47,7 +47,7 @@ TEST(Properties, CodeWrittenForAndroidRuns) {
   EXPECT_EQ(
       result.out,
       "default 4 none\nset 0\nget 5 hello\nnumbers 4294967296 -1 1\nlong ro.c.long 300\nagain 1\n"
-      "timeout 0\nwoken 1\nread c.text 7\nlisted 3\n")
+      "timeout 0\nwoken 1\nread c.text 7\nlisted 3\nwithout system calls 7 0\n")
       << result;
 }
 

@@ -2,9 +2,14 @@
 
 #include <cutils/properties.h>
 #include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <pthread.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/system_properties.h>
 
 static void print_length(void* cookie, const char* name, const char* value, uint32_t serial) {
@@ -20,6 +25,19 @@ static void count_ours(const char* name, const char* value, void* count) {
 static void* change_text(void* unused) {
   property_set("c.text", "changed");
   return unused;
+}
+
+/* From here on, any system call but these two kills the process. */
+static int allow_only_write_and_exit(void) {
+  struct sock_filter rules[] = {
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_write, 2, 0),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 1, 0),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  };
+  const struct sock_fprog filter = {sizeof rules / sizeof rules[0], rules};
+  return prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0;
 }
 
 int main(void) {
@@ -54,5 +72,9 @@ int main(void) {
   int count = 0;
   property_list(count_ours, &count);
   printf("listed %d\n", count);
+
+  if (!allow_only_write_and_exit()) return 1;
+  printf("without system calls %d", __system_property_get("c.text", value));
+  printf(" %d\n", __system_property_get("c.unset", value));
   return 0;
 }
