@@ -1,5 +1,6 @@
 #include "lib/os/users.h"
 
+#include <charconv>
 #include <optional>
 #include <vector>
 
@@ -10,6 +11,9 @@
 
 namespace splinit::os {
 namespace {
+
+constexpr uint32_t kIdsPerAppRange = 10'000;
+constexpr uint32_t kIdsPerUser = 100'000;
 
 // The highest value means "leave unchanged" to chown and setresuid, so it is no id.
 std::optional<uint32_t> NumericId(std::string_view text) {
@@ -27,6 +31,44 @@ std::optional<uint32_t> FixedId(std::string_view name) {
     if ((id >= 2900 && id <= 2999) || (id >= 5000 && id <= 5999)) return id;
   }
   return std::nullopt;
+}
+
+// Takes a number below `limit` from the front of `text`.
+std::optional<uint32_t> TakeNumber(std::string_view& text, uint32_t limit) {
+  uint32_t number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  if (error != std::errc() || number >= limit) return std::nullopt;
+  text = {end, text.end()};
+  return number;
+}
+
+// The ids of apps: a12 and i5, and for groups also a12_cache, a12_ext and a12_ext_cache.
+std::optional<uint32_t> AppId(std::string_view name, bool is_group) {
+  if (!name.starts_with('a') && !name.starts_with('i')) return std::nullopt;
+  const bool is_isolated = name.starts_with('i');
+  name.remove_prefix(1);
+  const auto number = TakeNumber(name, kIdsPerAppRange);
+  if (!number) return std::nullopt;
+  if (name.empty()) return *number + (is_isolated ? 9 : 1) * kIdsPerAppRange;
+  if (is_isolated || !is_group) return std::nullopt;
+  const uint32_t range = name == "_cache" ? 2 : name == "_ext" ? 3 : name == "_ext_cache" ? 4 : 0;
+  return range == 0 ? std::nullopt : std::optional(*number + range * kIdsPerAppRange);
+}
+
+// Such as u10_system, u0_a12 and the group all_a12.
+std::optional<uint32_t> PerUserId(std::string_view name, bool is_group) {
+  if (is_group && name.starts_with("all_a")) {
+    const auto id = AppId(name.substr(4), false);
+    return id ? std::optional(*id + 4 * kIdsPerAppRange) : std::nullopt;
+  }
+  if (!name.starts_with('u')) return std::nullopt;
+  name.remove_prefix(1);
+  const auto user = TakeNumber(name, UINT32_MAX / kIdsPerUser);
+  if (!user || !name.starts_with('_')) return std::nullopt;
+  name.remove_prefix(1);
+  auto id = FixedId(name);
+  if (!id) id = AppId(name, is_group);
+  return id ? std::optional(*user * kIdsPerUser + *id) : std::nullopt;
 }
 
 }  // namespace
@@ -63,6 +105,7 @@ absl::StatusOr<uint32_t> UserDatabase::Find(std::string_view name, const Ids& id
   if (const auto id = NumericId(name)) return *id;
   if (const auto id = FixedId(name)) return *id;
   if (const auto found = ids.find(name); found != ids.end()) return found->second;
+  if (const auto id = PerUserId(name, std::string_view(kind) == "group")) return *id;
   return Invalid("unknown ", kind, " '", name, "': not one of Android's ids, and not in ", file);
 }
 

@@ -39,6 +39,18 @@ TEST(Users, KnowsAndroidsIdsAndNumbers) {
   EXPECT_FALSE(users.User("alice").ok());
 }
 
+TEST(Users, KnowsTheIdsOfAppsAndOfFurtherUsers) {
+  const os::UserDatabase users;
+  EXPECT_EQ(*users.User("u0_a12"), 10'012);
+  EXPECT_EQ(*users.User("u10_system"), 1'001'000);
+  EXPECT_EQ(*users.User("u1_i5"), 190'005);
+  EXPECT_EQ(*users.Group("all_a12"), 50'012);
+  EXPECT_EQ(*users.Group("u0_a12_cache"), 20'012);
+  for (const char* name : {"all_a12", "u0_a12_cache", "u0_a10000", "u0_a", "u_a1", "u50000_root"}) {
+    EXPECT_FALSE(users.User(name).ok()) << name;
+  }
+}
+
 TEST(Helper, EachWayToFailIsNamed) {
   const auto run = [](const std::vector<std::string>& words, os::Nanos timeout = 60 * os::kSecond) {
     const auto result =
