@@ -140,7 +140,7 @@ void Parser::ReadStatement() {
   } else if (section_ != Section::kBad) {
     RejectLine();
   }
-  if (!statement_reported_) WarnOfSuspectText();
+  WarnOfSuspectText();
 }
 
 void Parser::StartAction() {
@@ -308,9 +308,10 @@ void Parser::RejectLine() {
   }
 }
 
-// The line was accepted, but may not say what its author sees.
+// The line may not say what its author sees.
 void Parser::WarnOfSuspectText() {
-  if (const std::string lookalike = FindLookalike(statement_.words); !lookalike.empty()) {
+  if (const std::string lookalike = FindLookalike(statement_.words);
+      !lookalike.empty() && !statement_reported_) {
     Warn("lookalike-character", Cat("the line holds ", lookalike));
   }
   if (statement_.last_line > statement_.line &&

@@ -1,6 +1,7 @@
 #include "lib/text/tokenizer.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "lib/os/status.h"
 #include "lib/text/hints.h"
@@ -11,23 +12,40 @@ namespace {
 bool IsBlank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
 bool IsOrdinary(char c) { return !IsBlank(c) && c != '\n' && c != '"' && c != '\\'; }
 
-// Whether a quote that spans lines is one that was left open, and only meets the quote that opens
-// a later string. Then that one does not end a word, and its line ends with a quote open again.
-bool IsRunaway(std::string_view text, size_t closing) {
+bool EndsWord(std::string_view text, size_t quote) {
   const bool blank_follows =
-      closing + 1 == text.size() || IsBlank(text[closing + 1]) || text[closing + 1] == '\n';
-  if (blank_follows && !IsBlank(text[closing - 1])) return false;
-  size_t quotes = 0;
+      quote + 1 == text.size() || IsBlank(text[quote + 1]) || text[quote + 1] == '\n';
+  return blank_follows && !IsBlank(text[quote - 1]);
+}
+
+// If the line of the quote at `closing` ends inside a later string, the position of that end.
+std::optional<size_t> EndOfLineInString(std::string_view text, size_t closing) {
+  bool is_inside = false;
   size_t end = closing + 1;
   for (; end < text.size() && text[end] != '\n'; ++end) {
-    if (text[end] == '#' && IsBlank(text[end - 1]) && quotes % 2 == 0) break;
-    if (text[end] == '\\' && quotes % 2 == 0) {
+    if (text[end] == '#' && IsBlank(text[end - 1]) && !is_inside) break;
+    if (text[end] == '\\' && !is_inside) {
       ++end;
     } else if (text[end] == '"') {
-      ++quotes;
+      is_inside = !is_inside;
     }
   }
-  return quotes % 2 == 1;
+  return is_inside ? std::optional(end) : std::nullopt;
+}
+
+// Whether a quote that spans lines is one that was left open, and only meets the quote that opens
+// a later string. Then that one does not end a word, and its line ends with a quote open again. So
+// does a string with quotes inside it, but that comes to a proper end on a later line.
+bool IsRunaway(std::string_view text, size_t closing) {
+  constexpr int kMaxLinesWithQuotes = 64;
+  std::optional<size_t> end = EndOfLineInString(text, closing);
+  if (EndsWord(text, closing) || !end) return false;
+  for (int lines = 0; end && lines < kMaxLinesWithQuotes; ++lines) {
+    closing = text.find('"', *end);
+    if (closing == std::string_view::npos) return true;
+    end = EndOfLineInString(text, closing);
+  }
+  return end || !EndsWord(text, closing);
 }
 
 }  // namespace

@@ -233,6 +233,13 @@ TEST(Parser, WarnsWhenTwoUnclosedQuotesMeet) {
   EXPECT_EQ(findings[0].code, "runaway-quote");
 }
 
+TEST(Parser, NamesTheQuoteThatMadeALineWrong) {
+  const auto findings = ParseText("on a\n write /a \"x\nservice b /b\n # a 5\" screen\n").findings;
+  ASSERT_EQ(findings.size(), 2);
+  EXPECT_EQ(findings[0].code, "argument-count");
+  EXPECT_EQ(findings[1].code, "runaway-quote");
+}
+
 TEST(Parser, StopsAtItsLimits) {
   std::string services;
   for (size_t i = 0; i < kMaxServices + 5; ++i) services += "service s /s\n";

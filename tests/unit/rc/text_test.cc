@@ -102,6 +102,13 @@ TEST(Tokenizer, LosesOnlyTheLineOfAnUnclosedQuote) {
   EXPECT_THAT(Tokenize("a \"b”\n")[0].error, HasSubstr("curly quote"));
 }
 
+TEST(Tokenizer, JoinsAStringOfManyLinesWithQuotesInside) {
+  const auto statements = Tokenize("a \"one\necho \"two\"\nthree\"\nb\n");
+  ASSERT_EQ(statements.size(), 2);
+  EXPECT_EQ(statements[0].error, "");
+  EXPECT_THAT(statements[0].words, ElementsAre("a", "one\necho two\nthree"));
+}
+
 TEST(Tokenizer, ReadsOnAfterANulByteOrAnEndlessLine) {
   std::string endless;
   for (size_t i = 0; i <= kMaxWords; ++i) endless += "w ";
