@@ -154,14 +154,15 @@ interface Control {
   # The first notices give the present: the filtered properties, and the queue's wait, the end of
   # the boot and the shutdown where they apply.
 
-  request @3 (verb :Text, name :Text) -> (error :Text);
+  request @3 (verb :Text, name :Text, token :UInt64) -> (error :Text);
   # As setting "ctl.<verb>" to `name`. Returns once a start has succeeded or failed.
 
   getProperties @4 (name :Text) -> (properties :List(Property));
   # One property, or all for an empty name.
 
-  setProperty @5 (name :Text, value :Text) -> (error :Text);
-  # Set "sys.powerctl" to shut down.
+  setProperty @5 (name :Text, value :Text, token :UInt64) -> (error :Text);
+  # Set "sys.powerctl" to shut down. With a random `token` other than 0, this and `request` may be
+  # sent again after a broken connection: a repeat of one of the last 256 calls only gets its answer.
 
   log @6 (service :Text, follow :LogSink) -> (chunks :List(LogChunk), subscription :Subscription);
   # The kept output of one service, or of all for an empty name; `follow` may be null.

@@ -90,6 +90,9 @@ struct Service {
   enabled @35 :Bool;
   oneshot @36 :Switch;
   sigstop @37 :Switch;
+
+  signalUnderWay @38 :UInt64;  # The request of a signal not yet sent. `due` counts from its answer.
+  heldExit @39 :Common.Exit $Plain.optional;  # Waits while `gentle_kill` spares its children.
 }
 
 enum TriggerKind {
@@ -132,6 +135,7 @@ enum LoadKind {
   boot @0;
   paths @1;
   apex @2;  # `paths` is one APEX's name, or "" for all.
+  lateFolders @3;  # `paths` were missing at the boot. A reload finds them with the boot's.
 }
 
 struct Load {
@@ -184,6 +188,13 @@ struct Shutdown {
   awaited @4 :List(Text);  # Services that this step waits for.
 }
 
+struct SocketCall {
+  # Lets a client ask again when the engine has died over its call.
+  token @0 :UInt64;
+  answered @1 :Bool;
+  error @2 :Text;
+}
+
 struct EngineState {
   nextId @0 :UInt64 = 1;
   nextChange @1 :UInt64;  # 0 until propertyd has given the properties.
@@ -222,6 +233,8 @@ struct EngineState {
   failedCommands @30 :UInt32;
   generation @31 :UInt32;        # Of the trigger taken last.
   heldRestarts @32 :List(Text);  # Services that wait for `onrestart` commands.
+  unloadedApexes @33 :List(Text);
+  socketCalls @34 :List(SocketCall) $Plain.queue;  # The latest.
 }
 
 struct PropertiesGiven {

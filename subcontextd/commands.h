@@ -23,6 +23,7 @@ absl::Status Restorecon(const Arguments& args, CommandContext& context);
 absl::Status Symlink(const Arguments& args, CommandContext& context);
 absl::Status Wait(const Arguments& args, CommandContext& context);
 absl::Status Write(const Arguments& args, CommandContext& context);
+absl::Status SaveBootReason(const Arguments& args, CommandContext& context);
 absl::Status MakeApexDataFolders(const Arguments& args, CommandContext& context);
 absl::Status MakeFolder(const rc::MkdirArguments& folder, CommandContext& context);
 absl::Status WaitForPath(const std::string& path, os::Nanos timeout);

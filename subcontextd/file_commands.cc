@@ -92,7 +92,17 @@ absl::Status ChangeMode(const std::string& path, mode_t mode, Place place) {
 
 absl::Status Write(const Arguments& args, CommandContext& context) {
   RETURN_IF_ERROR(CheckReach(args[1], Use::kContent, *context.facilities));
-  return WriteContent(args[1], args[2], context);
+  // The kernel ends a record with each write. What stands for its log in a guest needs a newline.
+  const bool is_record = args[1] == "/dev/kmsg" && !args[2].ends_with('\n');
+  return WriteContent(args[1], is_record ? args[2] + "\n" : args[2], context);
+}
+
+// For Android's bootstat, which does not run as root and may find /data unmounted.
+absl::Status SaveBootReason(const Arguments& args, CommandContext& context) {
+  const std::string path = "/metadata/bootstat/persist.sys.boot.reason";
+  if (!os::IsDirectory(os::Dirname(path))) return absl::OkStatus();
+  RETURN_IF_ERROR(WriteContent(path, args.at(1), context));
+  return ChangeMode(path, 0644, context.place);
 }
 
 absl::Status Copy(const Arguments& args, CommandContext& context) {

@@ -189,7 +189,7 @@ class ControlSession final : public wire::Control::Server {
 
   template <typename Context>
   kj::Promise<void> Set(Context context, std::string name, std::string value) {
-    return engine_.Set(std::move(name), std::move(value), pid_)
+    return engine_.Set(std::move(name), std::move(value), pid_, context.getParams().getToken())
         .then([context](const std::string& error) mutable {
           context.getResults().setError(wire::AsText(error));
         });

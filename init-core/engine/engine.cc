@@ -290,16 +290,17 @@ model::Status Engine::Status() const {
   return status;
 }
 
-kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t caller) {
+kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t caller,
+                                     uint64_t token) {
+  if (token == 0) token = next_token_++;
   const bool is_control = name.starts_with("ctl.");
   return InTurn(is_control)
-      .then(
-          [this, set = model::SocketSet{next_token_++, std::move(name), std::move(value), caller}] {
-            auto answer = kj::newPromiseAndFulfiller<std::string>();
-            callers_.emplace(set.token, kj::mv(answer.fulfiller));
-            Feed(set);
-            return kj::mv(answer.promise);
-          });
+      .then([this, set = model::SocketSet{token, std::move(name), std::move(value), caller}] {
+        auto answer = kj::newPromiseAndFulfiller<std::string>();
+        callers_.insert_or_assign(set.token, kj::mv(answer.fulfiller));
+        Feed(set);
+        return kj::mv(answer.promise);
+      });
 }
 
 std::pair<bool, std::vector<model::Finding>> Engine::Reload() {

@@ -28,7 +28,7 @@ class Engine final : private PeerHost {
   kj::Promise<void> OnceDaemonsAreKnown();
   model::Status Status() const;
   // The error, or an empty string.
-  kj::Promise<std::string> Set(std::string name, std::string value, pid_t caller);
+  kj::Promise<std::string> Set(std::string name, std::string value, pid_t caller, uint64_t token);
   // Whether it was applied, and what the files have to say.
   std::pair<bool, std::vector<model::Finding>> Reload();
   std::vector<model::LogChunk> ReadOutput(const std::string& service);

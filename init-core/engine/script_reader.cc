@@ -10,8 +10,13 @@
 namespace splinit::engine {
 namespace {
 
+struct PassedOver {
+  std::vector<std::string> files;
+  std::vector<std::string> apexes;
+};
+
 model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load& load,
-                             int default_root, const std::vector<std::string>& loaded_files) {
+                             int default_root, const PassedOver& passed_over) {
   const os::UniqueFd own_root = os::Open("/", O_RDONLY | O_DIRECTORY).value_or(os::UniqueFd());
   const os::UserDatabase users = os::UserDatabase::Load();
   const bool in_default =
@@ -24,7 +29,8 @@ model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load&
                                                                              : found->second.value;
                                     },
                                 .users = &users,
-                                .loaded_files = loaded_files};
+                                .loaded_files = passed_over.files,
+                                .unwanted_apexes = passed_over.apexes};
   if (load.kind == model::LoadKind::kBoot) return rc::LoadBootScripts(context);
   if (load.kind == model::LoadKind::kApex) return rc::LoadApexScripts(context, load.paths.at(0));
   // A partition's folder that mount_all did not bring either is no mistake.
@@ -36,8 +42,8 @@ model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load&
 }
 
 model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load, int default_root,
-                         const std::vector<std::string>& loaded_files) {
-  model::Scripts scripts = ReadUnchecked(state, load, default_root, loaded_files);
+                         const PassedOver& passed_over) {
+  model::Scripts scripts = ReadUnchecked(state, load, default_root, passed_over);
   if (selinux::IsEnabled()) {
     const auto vendor_may_read = [](const std::string& context) {
       return selinux::IsAllowed(selinux::kVendorInitContext, context, "file", "read");
@@ -56,13 +62,14 @@ void MoveAll(std::vector<T>& from, std::vector<T>& to) {
 
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
                            int default_root) {
-  return ReadAfter(state, load, default_root, state.files);
+  return ReadAfter(state, load, default_root, {state.files});
 }
 
 model::Scripts RereadScripts(const model::EngineState& state, int default_root) {
   model::Scripts all;
   for (const model::Load& load : state.loads) {
-    model::Scripts scripts = ReadAfter(state, load, default_root, all.files);
+    model::Scripts scripts =
+        ReadAfter(state, load, default_root, {all.files, state.unloaded_apexes});
     MoveAll(scripts.files, all.files);
     MoveAll(scripts.actions, all.actions);
     MoveAll(scripts.services, all.services);

@@ -85,6 +85,7 @@ class Loader {
     for (const std::string& apex : List("/apex", {})) {
       // NAME@VERSION is a second mount of NAME.
       if (apex.find('@') != std::string::npos || (!only.empty() && apex != only)) continue;
+      if (std::ranges::count(context_.unwanted_apexes, apex) > 0) continue;
       const std::string folder = Cat("/apex/", apex, "/etc");
       for (const std::string& name : ChooseVersions(List(folder, {}), sdk)) {
         const std::string path = Cat(folder, "/", name);

@@ -20,6 +20,8 @@ struct LoadContext {
   bool refuse_writable_files = true;  // Host tools read trees whose modes are not final.
   // Scripts that LoadApexScripts passes over, because an earlier call read them.
   std::vector<std::string> loaded_files;
+  // APEXes that it passes over.
+  std::vector<std::string> unwanted_apexes;
 };
 
 inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;

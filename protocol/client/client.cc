@@ -1,11 +1,13 @@
 #include "protocol/client/client.h"
 
 #include <poll.h>
+#include <sys/random.h>
 
 #include <deque>
 #include <map>
 #include <optional>
 
+#include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "protocol/client/transport.h"
@@ -20,6 +22,14 @@ constexpr int kMaxAttempts = 50;
 constexpr uint64_t kTraversalLimit = uint64_t{64} << 20;
 
 enum class Repeat { kHarmless, kNever };
+
+// The engine knows a repeated call by it. Early in a boot there may be no entropy, so the time and
+// the pid stand in.
+uint64_t NewToken() {
+  uint64_t token = static_cast<uint64_t>(os::Now()) << 22 ^ getpid();
+  std::ignore = getrandom(&token, sizeof token, GRND_NONBLOCK);
+  return token;
+}
 
 template <typename Item>
 using Callback = std::function<void(const Item&)>;
@@ -321,10 +331,12 @@ absl::StatusOr<std::vector<model::LogChunk>> Client::GetLog(const std::string& s
 
 absl::Status Client::SetProperty(const std::string& name, const std::string& value) {
   absl::Status refusal;
-  RETURN_IF_ERROR(session_->Run(Repeat::kNever, [&](Session::Control& control) {
+  const uint64_t token = NewToken();
+  RETURN_IF_ERROR(session_->Run(Repeat::kHarmless, [&](Session::Control& control) {
     auto request = control.setPropertyRequest();
     request.setName(wire::AsText(name));
     request.setValue(wire::AsText(value));
+    request.setToken(token);
     return request.send().then([&](auto&& answer) { refusal = Refusal(answer.getError()); });
   }));
   return refusal;
@@ -332,10 +344,11 @@ absl::Status Client::SetProperty(const std::string& name, const std::string& val
 
 absl::Status Client::Request(const std::string& verb, const std::string& name) {
   absl::Status refusal;
-  const Repeat repeat = verb == "stop" ? Repeat::kHarmless : Repeat::kNever;
-  RETURN_IF_ERROR(session_->Run(repeat, [&](Session::Control& control) {
+  const uint64_t token = NewToken();
+  RETURN_IF_ERROR(session_->Run(Repeat::kHarmless, [&](Session::Control& control) {
     auto request = control.requestRequest();
     request.setVerb(wire::AsText(verb));
+    request.setToken(token);
     request.setName(wire::AsText(name));
     return request.send().then([&](auto&& answer) { refusal = Refusal(answer.getError()); });
   }));

@@ -1,8 +1,9 @@
 // A client of splinit's control protocol (control.capnp), in plain structs and absl::Status.
 //
 // Calls block. When the engine restarts, the client connects again, renews its subscriptions and
-// repeats the call. A call that changes something is not repeated if it may have arrived: it gives
-// Aborted. Unavailable means that the system cannot be reached.
+// repeats the call. A set or a request to a service has its effect once. The restart of a daemon is
+// not repeated if it may have arrived: it gives Aborted. Unavailable means that the system cannot
+// be reached.
 //
 // Callbacks run inside calls and inside Dispatch, and must not call the client. A client belongs to
 // one thread, which must not be running a KJ event loop of its own.

@@ -132,6 +132,25 @@ TEST(Recovery, RandomKillsChangeNothing) {
   std::cout << "daemons died " << deaths << " times\n";
 }
 
+TEST(Recovery, ACallOfTheToolOutlivesTheEngineAndHasItsEffectOnce) {
+  const Result result = Tree(R"(
+on property:a=*
+    exec -- /system/bin/sh -c "echo $$0 >>/data/fired" ${a}
+on property:a=last
+    setprop done 1
+)")
+                            .Boot(R"sh(
+    splinit monitor >/data/calls & monitor=$!
+    until grep -q probe /data/calls; do setprop probe 1; done
+    kill -STOP $(pidof propertyd)
+    splinit setprop a first & setter=$!
+    wait_file /data/calls first
+    kill -9 $(pidof init-engine); kill -CONT $(pidof propertyd)
+    wait $setter; echo "status $?"; kill $monitor
+    wait_file /data/fired first; setprop a last; wait_prop done 1; cat /data/fired)sh");
+  EXPECT_EQ(result.out, "status 0\nfirst\nlast\n") << result;
+}
+
 struct Victim {
   const char* name;
   const char* built;

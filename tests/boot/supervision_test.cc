@@ -164,6 +164,39 @@ TEST(Supervision, ReloadIsAllOrNothing) {
   EXPECT_EQ(result.out, "refused\napplied\n/system/bin/sleep 8888 ") << result;
 }
 
+TEST(Supervision, AReloadReadsLateFoldersOnceAndUnloadedApexesNotAtAll) {
+  const Result result = Tree(R"(
+on init
+    mkdir /apex/a
+    mkdir /apex/a/etc
+    write /apex/a/etc/init.rc "service apex /system/bin/true"
+    perform_apex_config
+    mount_all /fstab
+)",
+                             {{"fstab", "/dev/block/by-name/userdata /data ext4 defaults wait\n"}})
+                            .Boot(R"sh(
+    mkdir -p /odm/etc/init; echo 'service late /system/bin/true' >/odm/etc/init/late.rc
+    setprop ctl.apex_unload a; splinit reload >/dev/null && start late && echo late
+    start apex || echo unloaded
+    setprop ctl.apex_load a; splinit reload >/dev/null && start apex && echo loaded)sh");
+  EXPECT_EQ(result.out, "late\nunloaded\nloaded\n") << result;
+}
+
+TEST(Supervision, TheReasonOfAShutdownIsLeftForBootstat) {
+  const Result result = Tree(R"(
+on init
+    mkdir /metadata/bootstat
+    write /dev/kmsg first
+    write /dev/kmsg second
+    powerctl reboot,ota
+on shutdown
+    exec -- /system/bin/sh -c "cd /metadata/bootstat; echo $$(stat -c %a *) $$(cat *) >/dev/kmsg"
+)")
+                            .Boot("true");
+  EXPECT_THAT(result.err, HasSubstr("kmsg: 644 reboot,ota\n"));
+  EXPECT_THAT(result.err, HasSubstr("kmsg: first\n"));
+}
+
 TEST(Supervision, ApexScriptsAndTheTwoMountNamespaces) {
   const Result result = Tree(R"(
 service early /system/bin/sleep 9999

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "init-core/engine/heart/configuration.h"
 #include "init-core/engine/heart/history.h"
 #include "init-core/engine/heart/requests.h"
 #include "init-core/engine/heart/service_requests.h"
@@ -64,10 +65,9 @@ Status Restart(Call& call) {
 
 template <typename Function>
 Status ForClass(Call& call, const std::string& name, Function function) {
-  const auto found = call.machine.index.services_by_class.find(name);
-  if (found == call.machine.index.services_by_class.end()) return OkStatus();
   const Order order = call.order();
-  for (model::Service* service : found->second) function(call.machine, *service, order);
+  for (model::Service* service : ServicesOfClass(call.machine, name))
+    function(call.machine, *service, order);
   return OkStatus();
 }
 
@@ -248,9 +248,11 @@ Status IssueLoad(Call& call, model::LoadKind kind, Arguments paths) {
 }
 
 Status ImportLate(Call& call) {
-  Arguments paths(call.args.begin() + 1, call.args.end());
-  if (paths.empty()) paths = std::exchange(call.machine.state.missing_folders, {});
-  return IssueLoad(call, model::LoadKind::kPaths, std::move(paths));
+  if (call.args.size() > 1) {
+    return IssueLoad(call, model::LoadKind::kPaths, {call.args.begin() + 1, call.args.end()});
+  }
+  return IssueLoad(call, model::LoadKind::kLateFolders,
+                   std::exchange(call.machine.state.missing_folders, {}));
 }
 
 Status ImportApexes(Call& call) { return IssueLoad(call, model::LoadKind::kApex, {""}); }

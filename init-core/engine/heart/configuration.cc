@@ -87,11 +87,12 @@ void TrimFindings(std::vector<model::Finding>& findings) {
   findings.resize(std::clamp<size_t>(others - findings.begin(), kMaxKeptFindings, kMaxKeptErrors));
 }
 
-// What stays the same when lines move: a message may name another place as "file:line".
+// What stays the same when lines move: a message may name a place as "file:N" or "line N".
 std::string FingerprintOf(const model::Finding& finding) {
   std::string text = finding.where.file + "\n";
   for (const char character : finding.message) {
-    if (text.back() != ':' || !absl::ascii_isdigit(character)) text += character;
+    const bool is_place = text.ends_with(':') || text.ends_with("line ");
+    if (!is_place || !absl::ascii_isdigit(character)) text += character;
   }
   return text;
 }
@@ -136,10 +137,11 @@ std::vector<model::Finding> ReloadObstacles(const model::EngineState& state,
                                             const model::Scripts& scripts) {
   std::vector<model::Finding> findings = scripts.findings;
   ChooseDefinitions(nullptr, scripts, findings);
-  std::set<std::string> known;
+  std::multiset<std::string> known;
   for (const model::Finding& finding : state.findings) known.insert(FingerprintOf(finding));
   std::erase_if(findings, [&](const model::Finding& finding) {
-    return finding.severity != model::Severity::kError || known.contains(FingerprintOf(finding));
+    return finding.severity != model::Severity::kError ||
+           !known.extract(FingerprintOf(finding)).empty();
   });
   return findings;
 }
@@ -163,6 +165,19 @@ std::vector<model::Service*> ServicesFrom(Machine& machine, const std::string& f
     return !LatestSpec(*service).where.file.starts_with(folder);
   });
   return services;
+}
+
+std::vector<model::Service*> ServicesOfClass(Machine& machine, const std::string& name) {
+  std::vector<model::Service*> members;
+  const auto found = machine.index.services_by_class.find(name);
+  if (found == machine.index.services_by_class.end()) return members;
+  for (const std::string& candidate : found->second) {
+    model::Service* service = machine.FindService(candidate);
+    if (service == nullptr) continue;
+    const model::ServiceSpec& spec = HasProcess(*service) ? service->spec : LatestSpec(*service);
+    if (std::ranges::count(spec.classes, name) > 0) members.push_back(service);
+  }
+  return members;
 }
 
 void RemoveScripts(Machine& machine, const std::string& folder) {
@@ -190,20 +205,23 @@ void IndexConfiguration(Machine& machine) {
     }
   }
 
-  // Temporary services come and go, so nothing here points at them.
-  index.services_in_order.clear();
-  index.services_by_class.clear();
+  std::vector<model::Service*>& in_order = index.services_in_order;
+  in_order.clear();
   for (auto& [name, service] : machine.state.services) {
-    if (!service.temporary) index.services_in_order.push_back(&service);
+    if (!service.is_exec) in_order.push_back(&service);
   }
-  std::sort(index.services_in_order.begin(), index.services_in_order.end(),
-            [](const model::Service* a, const model::Service* b) { return a->order < b->order; });
-  for (model::Service* service : index.services_in_order) {
-    for (const std::string& name : LatestSpec(*service).classes) {
-      auto& members = index.services_by_class[name];
-      if (members.empty() || members.back() != service) members.push_back(service);
+  std::ranges::sort(in_order, {}, &model::Service::order);
+  index.services_by_class.clear();
+  for (const model::Service* service : in_order) {
+    for (const model::ServiceSpec* spec : {&service->spec, &LatestSpec(*service)}) {
+      for (const std::string& name : spec->classes) {
+        auto& members = index.services_by_class[name];
+        if (members.empty() || members.back() != service->name) members.push_back(service->name);
+      }
     }
   }
+  // Temporary services come and go, so nothing here points at them.
+  std::erase_if(in_order, [](const model::Service* service) { return service->temporary; });
 }
 
 }  // namespace splinit::engine

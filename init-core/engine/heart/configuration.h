@@ -18,6 +18,8 @@ void ReplaceScripts(Machine& machine, model::Scripts scripts);
 
 // The services that the scripts below `folder` define, and forgetting those scripts.
 std::vector<model::Service*> ServicesFrom(Machine& machine, const std::string& folder);
+// A service that runs is in the classes with which it started, whatever a reload has brought since.
+std::vector<model::Service*> ServicesOfClass(Machine& machine, const std::string& name);
 void RemoveScripts(Machine& machine, const std::string& folder);
 
 void IndexConfiguration(Machine& machine);

@@ -114,9 +114,9 @@ void On(Machine& machine, model::Outcomes& outcomes) {
       OnLaunchOutcome(machine, *launch, outcome);
     } else if (std::holds_alternative<model::RunCommand>(work)) {
       OnCommandOutcome(machine, *request, outcome);
-    } else if (outcome.result == model::Result::kFailed) {
-      machine.Log(os::LogLevel::kError, model::DescribeLocation(request->where),
-                  ": cannot signal '", std::get<model::Signal>(work).name, "': ", outcome.message);
+    } else {
+      OnSignalOutcome(machine, *request, outcome);
+      RenewShutdownPatience(machine);
     }
   }
 }
@@ -126,7 +126,14 @@ void On(Machine& machine, model::Loaded& loaded) {
   if (!request) return;
   const auto& load = std::get<model::Load>(request->payload);
   auto& loads = machine.state.loads;
-  if (std::count(loads.begin(), loads.end(), load) == 0) loads.push_back(load);
+  if (load.kind != model::LoadKind::kLateFolders && std::ranges::count(loads, load) == 0) {
+    loads.push_back(load);
+  }
+  if (load.kind == model::LoadKind::kApex) {
+    std::erase_if(machine.state.unloaded_apexes, [&only = load.paths.at(0)](const auto& name) {
+      return only.empty() || name == only;
+    });
+  }
   const bool is_boot = load.kind == model::LoadKind::kBoot;
   if (is_boot) machine.state.missing_folders = loaded.scripts.missing_folders;
   AddScripts(machine, std::move(loaded.scripts));
@@ -153,6 +160,7 @@ void On(Machine& machine, model::ColdbootDone& /*done*/) {
 }
 
 void On(Machine& machine, model::SocketSet& set) {
+  if (!AdmitSocketCall(machine, set.token)) return;
   const model::Waiter caller{WaiterKind::kSocket, set.token};
   if (set.name.starts_with("ctl.")) {
     return OnControlMessage(machine, set.name.substr(4), set.value,

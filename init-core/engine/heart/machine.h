@@ -53,7 +53,8 @@ struct Index {
   ByName<size_t> actions_by_event;
   ByName<size_t> actions_by_property;  // Those without an event.
   std::vector<model::Service*> services_in_order;
-  ByName<model::Service*> services_by_class;
+  // Also those that are in a class only until their next start, or only from then on.
+  ByName<std::string> services_by_class;
   std::multimap<int32_t, model::Service*> services_by_pid;
   std::set<std::pair<os::Nanos, std::string>> services_by_due;
   size_t execs = 0;

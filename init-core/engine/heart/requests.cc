@@ -1,5 +1,7 @@
 #include "init-core/engine/heart/requests.h"
 
+#include <algorithm>
+
 namespace splinit::engine {
 namespace {
 
@@ -11,6 +13,15 @@ constexpr size_t kLaunchSlotLimit = kCommandSlotLimit - 128;
 // commands, those leave room for the queue, and both for the shutdown's actions and for launches.
 constexpr size_t kMaxCommandsBesideQueue = 384;
 constexpr size_t kMaxCommands = 704;
+
+constexpr size_t kKeptSocketCalls = 256;
+constexpr size_t kMaxKeptError = 512;
+
+model::SocketCall* FindSocketCall(Machine& machine, uint64_t token) {
+  const auto found =
+      std::ranges::find(machine.state.socket_calls, token, &model::SocketCall::token);
+  return found == machine.state.socket_calls.end() ? nullptr : &*found;
+}
 
 size_t SlotsInUse(const Index& index) { return index.fresh_slot - index.free_slots.size(); }
 
@@ -120,6 +131,17 @@ void IssueSet(Machine& machine, model::SetRequest set, model::Request request) {
   stored.payload = std::move(set);
 }
 
+bool AdmitSocketCall(Machine& machine, uint64_t token) {
+  if (const model::SocketCall* known = FindSocketCall(machine, token)) {
+    if (known->answered) machine.effects.answers.push_back({token, known->error});
+    return false;
+  }
+  auto& calls = machine.state.socket_calls;
+  if (calls.size() == kKeptSocketCalls) calls.pop_front();
+  calls.push_back({token});
+  return true;
+}
+
 void Hold(Machine& machine, const model::Waiter& waiter) {
   if (waiter.kind != model::WaiterKind::kRunner) return;
   if (model::Runner* runner = machine.FindRunner(waiter.number)) ++runner->holds;
@@ -151,6 +173,8 @@ void ReleaseAtOnce(Machine& machine, const model::Waiter& waiter, const std::str
       break;
     case model::WaiterKind::kSocket:
       machine.effects.answers.push_back({waiter.number, error});
+      if (model::SocketCall* call = FindSocketCall(machine, waiter.number))
+        *call = {waiter.number, true, error.substr(0, kMaxKeptError)};
       break;
   }
 }

@@ -26,6 +26,9 @@ inline void Publish(Machine& machine, std::string name, std::string value) {
   IssueSet(machine, {.name = std::move(name), .value = std::move(value)});
 }
 
+// False for a call that has come before. It gets the answer of the first.
+bool AdmitSocketCall(Machine& machine, uint64_t token);
+
 void Hold(Machine& machine, const model::Waiter& waiter);
 void Release(Machine& machine, const model::Waiter& waiter, const std::string& error = "");
 void ReleaseAll(Machine& machine, std::vector<model::Waiter>& waiters, const std::string& error);

@@ -68,6 +68,10 @@ absl::Status RequestApex(Machine& machine, std::string_view verb, const std::str
   for (model::Service* service : ServicesFrom(machine, folder)) {
     StopService(machine, *service, {order.cause, relay});
   }
+  if (std::ranges::any_of(machine.state.files,
+                          [&](const auto& file) { return file.starts_with(folder); })) {
+    machine.state.unloaded_apexes.push_back(name);
+  }
   RemoveScripts(machine, folder);
   std::erase(machine.state.loads, load);
   return absl::OkStatus();

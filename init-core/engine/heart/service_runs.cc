@@ -27,13 +27,16 @@ constexpr size_t kKeptExits = 8;
 constexpr size_t kMaxEarlyReadies = 16;
 constexpr size_t kMaxUnclaimedExits = 8192;
 
-void SendSignal(Machine& machine, const Service& service, int signal, bool exited = false) {
+// Returns the request's id.
+uint64_t SendSignal(Machine& machine, const Service& service, int signal, bool exited = false) {
   model::Signal request{service.name, service.pid, service.launched_at, signal, exited};
   if (exited) {
     for (const auto& socket : service.spec.process.sockets) request.sockets.push_back(socket.name);
   }
-  IssueStep(machine, {.mount_namespace = service.mount_namespace, .payload = std::move(request)},
-            {.where = service.spec.where});
+  return IssueStep(machine,
+                   {.mount_namespace = service.mount_namespace, .payload = std::move(request)},
+                   {.where = service.spec.where})
+      .id;
 }
 
 void ApplyNextSpec(Service& service) {
@@ -85,6 +88,7 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
           service.spec.where, service.started_at, machine.now, service.started_by, failure});
   service.pid = 0;
   service.phase = Phase::kStopped;
+  service.signal_under_way = 0;
   SetDue(machine, service, 0);
   if (!failure.empty()) OnServiceFailure(machine, service, failure);
 
@@ -120,7 +124,7 @@ bool MayLeaveChildren(const Machine& machine, const Service& service) {
          absl::SimpleAtoi(machine.Property("ro.vendor.api_level"), &level) && level < kAndroid11;
 }
 
-void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
+void ConcludeExit(Machine& machine, Service& service, const model::Exit& exit) {
   if (service.exits.size() == kKeptExits) service.exits.erase(service.exits.begin());
   service.exits.push_back(exit);
   const bool clean = exit.signal == 0 && exit.code == 0;
@@ -134,8 +138,20 @@ void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
   EndRun(machine, service, clean ? "" : model::DescribeExit(exit), "");
 }
 
+void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
+  // The time that gentle_kill gives is its children's too.
+  if (service.phase == Phase::kStopping && service.signal == SIGTERM && !machine.state.shutdown) {
+    service.held_exit = exit;
+  } else {
+    ConcludeExit(machine, service, exit);
+  }
+}
+
 void OnDue(Machine& machine, Service& service) {
   SetDue(machine, service, 0);
+  if (const auto exit = std::exchange(service.held_exit, std::nullopt)) {
+    return ConcludeExit(machine, service, *exit);
+  }
   if (service.phase == Phase::kLaunching) {
     return ReleaseAll(
         machine, service.waiters,
@@ -228,10 +244,11 @@ void PublishState(Machine& machine, const Service& service) {
 }
 
 void BeginStopping(Machine& machine, Service& service, int signal) {
+  if (service.held_exit) return;
   service.signal = signal;
   if (service.phase == Phase::kLaunching)
     return SetDue(machine, service, machine.now + kKillPatience);
-  SendSignal(machine, service, signal);
+  service.signal_under_way = SendSignal(machine, service, signal);
   if (machine.state.shutdown && service.spec.process.console && signal == SIGTERM) {
     // A shell on the console ignores SIGTERM.
     SendSignal(machine, service, SIGHUP);
@@ -239,7 +256,21 @@ void BeginStopping(Machine& machine, Service& service, int signal) {
   if (std::exchange(service.phase, Phase::kStopping) != Phase::kStopping) {
     PublishState(machine, service);
   }
-  SetDue(machine, service, machine.now + (signal == SIGKILL ? kKillPatience : kGentlePatience));
+  SetDue(machine, service, 0);
+}
+
+void OnSignalOutcome(Machine& machine, const model::Request& request,
+                     const model::Outcome& outcome) {
+  const auto& signal = std::get<model::Signal>(std::get<model::Step>(request.payload).payload);
+  if (outcome.result == model::Result::kFailed) {
+    machine.Log(os::LogLevel::kError, model::DescribeLocation(request.where), ": cannot signal '",
+                signal.name, "': ", outcome.message);
+  }
+  Service* service = machine.FindService(signal.name);
+  if (service == nullptr || service->signal_under_way != request.id) return;
+  service->signal_under_way = 0;
+  SetDue(machine, *service,
+         machine.now + (signal.signal == SIGKILL ? kKillPatience : kGentlePatience));
 }
 
 void Forget(Machine& machine, Service& service) {
@@ -344,7 +375,7 @@ void ServeDueServices(Machine& machine) {
 void IndexProcesses(Machine& machine) {
   std::vector<Service*> with_pid;
   for (auto& [name, service] : machine.state.services) {
-    if (service.pid != 0) with_pid.push_back(&service);
+    if (service.pid != 0 && !service.held_exit) with_pid.push_back(&service);
     if (service.due != 0) machine.index.services_by_due.emplace(service.due, name);
     machine.index.execs += service.is_exec ? 1 : 0;
     machine.index.launches += service.phase == Phase::kLaunching ? 1 : 0;

@@ -9,6 +9,8 @@ namespace splinit::engine {
 inline constexpr os::Nanos kKillPatience = 2200 * os::kMillisecond;
 
 void OnLaunchOutcome(Machine& machine, const model::Launch& launch, const model::Outcome& outcome);
+void OnSignalOutcome(Machine& machine, const model::Request& request,
+                     const model::Outcome& outcome);
 void OnChildExit(Machine& machine, const model::Exit& exit);
 void OnServiceReady(Machine& machine, model::Service& service, const model::ServiceReady& sender);
 // No `onrestart` commands are left to run.

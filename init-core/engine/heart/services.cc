@@ -26,6 +26,11 @@ void Conclude(Machine& machine, const Order& order, const std::string& error = "
   Release(machine, order.waiter, error);
 }
 
+// Not so once it has outlived SIGKILL.
+bool IsStopUnderWay(const Service& service) {
+  return service.signal != 0 && (service.due != 0 || service.signal_under_way != 0);
+}
+
 void BringDown(Machine& machine, Service& service, const Order& order) {
   service.start_when_enabled = false;
   service.start_with_apexes = false;
@@ -39,7 +44,7 @@ void BringDown(Machine& machine, Service& service, const Order& order) {
   }
   Await(machine, service, order.waiter);
   // A second stop must not cut a gentle one short.
-  if (service.signal == 0 || service.due == 0) {
+  if (!IsStopUnderWay(service)) {
     BeginStopping(machine, service, service.spec.gentle_kill ? SIGTERM : SIGKILL);
   }
 }
@@ -73,7 +78,7 @@ void StartService(Machine& machine, Service& service, const Order& order) {
     return Conclude(machine, order, Cat(Describe(service), " hangs before its program runs"));
   }
   if (service.phase == Phase::kLaunching ||
-      (service.phase == Phase::kStopping && service.due != 0)) {
+      (service.phase == Phase::kStopping && IsStopUnderWay(service))) {
     return Await(machine, service, order.waiter);
   }
   Conclude(machine, order);

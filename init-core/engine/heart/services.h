@@ -13,7 +13,9 @@
 //  -  the phase stays        .  cannot happen
 //  (1) stopped if it is disabled, reset or oneshot; else restarting
 //  (2) timeout_period has run out
-//  (3) after gentle_kill's SIGTERM; after SIGKILL, those who wait for the exit give up
+//  (3) after gentle_kill's SIGTERM; after SIGKILL, those who wait for the exit give up. The time
+//      counts from when subcontextd has sent the signal. An exit after gentle_kill's SIGTERM is
+//      held until then, for the sake of the service's children
 //
 // `stop` also disables, so that `class_start` passes the service over; `start` undoes that.
 // The orders, which are the first three columns, are here; the rest is in service_runs.h.

@@ -143,6 +143,14 @@ bool IsStepComplete(Machine& machine) {
   return true;
 }
 
+// subcontextd hangs or is being debugged, which must not cost the services their time.
+bool AwaitsSignals(Machine& machine) {
+  return std::ranges::any_of(machine.state.shutdown->awaited, [&](const std::string& name) {
+    const model::Service* service = machine.FindService(name);
+    return service != nullptr && service->signal_under_way != 0;
+  });
+}
+
 void EnterNextStep(Machine& machine) {
   const os::Nanos half = machine.state.shutdown->timeout / 2;
   const bool overran = !IsStepComplete(machine);
@@ -178,6 +186,20 @@ void EnterNextStep(Machine& machine) {
   }
 }
 
+void SaveReason(Machine& machine, const std::string& reason, uint64_t runner) {
+  model::Request saving{.waiter = {model::WaiterKind::kRunner, runner},
+                        .text = "saving the reason"};
+  if (machine.Property("ro.persistent_properties.ready") == "true") {
+    IssueSet(machine, {.name = "persist.sys.boot.reason", .value = reason}, saving);
+  }
+  if (!HasSlotForCommand(machine, runner)) return;
+  saving.batch = machine.NewId();
+  IssueStep(machine,
+            {.mount_namespace = machine.state.mount_namespace,
+             .payload = model::RunCommand{{"builtin:save_boot_reason", reason}}},
+            saving);
+}
+
 void Begin(Machine& machine, std::string command, std::string cause, bool fatal) {
   if (machine.state.shutdown) return;
   for (std::string* text : {&command, &cause}) text->resize(std::min(text->size(), kMaxReasonSize));
@@ -191,11 +213,7 @@ void Begin(Machine& machine, std::string command, std::string cause, bool fatal)
   Enter(machine, ShutdownStep::kActions, actions_patience);
 
   ClearTriggers(machine);
-  const model::Runner& runner = ReplaceQueueRunner(machine);
-  if (machine.Property("ro.persistent_properties.ready") == "true") {
-    IssueSet(machine, {.name = "persist.sys.boot.reason", .value = BootReason(command)},
-             {.waiter = {model::WaiterKind::kRunner, runner.id}, .text = "saving the reason"});
-  }
+  SaveReason(machine, BootReason(command), ReplaceQueueRunner(machine).id);
   QueueEvent(machine, "shutdown", machine.CauseOf(model::CauseKind::kShutdown, command));
 }
 
@@ -220,11 +238,25 @@ void BeginFatalShutdown(Machine& machine, const std::string& target, std::string
   Begin(machine, target.empty() ? "reboot" : "reboot," + target, std::move(cause), /*fatal=*/true);
 }
 
+void RenewShutdownPatience(Machine& machine) {
+  if (!machine.state.shutdown) return;
+  const ShutdownStep step = machine.state.shutdown->step;
+  if (step == ShutdownStep::kTerminate || step == ShutdownStep::kTerminateRest) {
+    Enter(machine, step, machine.state.shutdown->timeout / 2);
+  } else if (step == ShutdownStep::kKill || step == ShutdownStep::kKillRest) {
+    Enter(machine, step, kAfterKill);
+  }
+}
+
 void AdvanceShutdown(Machine& machine) {
-  const auto& shutdown = machine.state.shutdown;
+  auto& shutdown = machine.state.shutdown;
   while (shutdown && shutdown->step != ShutdownStep::kDone &&
          (IsStepComplete(machine) || machine.now >= shutdown->due)) {
-    EnterNextStep(machine);
+    if (AwaitsSignals(machine) && machine.now < shutdown->begun.deadline) {
+      shutdown->due = shutdown->begun.deadline;
+    } else {
+      EnterNextStep(machine);
+    }
   }
 }
 

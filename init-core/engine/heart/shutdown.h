@@ -10,6 +10,8 @@ namespace splinit::engine {
 absl::Status BeginShutdown(Machine& machine, const std::string& command, std::string cause);
 // An empty `target` leaves the choice to PID 1.
 void BeginFatalShutdown(Machine& machine, const std::string& target, std::string cause);
+// A signal has been sent, and its receiver's time counts from now.
+void RenewShutdownPatience(Machine& machine);
 void AdvanceShutdown(Machine& machine);
 
 absl::Status CheckPowerCommand(const std::string& command);

@@ -119,6 +119,45 @@ TEST(Services, GentleKillGivesAFifthOfASecond) {
   EXPECT_EQ(world.control_results, Lines{""});
 }
 
+TEST(Services, AStopWaitsForSubcontextdWithoutBlamingTheService) {
+  World world(WithVerbs("service s /run\n gentle_kill"));
+  world.ignores_term = {"s"};
+  world.Boot().answers_steps = false;
+  world.Set("ctl.stop", "s");
+  world.Pass(60 * kSecond);
+  EXPECT_EQ(world.control_results, Lines{});
+  world.answers_steps = true;
+  world.Settle();
+  EXPECT_EQ(world.signals, Lines{"s:15"});
+  world.Pass(201 * kMillisecond);
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
+TEST(Services, GentleKillSparesTheChildrenOfAServiceThatExitsAtOnce) {
+  World world(WithVerbs("service s /run\n gentle_kill"));
+  world.Boot().Set("ctl.stop", "s");
+  EXPECT_TRUE(world.processes.empty());
+  world.Pass(190 * kMillisecond);
+  EXPECT_EQ(world.sweeps, Lines{});
+  world.Pass(20 * kMillisecond);
+  EXPECT_EQ(world.sweeps, Lines{"s"});
+  EXPECT_EQ(world.State("s"), "stopped");
+}
+
+TEST(Services, ARepeatedCallOnTheSocketOnlyGetsItsAnswer) {
+  World world("service s /true\n oneshot\n");
+  world.Boot();
+  for (int repeat = 0; repeat < 2; ++repeat) {
+    world.Feed(model::SocketSet{7, "ctl.start", "s"});
+    world.Feed(model::SocketSet{8, "ctl.start", "nobody"});
+    world.Settle();
+  }
+  EXPECT_EQ(world.Launches("s"), 1);
+  const std::pair<uint64_t, std::string> started{7, ""};
+  const std::pair<uint64_t, std::string> refused{8, "no service named 'nobody' is defined"};
+  EXPECT_THAT(world.socket_answers, testing::ElementsAre(refused, started, started, refused));
+}
+
 TEST(Services, TimeoutAndRestartPeriodMakeAPeriodicService) {
   World world(WithVerbs("service s /run\n timeout_period 2\n restart_period 60"));
   world.Boot().Pass(3 * kSecond);
@@ -295,6 +334,25 @@ TEST(Reload, KeepsWhatCommandsHaveDecided) {
   EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process.sigstop);
 }
 
+TEST(Reload, ARunningServiceStaysInItsClass) {
+  const std::string actions =
+      "on init\n class_start old\non property:stop=*\n class_stop ${stop}\n";
+  World world(actions + "service moved /run\n class old\nservice dropped /run\n class old\n");
+  world.Boot().Feed(model::Reload{world.Parse(actions + "service moved /run\n class new\n")});
+  world.Set("stop", "new");
+  EXPECT_EQ(world.processes.size(), 2);
+  world.Set("stop", "old");
+  EXPECT_EQ(world.processes.size(), 0);
+}
+
+TEST(Reload, ASecondErrorInTheSameWordsIsNew) {
+  const std::string script = "on init\n write /a b c\n setprop a \"open\n";
+  World world(script);
+  world.Boot();
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("\n" + script)).size(), 0);
+  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse(script + " write /d e f\n")).size(), 1);
+}
+
 TEST(Reload, OnlyNewErrorsStandInItsWay) {
   World world("on init\n old_mistake\n");
   world.Boot();
@@ -333,6 +391,20 @@ TEST(Shutdown, NamesAndKillsStragglers) {
   world.Pass(2 * kSecond);
   EXPECT_THAT(world.log, Contains(HasSubstr("service 's' (pid 100) ignores SIGTERM")));
   EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
+TEST(Shutdown, ServicesKeepTheirTimeWhileSubcontextdHangs) {
+  World world(WithVerbs("service s /run"));
+  world.ignores_term = {"s"};
+  world.Boot().answers_steps = false;
+  world.Set("sys.powerctl", "shutdown");
+  world.Pass(12 * kSecond);
+  world.answers_steps = true;
+  world.Settle();
+  world.Pass(2 * kSecond);
+  EXPECT_EQ(world.signals, Lines{"s:15"});
+  world.Pass(2 * kSecond);
+  EXPECT_EQ(world.signals, (Lines{"s:15", "s:9"}));
 }
 
 TEST(Shutdown, ALongReasonIsCutToWhatReachesInit) {

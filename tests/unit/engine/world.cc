@@ -33,6 +33,8 @@ void World::Feed(Occurrence occurrence) {
   for (const auto& line : effects.log) {
     if (line.level != os::LogLevel::kDebug) log.push_back(line.text);
   }
+  for (const auto& answer : effects.answers)
+    socket_answers.emplace_back(answer.token, answer.error);
   if (!restored) return;
   EXPECT_EQ(restored->Apply(*wire::Decode<wire::Event>(wire::Encode<wire::Event>(event))).requests,
             effects.requests);
@@ -45,7 +47,7 @@ bool World::CanAnswer(const model::Request& request) const {
   const auto* step = std::get_if<model::Step>(&request.payload);
   if (step != nullptr) {
     const auto* command = std::get_if<model::RunCommand>(&step->payload);
-    if (Hangs(*step)) return false;
+    if (Hangs(*step) || !answers_steps) return false;
     if (step->slot >= model::kLedgerSlots || (command && command->args.back() == "hang"))
       return false;
   }
@@ -150,6 +152,8 @@ model::Outcome World::Run(const model::Step& step) {
     signals.push_back(Cat(signal.name, ":", signal.signal));
     if (signal.signal == SIGKILL || !ignores_term.contains(signal.name))
       End(signal.pid, 0, signal.signal);
+  } else if (signal.signal == SIGKILL) {
+    sweeps.push_back(signal.name);
   }
   return outcome;
 }

@@ -47,7 +47,9 @@ class World {
   Lines commands;
   Lines log;
   Lines signals;  // "name:number"
+  Lines sweeps;   // Services whose children were killed after their exit.
   Lines control_results;
+  std::vector<std::pair<uint64_t, std::string>> socket_answers;
   std::vector<model::Step> launches;
   std::map<int32_t, std::string> processes;
 
@@ -55,6 +57,7 @@ class World {
   std::map<std::string, std::string> apex_scripts;
   std::set<std::string> ignores_term;
   bool answers_coldboot = true;
+  bool answers_steps = true;
   bool settles = true;
   bool checks_recovery = true;
 

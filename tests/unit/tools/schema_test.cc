@@ -110,7 +110,7 @@ TEST(Schemas, IncompatibleChangesAreCaught) {
       {"bootDoneAt @1 :Int64", "bootDoneAt @1 :Int32"},
       {"stopped @0;\n  running @1;", "stopped @1;\n  running @0;"},
       {"windowMinutes @0 :UInt32 = 4", "windowMinutes @0 :UInt32 = 5"},
-      {"(verb :Text, name :Text)", "(name :Text, verb :Text)"},
+      {"(verb :Text, name :Text,", "(name :Text, verb :Text,"},
       {"@0xbbff59d3a2a341f9", "@0xbbff59d3a2a341f8"},
       {"  write @0 (chunks :List(LogChunk));", ""},
   };
@@ -121,9 +121,9 @@ TEST(Schemas, IncompatibleChangesAreCaught) {
 }
 
 TEST(Schemas, AdditionsAreAllowed) {
-  const SchemaFacts grown =
-      CurrentFacts("(verb :Text, name :Text)", "(verb :Text, name :Text, more :Bool)");
-  EXPECT_TRUE(grown.contains("Control.request.in.more Bool at 0"));
+  const SchemaFacts grown = CurrentFacts("(verb :Text, name :Text, token :UInt64",
+                                         "(verb :Text, name :Text, token :UInt64, more :Bool");
+  EXPECT_TRUE(grown.contains("Control.request.in.more Bool at 64"));
   EXPECT_THAT(BrokenPromises(grown), testing::IsEmpty());
 }
 

@@ -127,8 +127,7 @@ absl::Status BootFollower::ConsiderGrant() {
   }
   const auto same_line = [&](const model::QueueStatus& old) { return old.where == wait.where; };
   if (std::ranges::none_of(granted_, same_line)) granted_.push_back(wait);
-  // If the set was lost with an engine, the next one tells of the wait again.
-  return absl::IsAborted(granted) ? absl::OkStatus() : granted;
+  return granted;
 }
 
 // Fails only for a signal or the deadline.
