@@ -1,13 +1,16 @@
 #include "init-core/ending/ending.h"
 
+#include <linux/loop.h>
 #include <linux/reboot.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/reboot.h>
 #include <sys/swap.h>
 #include <sys/syscall.h>
 
 #include <algorithm>
+#include <functional>
 
 #include "init-core/ending/reboot_plan.h"
 #include "lib/os/files.h"
@@ -33,13 +36,47 @@ bool IsNeededToTheEnd(const std::string& mount_point) {
   return mount_point == "/" || mount_point == "/proc" || mount_point == "/dev";
 }
 
+bool IsWritableDisk(const storage::Mount& mount) {
+  return !mount.read_only && mount.source.starts_with('/');
+}
+
+bool MakeReadOnly(const storage::Mount& mount) {
+  return ::mount(nullptr, mount.mount_point.c_str(), nullptr, MS_REMOUNT | MS_RDONLY, nullptr) == 0;
+}
+
 // True if that changed anything. Going read-only comes first, because it cleans the file system
 // even if another mount namespace still holds it.
 bool Release(const storage::Mount& mount) {
   const char* path = mount.mount_point.c_str();
-  const bool cleaned = !mount.read_only && mount.source.starts_with('/') &&
-                       ::mount(nullptr, path, nullptr, MS_REMOUNT | MS_RDONLY, nullptr) == 0;
+  const bool cleaned = IsWritableDisk(mount) && MakeReadOnly(mount);
   return (!IsNeededToTheEnd(mount.mount_point) && umount2(path, UMOUNT_NOFOLLOW) == 0) || cleaned;
+}
+
+// One that was attached by hand keeps its file open for writing. True if any was attached.
+bool DetachLoopDevices() {
+  bool any = false;
+  for (const std::string& name :
+       os::ListDirectory("/dev/block").value_or(std::vector<std::string>())) {
+    if (!name.starts_with("loop")) continue;
+    const auto device = os::Open("/dev/block/" + name, O_RDONLY);
+    any |= device.ok() && ioctl(device->get(), LOOP_CLR_FD, 0) == 0;
+  }
+  return any;
+}
+
+std::vector<storage::Mount> WritableDisks() {
+  std::vector<storage::Mount> mounts = storage::ReadMountTable();
+  std::erase_if(mounts, [](const auto& mount) { return !IsWritableDisk(mount); });
+  return mounts;
+}
+
+// True if there is none.
+bool ReportUncleanDisks() {
+  const std::vector<storage::Mount> left = WritableDisks();
+  for (const storage::Mount& mount : left) {
+    os::LogError(mount.mount_point, " is still in use for writing, and will need a check");
+  }
+  return left.empty();
 }
 
 void CleanDisks(const RebootPlan& plan) {
@@ -59,34 +96,42 @@ void CleanDisks(const RebootPlan& plan) {
     const std::vector<storage::Mount> mounts = storage::ReadMountTable();
     std::for_each(mounts.rbegin(), mounts.rend(),
                   [&](const auto& mount) { progress |= Release(mount); });
+    if (!progress && !WritableDisks().empty()) progress = DetachLoopDevices();
   }
-  const std::vector<storage::Mount> left = storage::ReadMountTable();
-  bool clean = !left.empty();
-  if (left.empty()) os::LogError("nothing is unmounted: the table of mounts cannot be read");
-  for (const storage::Mount& mount : left) {
-    if (mount.read_only || !mount.source.starts_with('/')) continue;
-    os::LogError(mount.mount_point, " is still in use for writing, and will need a check");
-    clean = false;
+  if (storage::ReadMountTable().empty()) {
+    os::LogError("nothing is unmounted: the table of mounts cannot be read");
+  } else if (ReportUncleanDisks()) {
+    os::LogInfo("file systems are clean");
   }
   sync();
-  if (clean) os::LogInfo("file systems are clean");
 }
 
-// A child does the work, because a call on a dead disk may never return.
-void CleanDisksBy(os::Nanos deadline, const RebootPlan& plan) {
+// Children do the work, because a call on a dead disk may never return. False if one is late.
+bool FinishBy(os::Nanos deadline, const std::vector<std::function<void()>>& jobs) {
   int ends[2];
-  const pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
-  if (child <= 0) CleanDisks(plan);
-  if (child == 0) _exit(0);
-  if (child < 0) return;
-
+  const bool has_pipe = pipe2(ends, O_CLOEXEC) == 0;
+  for (const auto& job : jobs) {
+    const pid_t child = has_pipe ? fork() : -1;
+    if (child <= 0) job();
+    if (child == 0) _exit(0);
+  }
+  if (!has_pipe) return true;
   close(ends[1]);
-  deadline = std::clamp(deadline, os::Now() + kLeastDiskTime, os::Now() + kMostDiskTime);
   pollfd ended{.fd = ends[0], .events = POLLIN};
   const auto remaining = [&] { return std::max<os::Nanos>(deadline - os::Now(), 0); };
-  if (TEMP_FAILURE_RETRY(poll(&ended, 1, remaining() / os::kMillisecond)) == 0) {
-    os::LogError("the file systems were not unmounted by the deadline; ending without that");
-  }
+  return TEMP_FAILURE_RETRY(poll(&ended, 1, remaining() / os::kMillisecond)) != 0;
+}
+
+void CleanDisksBy(os::Nanos deadline, const RebootPlan& plan) {
+  deadline = std::clamp(deadline, os::Now() + kLeastDiskTime, os::Now() + kMostDiskTime);
+  if (FinishBy(deadline, {[&plan] { CleanDisks(plan); }})) return;
+  os::LogError("the file systems were not unmounted by the deadline; ending without that");
+  // One disk hangs, and the others need not suffer for it.
+  std::vector<std::function<void()>> jobs;
+  for (const storage::Mount& mount : WritableDisks())
+    jobs.emplace_back([mount] { MakeReadOnly(mount); });
+  FinishBy(os::Now() + kLeastDiskTime, jobs);
+  ReportUncleanDisks();
 }
 
 }  // namespace

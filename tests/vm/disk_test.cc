@@ -65,6 +65,30 @@ TEST(Disk, KeepsPropertiesAcrossARebootAndAPowerCutAndEndsClean) {
   EXPECT_THAT(check.out, Not(HasSubstr("needs_recovery")));
 }
 
+TEST(Disk, ALoopDeviceOrAStalledDiskLeavesTheOthersClean) {
+  const Tree tree("on init\n");
+  const Folder host;
+  const Result made =
+      Shell("PATH=$PATH:/sbin mke2fs -qF -t ext4 -E lazy_itable_init=0,lazy_journal_init=0 " +
+            host / "slow 64M");
+  ASSERT_EQ(made.status, 0) << made;
+  const Result looped =
+      BootVm(tree.path(), "truncate -s 1M /data/i && losetup /dev/block/loop0 /data/i",
+             {"--module", "loop"});
+  EXPECT_EQ(looped.status, 0) << looped;
+  EXPECT_THAT(looped.err, HasSubstr("file systems are clean"));
+
+  const Result stalled = BootVm(
+      tree.path(), R"(
+    mkdir /mnt/slow; disk=$(dirname $(grep -l slow /sys/block/*/serial))
+    mount -t ext4 /dev/block/${disk##*/} /mnt/slow && dd if=/dev/zero of=/mnt/slow/big bs=1M count=20)",
+      {"--qemu-arg=-drive",
+       "--qemu-arg=format=raw,if=none,id=slow,throttling.bps-write=20000,file=" + host / "slow",
+       "--qemu-arg=-device", "--qemu-arg=virtio-blk-pci,drive=slow,serial=slow"});
+  EXPECT_THAT(stalled.err, HasSubstr("/mnt/slow is still in use for writing")) << stalled;
+  EXPECT_THAT(stalled.err, Not(HasSubstr("/data is still in use")));
+}
+
 TEST(Disk, CatchesOneFlippedByteInSystem) {
   const Tree tree("# a script that nobody may change\n");
   const Image image(tree.path());
