@@ -282,12 +282,16 @@ model::Scripts LoadApexScripts(const LoadContext& context, const std::string& na
 
 absl::Status CheckOverride(const model::ServiceSpec& earlier, const model::ServiceSpec& later) {
   const char* cause = nullptr;
-  if (!later.overrides) {
-    cause = "add 'override' to replace it";
+  if (!later.overrides && later.where == earlier.where) {
+    cause = "its file is loaded twice; a script in an etc/init folder needs no import";
   } else if (later.where.file.starts_with("/apex/") && !earlier.updatable) {
     cause = "an APEX replaces only a service that is 'updatable'";
   } else if (later.vendor != earlier.vendor) {
-    cause = "'override' does not reach between the platform's scripts and the vendor's";
+    cause =
+        "rename it, since 'override' does not reach between the platform's scripts and the "
+        "vendor's";
+  } else if (!later.overrides) {
+    cause = "add 'override' to replace it";
   } else {
     return absl::OkStatus();
   }

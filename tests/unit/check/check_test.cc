@@ -92,6 +92,13 @@ TEST(Check, FindsEachMistakeInAScript) {
       {"on init\n chmod 0988 /${a}\n", "2 error bad-argument"},
       {"on init\n chown sytem /a\n", "2 error unknown-user"},
       {"on init\n mount tmpfs tmpfs /a mode=0755 uid=0\n", "2 warning ignored-argument"},
+      {"on init\n mount tmpfs tmpfs /a nosuid,nodev\n", "2 warning bad-argument"},
+      {"on init\n mount /dev/block/a /a ext4\n", "2 error bad-argument"},
+      {"on property:a==1\n setprop b 1\n", "1 warning bad-trigger"},
+      {"on property:a=1 && property:b=1\n setprop a 1\n", "2 warning trigger-loop"},
+      {"on init\n enable s\nservice s /bin/sh\n disabled\n", "3 warning never-started"},
+      {"on init\n restart --only-if-running s\nservice s /bin/sh\n", "3 warning never-started"},
+      {"service s /bin/sh\n onrestart start s\n", "1 warning never-started"},
       {"on init\n setcon u:r:init:s0\n", "2 warning obsolete"},
       {"on init\n setprop a..b 1\n", "2 error illegal-property-name"},
       {"on property:a/b=1\n setprop a 1\n", "1 error illegal-property-name"},
@@ -177,6 +184,17 @@ TEST(Check, GivesOnlyNotesForWhatAPartialTreeCannotTell) {
   }
 }
 
+TEST(Check, TakesATreeWithOneScriptForManyServicesAsNotBuilt) {
+  std::string script = "on init\n class_start default\n";
+  for (int i = 0; i < 11; ++i) script += Cat("service s", i, " /system/bin/s", i, "\n");
+  EXPECT_THAT(InTree(script), ElementsAre("init.rc:3 note missing-program"));
+}
+
+TEST(Check, FindsAFlagAmongTheOptionsOfAnFstab) {
+  EXPECT_THAT(InFolder({{"fstab.a", "/dev/block/a /a ext4 ro,wait,check defaults\n"}}),
+              ElementsAre("fstab.a:1 warning fstab-columns"));
+}
+
 TEST(Check, TakesExclusiveSetsAndOverridesForWhatTheyAre) {
   EXPECT_THAT(
       InTree("on property:a=1\n setprop ro.b 1\non property:a=2\n setprop ro.b 2\n start s\n"
@@ -231,6 +249,12 @@ TEST(Check, FlagsWhatStockAndroidWouldNotTake) {
                           "init.rc:7 error stock-extension"));
   EXPECT_THAT(InTree("on init\n start s\nservice s /bin/sh\n", {}, {.stock = true}),
               ElementsAre("init.rc:3 note no-user"));
+  for (const char* line : {"chown www /a", "mkdir /a 0700 www www", "exec - www -- /bin/true"}) {
+    EXPECT_THAT(InTree(Cat("on init\n ", line), {passwd, {"system/etc/group", "www:x:33:\n"}},
+                       {.stock = true}),
+                ElementsAre("init.rc:2 error stock-extension"))
+        << line;
+  }
 }
 
 TEST(Check, TakesSingleFilesTogether) {

@@ -4,6 +4,7 @@
 #include "lib/rc/arguments.h"
 #include "lib/rc/mistakes.h"
 #include "lib/text/hints.h"
+#include "lib/text/lines.h"
 #include "tools/cli/check/survey.h"
 
 namespace splinit::check {
@@ -63,6 +64,27 @@ void CheckProgramArguments(Survey& survey, const model::Location& where, rc::Arg
   }
 }
 
+void CheckMount(Survey& survey, const model::Location& where, const rc::MountArguments& mount) {
+  if (mount.type.starts_with('/') && IsLiteral(mount.target) && !mount.target.starts_with('/')) {
+    survey.Add(model::Severity::kError, where, "bad-argument",
+               "mount: the order here is TYPE DEVICE FOLDER");
+  }
+  for (const std::string& word : mount.ignored) {
+    if (!IsLiteral(word)) continue;
+    survey.Add(model::Severity::kWarning, where, "ignored-argument", "mount: ", text::Quoted(word),
+               " is ignored: it is no flag, and only the last word holds options; join those "
+               "with commas");
+  }
+  for (const std::string_view option : text::Split(mount.options, ',')) {
+    // The kernel takes `ro` among the options, and none of the other flags.
+    const unsigned long flag = rc::ParseMount({"mount", "", "", "", std::string(option)})->flags;
+    if (flag == 0 || option == "ro") continue;
+    return survey.Add(model::Severity::kWarning, where, "bad-argument",
+                      "mount: the file system will refuse ", text::Quoted(option),
+                      " as an option; each flag is a word of its own");
+  }
+}
+
 void CheckOneCommand(Survey& survey, const model::Location& where, const rc::Arguments& written) {
   const rc::CommandKeyword& keyword = *rc::FindCommand(written[0]);
   if (keyword.runner == rc::Runner::kObsolete) {
@@ -80,14 +102,7 @@ void CheckOneCommand(Survey& survey, const model::Location& where, const rc::Arg
   } else if (keyword.name == "exec" || keyword.name == "exec_background") {
     CheckProgramArguments(survey, where, rc::ParseExec(*args)->args);
   } else if (keyword.name == "mount") {
-    const auto mount = rc::ParseMount(written);
-    for (const std::string& word : mount->ignored) {
-      if (!IsLiteral(word)) continue;
-      survey.Add(model::Severity::kWarning, where, "ignored-argument",
-                 "mount: ", text::Quoted(word),
-                 " is ignored: it is no flag, and only the last word holds options; join those "
-                 "with commas");
-    }
+    CheckMount(survey, where, *rc::ParseMount(written));
   }
 }
 

@@ -69,16 +69,10 @@ class TriggerGraph {
                                        const model::Action* action) {
       if (action == nullptr) return;
       const size_t triggers = action->conditions.size() + (action->event.empty() ? 0 : 1);
-      if (triggers > 1 && (!with_conditions || action->event.empty())) return;
-      const std::string from = action->event.empty()
-                                   ? Key(action->conditions[0].name, action->conditions[0].value)
-                                   : action->event;
-      if (args[0] == "trigger") {
-        nodes_[from].edges.push_back({args[1], where});
-      } else if (args[0] == "setprop" && !args[1].starts_with("ro.")) {
-        nodes_[from].edges.push_back({Key(args[1], args[2]), where});
-        nodes_[from].edges.push_back({Key(args[1], "*"), where});
-      }
+      if (triggers > 1 && !with_conditions) return;
+      if (!action->event.empty()) return AddEdges(action->event, args, where);
+      if (triggers > 1 && EndsItsConditions(*action)) return;
+      for (const auto& [name, value] : action->conditions) AddEdges(Key(name, value), args, where);
     });
   }
 
@@ -132,6 +126,26 @@ class TriggerGraph {
 
   static std::string Key(std::string_view name, std::string_view value) {
     return Cat("property:", name, "=", value);
+  }
+
+  static bool EndsItsConditions(const model::Action& action) {
+    return std::ranges::any_of(action.conditions, [&](const model::Variable& condition) {
+      std::string_view last = condition.value;
+      for (const model::Command& command : action.commands) {
+        if (command.args[0] == "setprop" && command.args[1] == condition.name)
+          last = command.args[2];
+      }
+      return condition.value == "*" ? last.empty() : last != condition.value;
+    });
+  }
+
+  void AddEdges(const std::string& from, const Words& args, const model::Location& where) {
+    if (args[0] == "trigger") {
+      nodes_[from].edges.push_back({args[1], where});
+    } else if (args[0] == "setprop" && !args[1].starts_with("ro.")) {
+      nodes_[from].edges.push_back({Key(args[1], args[2]), where});
+      nodes_[from].edges.push_back({Key(args[1], "*"), where});
+    }
   }
 
   static std::string Describe(std::span<Entry* const> loop) {

@@ -7,6 +7,7 @@
 #include "lib/os/files.h"
 #include "lib/os/root.h"
 #include "lib/rc/loader.h"
+#include "lib/rc/program_head.h"
 #include "lib/text/decode.h"
 #include "tools/cli/check/survey.h"
 #include "tools/cli/script_suffix.h"
@@ -69,7 +70,12 @@ void Walk(Survey& survey, const std::string& folder) {
       if (!name.starts_with('.') && !mount_point) Walk(survey, path);
       continue;
     }
-    survey.has_programs |= tree && IsProgramFolder(folder);
+    if (tree && IsProgramFolder(folder)) {
+      const bool is_script =
+          S_ISREG(info.st_mode) &&
+          rc::ReadProgramHead(survey.folder + path).value_or("").starts_with("#!");
+      ++(is_script ? survey.shell_scripts : survey.binaries);
+    }
     const auto kind = all_are_scripts ? FileKind::kScript : KindOf(path);
     if (!kind) continue;
     // What other links lead to is found where it lies. The loader reports links among the scripts.

@@ -91,12 +91,12 @@ class TreePrograms {
     CheckLabel(survey_, launch, path, std::max(severity, model::Severity::kWarning));
   }
 
-  // A tree without any program is not built yet, and one note says as much as a hundred.
+  // Where the tree is not built yet, one note says as much as a hundred.
   void Finish() {
     constexpr size_t kMostNotes = 10;
     if (!survey_.has_programs && missing_.size() > kMostNotes) {
       missing_.front().message += Cat(", nor are those of ", missing_.size() - 1,
-                                      " other services and commands: it holds no program at all");
+                                      " other services and commands: it is not built yet");
       missing_.resize(1);
     }
     survey_.findings.insert(survey_.findings.end(), missing_.begin(), missing_.end());

@@ -133,6 +133,10 @@ void CheckProperties(Survey& survey, const Options& options) {
                      const auto*) { checker.CheckCommand(where, args); });
   for (const model::Action& action : survey.scripts.actions) {
     for (const auto& [name, value] : action.conditions) {
+      if (value.starts_with('=')) {
+        survey.Add(model::Severity::kWarning, action.where, "bad-trigger", "the action waits for ",
+                   name, " to be ", text::Quoted(value), "; a condition has a single '='");
+      }
       checker.CheckUse(action.where, "the action never runs on", name,
                        value == "*" ? std::nullopt : std::optional(value));
     }

@@ -51,6 +51,21 @@ void ReadPropFile(Survey& survey, const std::string& name, const File& file) {
   }
 }
 
+void CheckFstab(Survey& survey, const std::string& name, std::string_view bytes) {
+  constexpr std::string_view kOnlyFlags[] = {
+      "wait",       "formattable", "latemount", "first_stage_mount",
+      "slotselect", "logical",     "nofail",    "avb"};
+  auto fstab = storage::ParseFstab(name, bytes);
+  Append(survey.findings, std::move(fstab.findings));
+  for (const storage::FstabEntry& entry : fstab.entries) {
+    const auto options = text::Split(entry.options, ',');
+    const auto flag = std::ranges::find_first_of(options, kOnlyFlags);
+    if (flag == options.end()) continue;
+    survey.Add(model::Severity::kWarning, entry.where, "fstab-columns", text::Quoted(*flag),
+               " stands among the file system's options; it belongs in the fifth column");
+  }
+}
+
 void ReadOtherFiles(Survey& survey) {
   std::vector<selinux::FileContexts::Source> labels;
   for (const auto& [name, file] : survey.files) {
@@ -61,7 +76,7 @@ void ReadOtherFiles(Survey& survey) {
       Append(survey.findings, std::move(parsed.findings));
       Append(survey.property_contexts, std::move(parsed.rules));
     } else if (file.kind == FileKind::kFstab) {
-      Append(survey.findings, storage::ParseFstab(name, file.bytes).findings);
+      CheckFstab(survey, name, file.bytes);
     } else if (file.kind == FileKind::kUeventd) {
       devices::Rules rules;
       for (const auto& import :
@@ -159,6 +174,12 @@ void ReadTreeScripts(Survey& survey) {
                                 survey.properties.contains("ro.boot.init_rc");
   Merge(survey, rc::LoadApexScripts(context, ""));
   survey.loaded_at_boot.insert(survey.scripts.files.begin(), survey.scripts.files.end());
+
+  // A source tree holds a few scripts long before any binary is built.
+  constexpr size_t kServicesPerScript = 10;
+  survey.has_programs = survey.binaries > 0 ||
+                        (survey.shell_scripts > 0 && survey.shell_scripts * kServicesPerScript >=
+                                                         survey.scripts.services.size());
 
   bool imports_resolve = true;
   for (model::Finding& finding : survey.findings) {

@@ -75,6 +75,8 @@ class References {
     started_.Add("ueventd");
     for (const model::ServiceSpec& service : survey.scripts.services) {
       defined_.Add(service.name);
+      for (const model::Command& command : service.onrestart)
+        onrestart_lines_.emplace(service.name, service.where.file, command.line);
       for (const std::string& interface : service.interfaces) interfaces_.Add(interface);
     }
     if (!survey.whole) {
@@ -88,7 +90,11 @@ class References {
     if (IsOneOf(keyword, {"class_start", "class_restart", "class_start_post_data"})) {
       started_classes_.Add(name);
     } else if (IsOneOf(keyword, {"start", "exec_start", "restart", "enable"})) {
-      started_.Add(name);
+      if (keyword == "enable") {
+        enabled_.Add(name);
+      } else if (args[1] != "--only-if-running" && !IsOwnOnrestart(where, name)) {
+        started_.Add(name);
+      }
       const bool starts = keyword == "start" || keyword == "exec_start";
       Require(defined_, where, args, starts ? model::Severity::kError : model::Severity::kWarning);
     } else if (keyword == "stop") {
@@ -103,7 +109,7 @@ class References {
         !service.keycodes.empty()) {
       return;
     }
-    if (service.disabled) {
+    if (service.disabled && !enabled_.MayInclude(service.name)) {
       survey_.Add(model::Severity::kNote, service.where, "never-started", "service '", service.name,
                   "' is disabled and no script starts it: only a program's ctl.start can");
     } else if (std::ranges::none_of(service.classes, [&](const std::string& name) {
@@ -119,6 +125,10 @@ class References {
   }
 
  private:
+  bool IsOwnOnrestart(const model::Location& where, const std::string& service) const {
+    return onrestart_lines_.contains({service, where.file, where.line});
+  }
+
   void Require(Names& known, const model::Location& where, const rc::Arguments& args,
                model::Severity severity) {
     const std::string& name = args.back();
@@ -135,6 +145,8 @@ class References {
   Names defined_;
   Names interfaces_;
   Names started_;
+  Names enabled_;
+  std::set<std::tuple<std::string, std::string, uint32_t>> onrestart_lines_;
   Names started_classes_;
 };
 

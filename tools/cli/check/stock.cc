@@ -21,6 +21,39 @@ bool AndroidHasRemoved(std::string_view keyword) {
          (command != nullptr && command->runner == rc::Runner::kObsolete);
 }
 
+using WordSpan = std::span<const std::string>;
+
+WordSpan Between(WordSpan words, size_t first, size_t end) {
+  end = std::min(end, words.size());
+  return first < end ? words.subspan(first, end - first) : WordSpan();
+}
+
+// The words of a statement that name users and groups.
+WordSpan OwnersIn(WordSpan words) {
+  const std::string& keyword = words[0];
+  if (keyword == "user" || keyword == "group") return words.subspan(1);
+  if (keyword == "chown") return Between(words, 1, words.size() - 1);
+  if (keyword == "mkdir") return Between(words, 3, 5);
+  if (keyword == "socket") return Between(words, 4, 6);
+  if (keyword.starts_with("/dev/")) return Between(words, 2, 4);
+  if (keyword.starts_with("/sys/")) return Between(words, 3, 5);
+  const auto dashes = std::ranges::find(words, "--");
+  if (!keyword.starts_with("exec") || dashes == words.end()) return {};
+  return Between(words, 2, dashes - words.begin());
+}
+
+void CheckOwners(Survey& survey, const model::Location& where, WordSpan names) {
+  for (const std::string& name : std::set(names.begin(), names.end())) {
+    const bool only_in_files = !os::UserDatabase().Group(name).ok() &&
+                               (survey.users.User(name).ok() || survey.users.Group(name).ok());
+    if (!only_in_files || HasPartitionPrefix(name)) continue;
+    survey.Add(model::Severity::kError, where, "stock-extension", "Android does not know '", name,
+               "': names from passwd and group files must start with their partition's, as in "
+               "vendor_",
+               name);
+  }
+}
+
 void CheckStatement(Survey& survey, const model::Location& where,
                     const std::vector<std::string>& words) {
   const std::string& keyword = words[words[0] == "onrestart" && words.size() > 1 ? 1 : 0];
@@ -35,16 +68,8 @@ void CheckStatement(Survey& survey, const model::Location& where,
              })) {
     survey.Add(model::Severity::kError, where, "stock-extension",
                "init.svc_ready.* is splinit's own; Android never sets it");
-  } else if ((keyword == "user" || keyword == "group") && words[0] == keyword) {
-    for (const std::string& name : std::span(words).subspan(1)) {
-      const bool only_in_files = !os::UserDatabase().User(name).ok() &&
-                                 (survey.users.User(name).ok() || survey.users.Group(name).ok());
-      if (!only_in_files || HasPartitionPrefix(name)) continue;
-      survey.Add(model::Severity::kError, where, "stock-extension", "Android does not know '", name,
-                 "': names from passwd and group files must start with their partition's, as in "
-                 "vendor_",
-                 name);
-    }
+  } else {
+    CheckOwners(survey, where, OwnersIn(std::span(words).subspan(&keyword - words.data())));
   }
 }
 
@@ -70,7 +95,7 @@ void CheckAgainstStock(Survey& survey) {
       survey.Add(model::Severity::kError, {name, 1}, "stock-encoding",
                  "Android takes the CR of CRLF for part of the last flag; save it with LF");
     }
-    if (file.kind != FileKind::kScript) continue;
+    if (file.kind != FileKind::kScript && file.kind != FileKind::kUeventd) continue;
     text::Tokenizer tokenizer(file.text);
     for (text::Statement statement; tokenizer.Next(statement);) {
       CheckStatement(survey, {name, statement.line}, statement.words);

@@ -53,8 +53,10 @@ struct Survey {
   // Those that a boot is known to load come first, in its order.
   model::Scripts scripts;
   std::set<std::string, std::less<>> loaded_at_boot;
-  bool has_programs = false;
-  bool whole = false;  // No script of the system is missing.
+  size_t binaries = 0;  // In a tree's folders of programs.
+  size_t shell_scripts = 0;
+  bool has_programs = false;  // So many that the tree counts as built.
+  bool whole = false;         // No script of the system is missing.
 
   std::vector<model::Finding> findings;
 
