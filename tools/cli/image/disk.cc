@@ -7,6 +7,7 @@
 #include <map>
 
 #include "lib/os/files.h"
+#include "lib/os/log.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/storage/device_mapper.h"
@@ -65,10 +66,21 @@ class PartitionBuilder {
     return absl::OkStatus();
   }
 
+  bool HasFilesForData() const {
+    const auto names = os::ListDirectory(recipe_.data_source);
+    return names.ok() && !names->empty();
+  }
+
   absl::StatusOr<GptPartition> BuildOne(const PlannedPartition& planned) {
     const bool is_data = planned.entry.mount_point == "/data";
     const uint64_t room = is_data ? recipe_.data_size : kSmallPartitionSize;
-    if (planned.folder.empty()) return GptPartition{planned.name, room};
+    if (planned.folder.empty()) {
+      if (is_data && HasFilesForData()) {
+        os::LogWarning(planned.entry.Prefix(), "/data starts empty, without the files in ",
+                       recipe_.data_source, ": they can be put only into ext4");
+      }
+      return GptPartition{planned.name, room};
+    }
 
     const std::string image = ImagePath(planned.name);
     RETURN_IF_ERROR(
