@@ -1,7 +1,8 @@
 heart_dep = declare_dependency(
   link_with: static_library('heart',
     'heart/commands.cc', 'heart/configuration.cc', 'heart/crashes.cc', 'heart/heart.cc',
-    'heart/history.cc', 'heart/launch_request.cc', 'heart/reports.cc', 'heart/requests.cc',
+    'heart/history.cc', 'heart/launch_request.cc', 'heart/relocation.cc', 'heart/reports.cc',
+    'heart/requests.cc',
     'heart/runners.cc', 'heart/service_requests.cc', 'heart/service_runs.cc',
     'heart/services.cc', 'heart/shutdown.cc', 'heart/triggers.cc',
     dependencies: [model_dep, rc_dep, props_dep]),

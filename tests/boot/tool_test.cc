@@ -200,6 +200,51 @@ TEST(Why, NamesWhatTheBootWaitsForAndWhatOverrodeAService) {
                     HasSubstr("overrides an earlier definition  (/system/etc/init/hw/init.rc:6)")));
 }
 
+TEST(Why, FollowsLinesThatAReloadHasMoved) {
+  const Result result =
+      Tree("on late-init\n start a\nservice a /bin/sleep 1000\nservice b /bin/true\n").Boot(R"sh(
+    sed -i '1i on property:new=1\n start b' /system/etc/init/hw/init.rc
+    splinit reload >/dev/null; splinit why a; splinit why new)sh");
+  EXPECT_THAT(result.out, AllOf(HasSubstr("started by `start a`  (/system/etc/init/hw/init.rc:4)"),
+                                HasSubstr("in `on late-init`  (/system/etc/init/hw/init.rc:3)"),
+                                HasSubstr("`on property:new=1` has not run")))
+      << result;
+}
+
+TEST(Why, NamesRefusedSetsRestartsAndTheControlSocket) {
+  const Result result = Tree(R"(on late-init
+    setprop ro.a 1
+    setprop ro.a 2
+    exec -- /missing
+    start a
+on property:go=1
+    restart a
+service a /bin/sh -c "trap 'exit 0' TERM; echo run $$$$; sleep 1000 & wait"
+    gentle_kill
+    restart_period 0
+)")
+                            .Boot(R"sh(
+    wait_log a run; splinit setprop go 1
+    until splinit status a | grep -qE 'running +[0-9]+ +1 '; do :; done
+    splinit why; splinit why a; splinit why go)sh");
+  EXPECT_THAT(result.out,
+              AllOf(HasSubstr("2 commands failed"), HasSubstr("`setprop ro.a 2`: "),
+                    HasSubstr("`exec '/missing'`: was not started"),
+                    HasSubstr("stopped by `restart a`  (/system/etc/init/hw/init.rc:7)"),
+                    HasSubstr("set by the control socket")))
+      << result;
+}
+
+TEST(Why, TakesNoPeriodicServiceForACrashLoop) {
+  const Result result =
+      Tree("on init\n start job\nservice job /bin/true\n restart_period 1\n").Boot(R"sh(
+    until splinit status job | grep -qE 'restarting +- +[1-9]'; do :; done
+    splinit why job)sh");
+  EXPECT_THAT(result.out,
+              AllOf(HasSubstr("The service job is"), testing::Not(HasSubstr("crash loop"))))
+      << result;
+}
+
 TEST(Reload, AppliesAllOrNothing) {
   const Result result = Tree("on init\n", {{"vendor/etc/init/a.rc", ""}}).Boot(R"sh(
     printf 'service a /bin/sleep 1000\n  bogus\n' >/vendor/etc/init/a.rc

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "init-core/engine/heart/relocation.h"
 #include "init-core/engine/heart/services.h"
 #include "lib/rc/loader.h"
 #include "lib/rc/parser.h"
@@ -147,6 +148,7 @@ std::vector<model::Finding> ReloadObstacles(const model::EngineState& state,
 }
 
 void ReplaceScripts(Machine& machine, model::Scripts scripts) {
+  RelocateHistory(machine.state, scripts);
   auto chosen = ChooseDefinitions(nullptr, scripts, scripts.findings);
   for (model::Service* service : machine.index.services_in_order) {
     service->overridden.clear();

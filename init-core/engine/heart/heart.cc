@@ -55,7 +55,7 @@ void OnSetAnswered(Machine& machine, const model::Request& request, const model:
   if (set.name.empty()) return ReleaseAtOnce(machine, request.waiter, request.text);
   if (change.kind == model::ChangeKind::kSet) return ReleaseAtOnce(machine, request.waiter);
   if (request.waiter.kind == WaiterKind::kRunner) {
-    ReportFailedCommand(machine, request.where, request.text, change.value);
+    OnSetRefused(machine, request, change.value);
   } else if (request.waiter.kind == WaiterKind::kNobody) {
     // A second mount_all or a redefined service publishes the same ro.* property again.
     machine.Log(set.name.starts_with("ro.") ? os::LogLevel::kDebug : os::LogLevel::kError,
@@ -85,8 +85,10 @@ void On(Machine& machine, model::Changes& changes) {
     machine.state.next_change = change.sequence + 1;
     const auto request = TakeAnswered<model::SetRequest>(machine, change.request);
     if (change.kind == model::ChangeKind::kSet) {
-      TakeValue(machine, change,
-                request ? std::get<model::SetRequest>(request->payload).origin : model::Location{});
+      const bool has_line = request && request->waiter.kind != WaiterKind::kSocket;
+      TakeValue(
+          machine, change,
+          has_line ? std::get<model::SetRequest>(request->payload).origin : model::Location{});
     } else if (change.kind == model::ChangeKind::kControl && change.name.starts_with("ctl.")) {
       OnControlMessage(machine, change.name.substr(4), change.value,
                        ControlOrder(machine, change.name, change.value, change.pid,
@@ -171,7 +173,8 @@ void On(Machine& machine, model::SocketSet& set) {
     return ReleaseAtOnce(machine, caller, Cat(begun.message()));
   }
   if (set.name.empty()) return ReleaseAtOnce(machine, caller, "the property has no name");
-  IssueSet(machine, {.name = set.name, .value = set.value}, {.waiter = caller});
+  IssueSet(machine, {.name = set.name, .value = set.value, .origin = {"the control socket"}},
+           {.waiter = caller});
 }
 
 void On(Machine& machine, model::Reload& reload) {

@@ -218,6 +218,15 @@ void OnCommandOutcome(Machine& machine, const model::Request& request,
   (touched_properties ? Release : ReleaseAtOnce)(machine, request.waiter, "");
 }
 
+void OnSetRefused(Machine& machine, const model::Request& request, const std::string& cause) {
+  ReportFailedCommand(machine, request.where, request.text, cause);
+  model::Runner* runner = machine.FindRunner(request.waiter.number);
+  if (runner == nullptr) return;
+  for (model::Span& span : runner->open_commands) {
+    if (span.where == request.where) span.note = cause;
+  }
+}
+
 void OnPropertyValue(Machine& machine, const model::Variable& property) {
   for (auto& [id, runner] : machine.state.runners) {
     if (runner.wait.name == property.name && runner.wait.value == property.value) {

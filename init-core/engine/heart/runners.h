@@ -21,6 +21,7 @@ bool IsQueueIdle(const Machine& machine);
 void OnCommandOutcome(Machine& machine, const model::Request& request,
                       const model::Outcome& outcome);
 // Lets those go on that wait for this value.
+void OnSetRefused(Machine& machine, const model::Request& request, const std::string& cause);
 void OnPropertyValue(Machine& machine, const model::Variable& property);
 
 }  // namespace splinit::engine

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <set>
+#include <span>
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
@@ -19,6 +20,7 @@ using Words = std::vector<std::string>;
 constexpr size_t kMaxListed = 20;
 constexpr size_t kOutputLines = 5;
 constexpr int kMaxDepth = 8;
+constexpr os::Nanos kStableAfter = 60 * os::kSecond;
 
 // The events that init raises, or `mount_all` does.
 constexpr std::pair<std::string_view, const char*> kOwnEvents[] = {
@@ -104,8 +106,8 @@ class Explainer {
         Lines([&](const Words& args) { return args[0] == "setprop" && args[1] == name_; });
     if (is_set) AddOrigins(*property, setters);
     for (const Line& line : setters) {
-      if (LastSpan(model::SpanKind::kCommand, line.where()) == nullptr || !is_set)
-        AddPending(0, line, "would set it");
+      const model::Span* run = LastSpan(model::SpanKind::kCommand, line.where());
+      if (run == nullptr || !run->note.empty() || !is_set) AddPending(0, line, "would set it");
     }
     for (const model::Action& action : facts_.scripts.actions) {
       if (std::ranges::count(action.conditions, name_, &model::Variable::name) > 0)
@@ -140,7 +142,7 @@ class Explainer {
       if (action.event == name_) AddAction(0, action);
     }
     return Finish("event", raised != nullptr ? "was raised " + Ago(raised->started_at)
-                                             : "has not been raised");
+                                             : AsFarAsKept("has not been raised"));
   }
 
   Explanation Boot() {
@@ -180,6 +182,12 @@ class Explainer {
 
   std::string Ago(os::Nanos time) const {
     return FormatDuration(facts_.status.now - time) + " ago";
+  }
+
+  std::string AsFarAsKept(const char* denial) const {
+    return Cat(denial, facts_.timeline.dropped > 0
+                           ? ", unless in the part of the timeline that is no longer kept"
+                           : "");
   }
 
   std::vector<Line> Lines(const std::function<bool(const Words&)>& wanted) const {
@@ -271,7 +279,7 @@ class Explainer {
   void AddWhyNotRun(int depth, const model::Action& action) {
     const size_t before = result_.reasons.size();
     if (!action.event.empty() && LastRaise(action.event) == nullptr) {
-      Add(depth, Cat("the event ", action.event, " has not been raised"));
+      Add(depth, Cat("the event ", action.event, AsFarAsKept(" has not been raised")));
       AddWhyNotRaised(depth + 1, action.event);
     }
     for (const auto& [name, wanted] : action.conditions) {
@@ -283,10 +291,10 @@ class Explainer {
     if (result_.reasons.size() > before) return;
     if (facts_.status.queue.waits_for != model::WaitKind::kNothing) {
       Add(depth, "the queue has not come to it: " + DescribeQueue(facts_.status));
-    } else if (facts_.timeline.dropped > 0) {
-      Add(depth, "unless it ran in the part of the timeline that is no longer kept");
-    } else {
-      Add(depth, "its conditions hold now, but did not when its trigger came");
+    } else if (facts_.timeline.dropped == 0) {
+      Add(depth,
+          "its conditions hold now, but did not when its trigger came, or a reload has added it "
+          "since");
     }
   }
 
@@ -294,7 +302,7 @@ class Explainer {
     if (const model::Span* run = LastSpan(model::SpanKind::kAction, action.where)) {
       return Add(depth, Cat(Heading(action), " ran ", Ago(run->started_at)), action.where);
     }
-    Add(depth, Heading(action) + " has not run", action.where);
+    Add(depth, Heading(action) + AsFarAsKept(" has not run"), action.where);
     if (action.event != name_ || LastRaise(name_) != nullptr) AddWhyNotRun(depth + 1, action);
   }
 
@@ -316,16 +324,27 @@ class Explainer {
     }
   }
 
-  static bool IsLooping(const model::ServiceStatus& service) {
-    return service.restarts > 0 && !service.exits.empty() &&
-           service.state == model::ServiceState::kRestarting;
+  // Its last two runs have failed, unasked, and it has not stayed up since.
+  bool IsLooping(const model::ServiceStatus& service) const {
+    if (service.exits.size() < 2) return false;
+    const auto last_two = std::span(service.exits).last(2);
+    const bool has_recovered = service.state == model::ServiceState::kRunning &&
+                               facts_.status.now - service.started_at > kStableAfter;
+    const bool was_stopped = service.stopped_by.time > last_two[0].time ||
+                             service.started_by.kind != model::CauseKind::kRestart;
+    return !has_recovered && !was_stopped && service.state != model::ServiceState::kStopped &&
+           std::ranges::all_of(last_two, [](const model::Exit& exit) {
+             return exit.code != 0 || exit.signal != 0;
+           });
   }
 
   std::string Summary(const model::ServiceStatus& service, const model::ServiceSpec& spec) const {
     const os::Nanos now = facts_.status.now;
     if (service.state == model::ServiceState::kRunning) {
-      return Cat("is running as pid ", service.pid, ", for ",
-                 FormatDuration(now - service.started_at));
+      return Cat(
+          "is running as pid ", service.pid, ", for ", FormatDuration(now - service.started_at),
+          IsLooping(service) ? Cat(", in a crash loop (", Counted(service.restarts, "restart"), ")")
+                             : "");
     }
     if (service.state == model::ServiceState::kStopping) return "is stopping";
     if (service.state == model::ServiceState::kRestarting) {
@@ -345,6 +364,13 @@ class Explainer {
     if (service.started_by.kind == model::CauseKind::kNone) return;
     AddChain(0, "started by ", service.started_by);
     if (service.started_by.kind != model::CauseKind::kRestart) return;
+    const model::Span* before = LastSpan([&](const model::Span& span) {
+      return span.kind == model::SpanKind::kService && span.name == name_ && span.ended_at != 0;
+    });
+    if (before != nullptr && service.stopped_by.time >= before->started_at &&
+        service.stopped_by.time < service.started_by.time) {
+      AddChain(0, "the run before it was stopped by ", service.stopped_by);
+    }
     const model::Span* first = LastSpan([&](const model::Span& span) {
       return span.kind == model::SpanKind::kService && span.name == name_ &&
              span.cause.kind != model::CauseKind::kRestart;
@@ -370,7 +396,7 @@ class Explainer {
       if (args[0] == "setprop")
         return Has({"ctl.start", "ctl.restart"}, args[1]) && args.back() == name_;
       if (args[0] == "interface_start") return Has(spec.interfaces, args[1]);
-      return Has({"start", "restart", "exec_start", "enable"}, args[0]) && args.back() == name_;
+      return Has({"start", "restart", "exec_start", "enable"}, args[0]) && args[1] == name_;
     });
     for (const Line& line : by_name) {
       if (never_asked || LastSpan(model::SpanKind::kCommand, line.where()) == nullptr) {
@@ -427,9 +453,11 @@ class Explainer {
     Add(0, Counted(facts_.status.failed_commands, "command") + " failed");
     size_t listed = 0;
     for (const model::Span& span : facts_.timeline.spans) {
-      if (span.kind != model::SpanKind::kCommand || span.note.empty() ||
-          span.note.starts_with("skipped"))
-        continue;
+      const bool is_failed_exec =
+          span.name.starts_with("exec '") && span.note.starts_with("was not started");
+      const bool is_failed_command = span.kind == model::SpanKind::kCommand && !span.note.empty() &&
+                                     !span.note.starts_with("skipped");
+      if (!is_failed_exec && !is_failed_command) continue;
       if (++listed > kMaxListed) return Add(1, "and more; `splinit blame --all` has them");
       Add(1, Cat("`", span.name, "`: ", span.note), span.where);
     }
