@@ -189,7 +189,8 @@ class ControlSession final : public wire::Control::Server {
 
   template <typename Context>
   kj::Promise<void> Set(Context context, std::string name, std::string value) {
-    return engine_.Set(std::move(name), std::move(value), pid_, context.getParams().getToken())
+    const uint64_t token = context.getParams().getToken();
+    return engine_.Set(std::move(name), std::move(value), pid_, token)
         .then([context](const std::string& error) mutable {
           context.getResults().setError(wire::AsText(error));
         });
