@@ -82,7 +82,9 @@ std::optional<Service::Refusal> Service::CheckRequest(const Job& job, bool vendo
   if (is_control && !from_client) status = Invalid("only a client can send a \"ctl.\" message");
   if (job.name == props::kRelabelControl) status = Invalid("set ", props::kRelabel, " instead");
   if (job.asks_for_relabel() && !from_client) {
-    status = Invalid("only a client can set it; a script has the command 'restorecon_recursive'");
+    status = Invalid(
+        "only a client of the property socket can set it; a script has the command "
+        "'restorecon_recursive'");
   }
   if (!status.ok()) {
     return refuse(is_control ? Code::kControlFailed : Code::kPermissionDenied, status);

@@ -93,6 +93,7 @@ struct Service {
 
   signalUnderWay @38 :UInt64;  # The request of a signal not yet sent. `due` counts from its answer.
   heldExit @39 :Common.Exit $Plain.optional;  # Waits while `gentle_kill` spares its children.
+  nextExitWaiters @40 :List(Waiter);  # For the run after the one that is being stopped.
 }
 
 enum TriggerKind {

@@ -74,6 +74,7 @@ model::Scripts RereadScripts(const model::EngineState& state, int default_root) 
     MoveAll(scripts.actions, all.actions);
     MoveAll(scripts.services, all.services);
     MoveAll(scripts.findings, all.findings);
+    MoveAll(scripts.missing_folders, all.missing_folders);
   }
   return all;
 }

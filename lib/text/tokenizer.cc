@@ -1,7 +1,6 @@
 #include "lib/text/tokenizer.h"
 
 #include <algorithm>
-#include <optional>
 
 #include "lib/os/status.h"
 #include "lib/text/hints.h"
@@ -12,25 +11,27 @@ namespace {
 bool IsBlank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
 bool IsOrdinary(char c) { return !IsBlank(c) && c != '\n' && c != '"' && c != '\\'; }
 
-bool EndsWord(std::string_view text, size_t quote) {
-  const bool blank_follows =
-      quote + 1 == text.size() || IsBlank(text[quote + 1]) || text[quote + 1] == '\n';
-  return blank_follows && !IsBlank(text[quote - 1]);
+bool IsBeforeBlank(std::string_view text, size_t quote) {
+  return quote + 1 == text.size() || IsBlank(text[quote + 1]) || text[quote + 1] == '\n';
 }
 
-// If the line of the quote at `closing` ends inside a later string, the position of that end.
-std::optional<size_t> EndOfLineInString(std::string_view text, size_t closing) {
-  bool is_inside = false;
-  size_t end = closing + 1;
-  for (; end < text.size() && text[end] != '\n'; ++end) {
-    if (text[end] == '#' && IsBlank(text[end - 1]) && !is_inside) break;
-    if (text[end] == '\\' && !is_inside) {
-      ++end;
-    } else if (text[end] == '"') {
-      is_inside = !is_inside;
+struct LastQuote {
+  size_t position;
+  bool opens;
+};
+
+// On the line of the quote at `closing`.
+LastQuote FindLastQuote(std::string_view text, size_t closing) {
+  LastQuote last{closing, false};
+  for (size_t at = closing + 1; at < text.size() && text[at] != '\n'; ++at) {
+    if (text[at] == '#' && IsBlank(text[at - 1]) && !last.opens) break;
+    if (text[at] == '\\' && !last.opens) {
+      ++at;
+    } else if (text[at] == '"') {
+      last = {at, !last.opens};
     }
   }
-  return is_inside ? std::optional(end) : std::nullopt;
+  return last;
 }
 
 // Whether a quote that spans lines is one that was left open, and only meets the quote that opens
@@ -38,14 +39,14 @@ std::optional<size_t> EndOfLineInString(std::string_view text, size_t closing) {
 // does a string with quotes inside it, but that comes to a proper end on a later line.
 bool IsRunaway(std::string_view text, size_t closing) {
   constexpr int kMaxLinesWithQuotes = 64;
-  std::optional<size_t> end = EndOfLineInString(text, closing);
-  if (EndsWord(text, closing) || !end) return false;
-  for (int lines = 0; end && lines < kMaxLinesWithQuotes; ++lines) {
-    closing = text.find('"', *end);
+  LastQuote last = FindLastQuote(text, closing);
+  if ((IsBeforeBlank(text, closing) && !IsBlank(text[closing - 1])) || !last.opens) return false;
+  for (int lines = 0; last.opens && lines < kMaxLinesWithQuotes; ++lines) {
+    closing = text.find('"', last.position + 1);
     if (closing == std::string_view::npos) return true;
-    end = EndOfLineInString(text, closing);
+    last = FindLastQuote(text, closing);
   }
-  return end || !EndsWord(text, closing);
+  return last.opens || !IsBeforeBlank(text, last.position);
 }
 
 }  // namespace

@@ -182,6 +182,16 @@ on init
   EXPECT_EQ(result.out, "late\nunloaded\nloaded\n") << result;
 }
 
+TEST(Supervision, MountAllDoesNotLoadWhatAReloadHasFound) {
+  const Result result = Tree("on property:mount=1\n mount_all /fstab\n setprop mounted 1\n",
+                             {{"fstab", "/dev/block/by-name/userdata /data ext4 defaults wait\n"}})
+                            .Boot(R"sh(
+    mkdir -p /odm/etc/init; echo 'service late /system/bin/true' >/odm/etc/init/late.rc
+    splinit reload >/dev/null; setprop mount 1; wait_prop mounted 1; start late)sh");
+  EXPECT_EQ(result.status, 0) << result;
+  EXPECT_THAT(result.err, testing::Not(HasSubstr("is ignored")));
+}
+
 TEST(Supervision, TheReasonOfAShutdownIsLeftForBootstat) {
   const Result result = Tree(R"(
 on init

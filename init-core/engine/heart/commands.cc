@@ -59,7 +59,9 @@ Status RequestByName(Call& call) {
 Status Restart(Call& call) {
   ASSIGN_OR_RETURN(const auto restart, rc::ParseRestart(call.args));
   const model::Service* service = call.machine.FindService(restart.operand);
-  if (restart.flag && service != nullptr && !HasProcess(*service)) return OkStatus();
+  if (restart.flag && service != nullptr && (!HasProcess(*service) || IsBeingStopped(*service))) {
+    return OkStatus();
+  }
   return RequestService(call.machine, "restart", restart.operand, call.order());
 }
 
@@ -119,7 +121,8 @@ void RunToExit(Call& call, model::Service& service) {
   BeginWait(call, model::WaitKind::kExec);
   call.runner.waits_for_service = service.name;
   Hold(call.machine, call.waiter());
-  service.exit_waiters.push_back(call.waiter());
+  (IsBeingStopped(service) ? service.next_exit_waiters : service.exit_waiters)
+      .push_back(call.waiter());
   StartService(call.machine, service, {call.order().cause});
 }
 

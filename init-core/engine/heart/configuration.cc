@@ -64,7 +64,11 @@ void Define(Machine& machine, model::ServiceSpec spec, uint64_t order,
   model::Service& service = entry->second;
   service.name = spec.name;
   service.order = order;
-  service.temporary = false;
+  // It was dropped and is still being stopped, which must not hold down the one that comes back.
+  if (std::exchange(service.temporary, false) && service.disabled && !spec.disabled) {
+    service.disabled = false;
+    service.after_exit = model::AfterExit::kStayDown;
+  }
   service.overridden.insert(service.overridden.end(), overridden.begin(), overridden.end());
   // An unchanged `disabled` leaves what `stop`, `enable` or an exit has decided.
   if (is_new || spec.disabled != LatestSpec(service).disabled) {
@@ -154,6 +158,9 @@ void ReplaceScripts(Machine& machine, model::Scripts scripts) {
     service->overridden.clear();
     if (!chosen.contains(service->name)) RemoveService(machine, *service);
   }
+  std::erase_if(machine.state.missing_folders, [&](const std::string& folder) {
+    return std::ranges::count(scripts.missing_folders, folder) == 0;
+  });
   machine.state.actions.clear();
   machine.state.files.clear();
   machine.state.findings.clear();

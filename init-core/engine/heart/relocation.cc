@@ -83,6 +83,14 @@ void RelocateHistory(model::EngineState& state, const model::Scripts& next) {
     const auto found = lines.find({where.file, where.line});
     where.line = found == lines.end() ? 0 : found->second;
   };
+  const auto relocate_section = [&relocate](model::Location& heading, auto& commands) {
+    for (model::Command& command : commands) {
+      model::Location where{heading.file, command.line};
+      relocate(where);
+      command.line = where.line;
+    }
+    relocate(heading);
+  };
   for (auto* spans : {&state.boot_spans, &state.later_spans}) {
     for (model::Span& span : *spans) {
       relocate(span.where);
@@ -92,7 +100,17 @@ void RelocateHistory(model::EngineState& state, const model::Scripts& next) {
   for (auto& [name, service] : state.services) {
     relocate(service.started_by.where);
     relocate(service.stopped_by.where);
+    relocate_section(service.spec.where, service.spec.onrestart);
   }
+  for (auto& [id, runner] : state.runners) {
+    for (model::Script& script : runner.scripts) {
+      relocate_section(script.span.where, script.commands);
+      relocate(script.span.cause.where);
+    }
+    for (model::Span& span : runner.open_commands) relocate(span.where);
+    relocate(runner.wait.where);
+  }
+  for (auto& [id, request] : state.requests) relocate(request.where);
   for (model::Trigger& trigger : state.triggers) relocate(trigger.cause.where);
 }
 

@@ -111,7 +111,9 @@ void EndRun(Machine& machine, Service& service, const std::string& failure,
     Publish(machine, Cat("init.svc_ready.", service.name), "0");
 
   ReleaseAll(machine, service.exit_waiters, start_error);
+  service.exit_waiters = std::exchange(service.next_exit_waiters, {});
   if (starts_now) return BeginLaunch(machine, service);
+  ReleaseAll(machine, service.exit_waiters, start_error);
   ReleaseAll(machine, service.waiters, start_error);
   if (service.temporary) Forget(machine, service);
 }
@@ -124,6 +126,10 @@ bool MayLeaveChildren(const Machine& machine, const Service& service) {
          absl::SimpleAtoi(machine.Property("ro.vendor.api_level"), &level) && level < kAndroid11;
 }
 
+bool IsShutdownEndingServices(const Machine& machine) {
+  return machine.state.shutdown && machine.state.shutdown->step != model::ShutdownStep::kActions;
+}
+
 void ConcludeExit(Machine& machine, Service& service, const model::Exit& exit) {
   if (service.exits.size() == kKeptExits) service.exits.erase(service.exits.begin());
   service.exits.push_back(exit);
@@ -132,15 +138,16 @@ void ConcludeExit(Machine& machine, Service& service, const model::Exit& exit) {
   machine.Log(expected ? os::LogLevel::kDebug : os::LogLevel::kWarning,
               model::DescribeLocation(service.spec.where), ": ", Describe(service), " (pid ",
               exit.pid, ") ", model::DescribeExit(exit));
-  // In a shutdown its children have had SIGTERM too, and keep their time to finish.
-  if (!machine.state.shutdown)
+  // Its children have then had SIGTERM too, and keep their time to finish.
+  if (!IsShutdownEndingServices(machine))
     SendSignal(machine, service, MayLeaveChildren(machine, service) ? 0 : SIGKILL, /*exited=*/true);
   EndRun(machine, service, clean ? "" : model::DescribeExit(exit), "");
 }
 
 void OnExit(Machine& machine, Service& service, const model::Exit& exit) {
   // The time that gentle_kill gives is its children's too.
-  if (service.phase == Phase::kStopping && service.signal == SIGTERM && !machine.state.shutdown) {
+  if (service.phase == Phase::kStopping && service.signal == SIGTERM &&
+      !IsShutdownEndingServices(machine)) {
     service.held_exit = exit;
   } else {
     ConcludeExit(machine, service, exit);

@@ -48,6 +48,9 @@ void RemoveService(Machine& machine, model::Service& service);
 inline bool HasProcess(const model::Service& service) {
   return service.phase != model::Phase::kStopped && service.phase != model::Phase::kRestarting;
 }
+inline bool IsBeingStopped(const model::Service& service) {
+  return HasProcess(service) && service.signal != 0;
+}
 inline bool IsOn(model::Switch choice, bool defined) {
   return choice == model::Switch::kAsDefined ? defined : choice == model::Switch::kOn;
 }

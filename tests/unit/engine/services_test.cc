@@ -144,6 +144,31 @@ TEST(Services, GentleKillSparesTheChildrenOfAServiceThatExitsAtOnce) {
   EXPECT_EQ(world.State("s"), "stopped");
 }
 
+TEST(Services, OneThatIsBeingStoppedDoesNotCountAsRunning) {
+  World world(R"(on init
+  start s
+on property:do=restart
+  restart --only-if-running s
+on property:do=exec
+  exec_start s
+  write /m after
+service s /run
+  gentle_kill
+)");
+  world.Boot().Set("ctl.stop", "s");
+  world.Set("do", "restart");
+  world.Pass(10 * kSecond);
+  EXPECT_EQ(world.State("s"), "stopped");
+
+  for (const char* verb : {"ctl.start", "ctl.stop"}) world.Set(verb, "s");
+  world.Set("do", "exec");
+  world.Pass(kSecond);
+  EXPECT_EQ(world.State("s"), "running");
+  EXPECT_EQ(world.marks, Lines{});
+  world.Exit("s");
+  EXPECT_EQ(world.marks, Lines{"after"});
+}
+
 TEST(Services, ARepeatedCallOnTheSocketOnlyGetsItsAnswer) {
   World world("service s /true\n oneshot\n");
   world.Boot();
@@ -345,6 +370,32 @@ TEST(Reload, ARunningServiceStaysInItsClass) {
   EXPECT_EQ(world.processes.size(), 0);
 }
 
+TEST(Reload, WhatIsUnderWayFollowsItsLines) {
+  const std::string script =
+      "on init\n start a\n wait_for_prop go 1\n start b\n"
+      "service a /run\n onrestart start c\nservice b /run\nservice c /run\n";
+  World world(script);
+  world.Boot().Feed(model::Reload{world.Parse("\n" + script)});
+  world.Set("go", "1");
+  world.Exit("a", 1);
+  EXPECT_EQ(world.state().services.at("b").started_by.where.line, 5);
+  EXPECT_EQ(world.state().services.at("c").started_by.where.line, 7);
+}
+
+TEST(Reload, AServiceThatComesBackDuringItsStopIsEnabled) {
+  const std::string script =
+      "service s /run\n gentle_kill\non property:go=*\n class_start default\n";
+  World world(script);
+  world.Boot().Set("go", "1");
+  world.Set("ctl.stop", "s");
+  for (const std::string& next : {std::string(), script})
+    world.Feed(model::Reload{world.Parse(next)});
+  world.Pass(10 * kSecond);
+  EXPECT_EQ(world.State("s"), "stopped");
+  world.Set("go", "2");
+  EXPECT_EQ(world.State("s"), "running");
+}
+
 TEST(Reload, ASecondErrorInTheSameWordsIsNew) {
   const std::string script = "on init\n write /a b c\n setprop a \"open\n";
   World world(script);
@@ -405,6 +456,13 @@ TEST(Shutdown, ServicesKeepTheirTimeWhileSubcontextdHangs) {
   EXPECT_EQ(world.signals, Lines{"s:15"});
   world.Pass(2 * kSecond);
   EXPECT_EQ(world.signals, (Lines{"s:15", "s:9"}));
+}
+
+TEST(Shutdown, AStopInItsActionsEndsTheServicesChildren) {
+  World world(WithVerbs("service s /run\n gentle_kill") + "on shutdown\n stop s\n");
+  world.Boot().Set("sys.powerctl", "shutdown");
+  world.Pass(kSecond);
+  EXPECT_EQ(world.sweeps, Lines{"s"});
 }
 
 TEST(Shutdown, ALongReasonIsCutToWhatReachesInit) {

@@ -107,6 +107,9 @@ TEST(Tokenizer, JoinsAStringOfManyLinesWithQuotesInside) {
   ASSERT_EQ(statements.size(), 2);
   EXPECT_EQ(statements[0].error, "");
   EXPECT_THAT(statements[0].words, ElementsAre("a", "one\necho two\nthree"));
+  EXPECT_THAT(Tokenize("a \"\n x \"y\"\n \"\n")[0].words, ElementsAre("a", "\n x y\n "));
+  EXPECT_THAT(Tokenize("a \"w\n\"x\"\n\"y\" z\"\n")[0].words, ElementsAre("a", "w\nx\ny z"));
+  EXPECT_EQ(Tokenize("a \"open\nb \"x\"\nc \"open too\n").size(), 3);
 }
 
 TEST(Tokenizer, ReadsOnAfterANulByteOrAnEndlessLine) {
