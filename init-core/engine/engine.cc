@@ -86,7 +86,7 @@ void Engine::CarryOut(const Effects& effects) {
     if (auto caller = callers_.extract(answer.token))
       caller.mapped()->fulfill(kj::cp(answer.error));
   }
-  if (effects.configuration_changed) WatchKeychords();
+  if (effects.configuration_changed) WatchKeychords(/*takes_over=*/!chords_.empty());
   if (IsConfigured()) {
     for (auto& caller : std::exchange(early_callers_, {})) caller->fulfill();
   }
@@ -175,7 +175,7 @@ void Engine::SetTimer() {
                .eagerlyEvaluate(nullptr);
 }
 
-void Engine::WatchKeychords() {
+void Engine::WatchKeychords(bool takes_over) {
   std::vector<Keychords::Chord> chords;
   for (const auto& [name, service] : state().services) {
     const auto& keys = LatestSpec(service).keycodes;
@@ -189,6 +189,7 @@ void Engine::WatchKeychords() {
     }));
   });
   if (keychords->fd() < 0) return;
+  if (takes_over) keychords->PassOverHeldChords();
   auto reading =
       daemon_.WhileReadable(keychords->fd(), [&watch = *keychords] { return watch.Read(); });
   chord_watch_ = reading.attach(kj::mv(keychords));
@@ -244,7 +245,7 @@ void Engine::Resume() {
   Effects unanswered;
   for (const auto& [id, request] : state().requests) unanswered.requests.push_back(id);
   CarryOut(unanswered);
-  WatchKeychords();
+  WatchKeychords(/*takes_over=*/true);
   on_resumed_();
   daemon_.ReportReady();
 }

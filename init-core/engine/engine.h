@@ -51,7 +51,7 @@ class Engine final : private PeerHost {
   void Announce(const Effects& effects);
   void ThrottleClients();
   void SetTimer();
-  void WatchKeychords();
+  void WatchKeychords(bool takes_over);
   bool TakeOutput();
   kj::Promise<model::DaemonStatus> AwaitRestart(model::DaemonStatus before);
 

@@ -73,11 +73,12 @@ bool Keychords::Read() {
   if (!epoll_.valid()) return false;
   char notices[4096];
   while (read(inotify_.get(), notices, sizeof notices) > 0) must_search_ = true;
+  const bool had_keyboards = !keyboards_.empty();
   // First, because a new device may have the name of one that is gone.
   for (auto entry = keyboards_.begin(); entry != keyboards_.end();) {
     entry = ReadKeyboard(entry->second) ? std::next(entry) : keyboards_.erase(entry);
   }
-  ReportNewChords();
+  if (had_keyboards) ReportNewChords();
   if (std::exchange(must_search_, false)) FindKeyboards();
   epoll_event ready{};
   return epoll_wait(epoll_.get(), &ready, 1, 0) > 0;
@@ -88,7 +89,7 @@ void Keychords::FindKeyboards() {
   constexpr uint32_t kArrivals = IN_CREATE | IN_MOVED_TO | IN_ONLYDIR;
   if (inotify_add_watch(inotify_.get(), folder_.c_str(), kArrivals) < 0) {
     parent_watch_ = inotify_add_watch(inotify_.get(), os::Dirname(folder_).c_str(), kArrivals);
-    if (inotify_add_watch(inotify_.get(), folder_.c_str(), kArrivals) < 0) return;
+    if (inotify_add_watch(inotify_.get(), folder_.c_str(), kArrivals) < 0) return ReportNewChords();
   }
   if (parent_watch_ >= 0) inotify_rm_watch(inotify_.get(), std::exchange(parent_watch_, -1));
   for (const std::string& name : os::ListDirectory(folder_).value_or(std::vector<std::string>())) {

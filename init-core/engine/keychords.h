@@ -24,6 +24,10 @@ class Keychords {
   Keychords(std::vector<Chord> chords, std::function<void(const Chord&)> on_chord,
             std::string folder = "/dev/input");
 
+  // For a watch that takes over from another, which has reported what is held already.
+  void PassOverHeldChords() {
+    for (auto& [chord, is_held] : is_held_) is_held = true;
+  }
   // Call Read at first, and then whenever this is readable. -1 if there are no chords.
   int fd() const { return epoll_.get(); }
   // Returns false once nothing is left to read.

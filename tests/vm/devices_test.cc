@@ -41,6 +41,12 @@ service chord /system/bin/setprop sys.chord 1
     keycodes 30 48
     seclabel u:r:shell:s0
 
+service held /system/bin/true
+    disabled
+    oneshot
+    keycodes 46
+    seclabel u:r:shell:s0
+
 service greeter /system/bin/greeter
     disabled
     socket greeter stream 0660 root root
@@ -157,6 +163,12 @@ ask chord
 report chord
 wait_prop sys.chord 1
 echo $(($(ls /dev/input | grep -c event) - before)) $(getprop sys.chord)
+ask 'held key'
+report held
+wait_prop init.svc.held stopped
+splinit restart init-engine >/dev/null
+await '[ $(ls -l /proc/$(pidof init-engine)/fd | grep -c /dev/input/event) = 2 ]'
+splinit status held | grep -cE '^held  +stopped +- +0 .*exited'
 
 report watchdog
 feeds() { awk '/syscw/ {print $2}' /proc/$(pid_in watchdogd u:r:watchdogd:s0)/io; }
@@ -220,7 +232,8 @@ class Devices : public testing::Test {
              {"disk", "device_add virtio-blk-pci,drive=stick,id=plug,addr=8"},
              {"unplug", "device_del plug"},
              {"keyboard", "device_add virtio-keyboard-pci,addr=9"},
-             {"chord", "sendkey a-b"}}) {
+             {"chord", "sendkey a-b"},
+             {"held key", "sendkey c 600000"}}) {
       if (!vm.WaitForOut(Cat("== ask ", request))) break;
       monitor.Send(command);
       vm.Write("\n");
@@ -287,7 +300,10 @@ TEST_F(Devices, NoDeviceIsMissedAfterAnOverflow) {
   EXPECT_THAT(boot.err, HasSubstr("uevents did not fit in the socket"));
 }
 
-TEST_F(Devices, AChordOnAHotpluggedKeyboardStartsAService) { EXPECT_EQ(Report("chord"), "1 1\n"); }
+TEST_F(Devices, AChordOnAHotpluggedKeyboardStartsAServiceOnce) {
+  EXPECT_EQ(Report("chord"), "1 1\n");
+  EXPECT_EQ(Report("held"), "1\n");
+}
 
 TEST_F(Devices, TheWatchdogIsFedBeyondItsTimeout) {
   EXPECT_EQ(Report("watchdog"), "active\n10\n");
