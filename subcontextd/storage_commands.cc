@@ -146,6 +146,15 @@ bool IsOnDeviceMapper(const std::string& mount_point) {
   });
 }
 
+// Android passes over a device that it has waited for in vain. Not so here if it is to be
+// encrypted, or its files would land in the clear on the file system below.
+bool MayBeMissed(std::span<const FstabEntry> alternatives) {
+  return alternatives[0].no_fail || std::ranges::all_of(alternatives, [](const FstabEntry& entry) {
+           return entry.wait && !entry.logical && !entry.file_encryption &&
+                  !entry.metadata_encryption && !os::Exists(entry.device);
+         });
+}
+
 // Gives whether a partition is encrypted, be it one of an earlier call.
 absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
                                      CommandContext& context) {
@@ -162,7 +171,7 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
   for (const auto alternatives : storage::GroupAlternatives(entries)) {
     const auto mounted = mounter.Mount(alternatives);
     if (!mounted.ok()) {
-      (alternatives[0].no_fail ? context.outcome.warnings : failures)
+      (MayBeMissed(alternatives) ? context.outcome.warnings : failures)
           .emplace_back(mounted.status().message());
       continue;
     }

@@ -13,6 +13,7 @@
 #include "lib/text/decode.h"
 #include "lib/text/hints.h"
 #include "lib/text/numbers.h"
+#include "protocol/names.h"
 
 namespace splinit::storage {
 namespace {
@@ -342,7 +343,7 @@ bool FstabEntry::IsMountedByInit() const {
   return !vold_managed && !recovery_only && type != "swap" && type != "emmc" && type != "mtd";
 }
 
-std::string FstabEntry::Prefix() const { return Cat(where.file, ":", where.line, ": "); }
+std::string FstabEntry::Prefix() const { return model::DescribeLocation(where) + ": "; }
 
 Fstab ParseFstab(std::string_view file, std::string_view bytes) {
   return FstabParser(file).Parse(bytes);
