@@ -80,6 +80,7 @@ TEST(BootCommand, WrongCallsExitWith2) {
       {{"boot", tree / "absent"}, "No such file"},
       {{"boot", tree / "file"}, "is not a folder"},
       {{"boot", empty.path()}, "has no rc file"},
+      {{"image", empty.path(), empty.path() + "-out"}, "has no rc file"},
       {{"boot", tree.path(), "--prop", "a"}, "NAME=VALUE"},
       {{"boot", tree.path(), "--until", "=1"}, "NAME=VALUE"},
       {{"boot", tree.path(), "--timeout", "soon"}, "seconds"},
@@ -249,6 +250,16 @@ TEST(Corpus, RecentAndroidRunsItsMainServices) {
     EXPECT_EQ(result.status, 0) << release;
     EXPECT_EQ(result.out, "running\nrunning\nrunning\n") << release << result;
     EXPECT_THAT(result.err, HasSubstr("that cannot apply here"));
+  }
+}
+
+TEST(Sandbox, AForcedRebootOrPowerOffInsideEndsTheRun) {
+  for (const auto& [command, words] :
+       {std::pair{"reboot", "a reboot inside"}, {"poweroff", "a power-off inside"}}) {
+    const Tree tree(Cat("on init\n exec -- /bin/sh -c \"", command, " -n -f\"\n"));
+    const Result result = Splinit({"boot", tree.path()});
+    EXPECT_EQ(result.status, 0) << result;
+    EXPECT_THAT(result.err, HasSubstr(words));
   }
 }
 

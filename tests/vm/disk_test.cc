@@ -89,6 +89,23 @@ TEST(Disk, ALoopDeviceOrAStalledDiskLeavesTheOthersClean) {
   EXPECT_THAT(stalled.err, Not(HasSubstr("/data is still in use")));
 }
 
+TEST(Disk, GoesOnWithoutADeviceThatNeverComesAndLeavesNoScratch) {
+  const Tree tree("on late-init\n mount_all\non nonencrypted\n setprop raised 1\n",
+                  {{"fstab.splinit",
+                    "system /system erofs ro logical,first_stage_mount\n"
+                    "/dev/block/mmcblk1p1 /mnt/card ext4 noatime wait\n"},
+                   {"vendor/lib/.keep", ""},
+                   {"product/vendor_overlay/33/lib/file", "over\n"}});
+  const Folder out;
+  out.Add({".splinit-scratch-killed/root/file", ""});
+  ASSERT_EQ(Splinit({"image", tree.path(), out.path()}).status, 0);
+  EXPECT_THAT(*os::ListDirectory(out.path()), testing::Each(Not(StartsWith("."))));
+  const Result result =
+      BootVm(out.path(), "getprop raised; cat /vendor/lib/file", {"--prop", "ro.vndk.version=33"});
+  EXPECT_EQ(result.out, "1\nover\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("/mnt/card not mounted: wanted /dev/block/mmcblk1p1"));
+}
+
 TEST(Disk, CatchesOneFlippedByteInSystem) {
   const Tree tree("# a script that nobody may change\n");
   const Image image(tree.path());

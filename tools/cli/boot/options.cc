@@ -5,6 +5,7 @@
 
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
+#include "lib/os/root.h"
 #include "lib/props/validate.h"
 #include "lib/text/hints.h"
 
@@ -107,6 +108,18 @@ absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
   if (access(tree, R_OK | X_OK) != 0) return ErrnoError("cannot read TREE ", arguments.tree);
   if (options.tree == "/") return Invalid("TREE cannot be the host's root folder");
   return options;
+}
+
+absl::Status RequireScripts(const BootOptions& options) {
+  for (const std::string& word : InitArguments(options)) {
+    if (word.find("boot.init_rc=") != std::string::npos) return absl::OkStatus();
+  }
+  const auto tree = os::Open(options.tree, O_PATH);
+  for (const char* path : {"/init.rc", "/system/etc/init", "/system_ext/etc/init",
+                           "/vendor/etc/init", "/odm/etc/init", "/product/etc/init"}) {
+    if (tree.ok() && os::StatInRoot(tree->get(), path).ok()) return absl::OkStatus();
+  }
+  return Invalid(options.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
 }
 
 std::vector<std::string> InitArguments(const BootOptions& options) {

@@ -44,6 +44,9 @@ void AddBootOptions(Command& command, BootArguments& arguments);
 // An error is a wrong call.
 absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments);
 
+// To be asked before the tree is read, which takes long for a folder given by mistake.
+absl::Status RequireScripts(const BootOptions& options);
+
 // "splinit.prop.NAME=VALUE" for each property, then the words of `cmdline`.
 std::vector<std::string> InitArguments(const BootOptions& options);
 

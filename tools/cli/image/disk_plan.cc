@@ -129,6 +129,10 @@ absl::StatusOr<DiskPlan> PlanDisk(Layout& layout, const std::string& fstab_suffi
   }
   DiskPlan plan{.fstab = file.second};
   for (const FstabEntry& entry : fstab.entries) NeedModules(entry, plan.modules);
+  for (const char* partition : {"/system", "/product"}) {
+    if (layout.Find(layout.Resolve(Cat(partition, "/vendor_overlay"))) == nullptr) continue;
+    NeedModules({.mount_point = "/vendor", .type = "overlay"}, plan.modules);
+  }
   for (auto alternatives : storage::GroupAlternatives(fstab.entries)) {
     // Swap areas share the mount point "none" without being alternatives.
     const size_t step = alternatives[0].IsMountedByInit() ? alternatives.size() : 1;

@@ -1,6 +1,7 @@
 #include "tools/cli/image/host_files.h"
 
 #include <ftw.h>
+#include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 
@@ -13,6 +14,8 @@
 
 namespace splinit::cli {
 namespace {
+
+constexpr std::string_view kScratchPrefix = ".splinit-scratch-";
 
 constexpr std::pair<std::string_view, std::string_view> kToolPackages[] = {
     {"debugfs", "e2fsprogs"},
@@ -38,6 +41,29 @@ absl::Status ListInto(const std::string& top, const std::string& folder,
     if (S_ISDIR(info.st_mode)) RETURN_IF_ERROR(ListInto(top, path, paths));
   }
   return absl::OkStatus();
+}
+
+void RemoveFolder(const std::string& folder) {
+  constexpr int kOpenFolders = 16;
+  const auto remove_one = [](const char* path, const struct stat*, int, FTW*) {
+    remove(path);
+    return 0;
+  };
+  nftw(folder.c_str(), remove_one, kOpenFolders, FTW_DEPTH | FTW_PHYS);
+}
+
+// A folder is locked before anything is put into it, so an empty one may be just new.
+void RemoveAbandonedScratch(const std::string& parent) {
+  for (const std::string& name : os::ListDirectory(parent).value_or(std::vector<std::string>())) {
+    if (!name.starts_with(kScratchPrefix)) continue;
+    const std::string path = Cat(parent, "/", name);
+    const auto folder = os::Open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+    struct stat info {};
+    if (!folder.ok() || fstat(folder->get(), &info) != 0 || info.st_uid != geteuid()) continue;
+    const auto inside = os::ListDirectory(path);
+    if (inside.ok() && !inside->empty() && flock(folder->get(), LOCK_EX | LOCK_NB) == 0)
+      RemoveFolder(path);
+  }
 }
 
 }  // namespace
@@ -75,20 +101,24 @@ absl::StatusOr<std::vector<std::string>> ListRecursively(const std::string& fold
 
 absl::StatusOr<ScratchFolder> ScratchFolder::Make(std::string parent) {
   if (parent.empty()) parent = getenv("TMPDIR") != nullptr ? getenv("TMPDIR") : "/tmp";
-  std::string path = parent + "/.splinit-XXXXXX";
+  RemoveAbandonedScratch(parent);
+  std::string path = Cat(parent, "/", kScratchPrefix, "XXXXXX");
   if (mkdtemp(path.data()) == nullptr) return ErrnoError("cannot make a folder in ", parent);
   ScratchFolder folder;
+  sigset_t endings;
+  sigemptyset(&endings);
+  for (const int signal : {SIGHUP, SIGINT, SIGTERM}) sigaddset(&endings, signal);
+  sigprocmask(SIG_BLOCK, &endings, &folder.old_mask_);
   folder.path_ = std::move(path);
+  ASSIGN_OR_RETURN(folder.lock_, os::Open(folder.path_, O_RDONLY | O_DIRECTORY));
+  flock(folder.lock_.get(), LOCK_EX);
   return folder;
 }
 
 ScratchFolder::~ScratchFolder() {
-  constexpr int kOpenFolders = 16;
-  const auto remove_one = [](const char* path, const struct stat*, int, FTW*) {
-    remove(path);
-    return 0;
-  };
-  if (!path_.empty()) nftw(path_.c_str(), remove_one, kOpenFolders, FTW_DEPTH | FTW_PHYS);
+  if (path_.empty()) return;
+  RemoveFolder(path_);
+  sigprocmask(SIG_SETMASK, &old_mask_, nullptr);
 }
 
 }  // namespace splinit::cli

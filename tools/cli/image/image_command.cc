@@ -28,6 +28,7 @@ absl::Status MakeImage(const ImageCall& call) {
   if (os::IsWithin(out, options->tree)) {
     return Invalid("OUT lies inside TREE, which is never modified; choose another folder");
   }
+  RETURN_IF_ERROR(RequireScripts(*options));
   ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options->tree));
   umask(022);
   RETURN_IF_ERROR(os::MakeDirectories(out));

@@ -4,7 +4,6 @@
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
-#include "lib/os/root.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/boot/follower.h"
 #include "tools/cli/sandbox/data_folder.h"
@@ -22,23 +21,11 @@ namespace {
 constexpr int kInitPoweredOff = 0;
 constexpr int kInitRebooted = 133;
 constexpr int kInitFatal = 1;
+// How the kernel ends it when a program calls reboot(2), as `reboot -f` and `poweroff -f` do.
+constexpr int kForcedReboot = 128 + SIGHUP;
+constexpr int kForcedPowerOff = 128 + SIGINT;
 
 constexpr os::Nanos kShutdownPatience = 60 * os::kSecond;
-
-// Asked before the tree is read, which takes long for a folder given by mistake.
-bool HasScripts(const BootOptions& options) {
-  for (const std::string& word : InitArguments(options)) {
-    if (word.find("boot.init_rc=") != std::string::npos) return true;
-  }
-  const auto tree = os::Open(options.tree, O_PATH);
-  const auto has = [&](const std::string& path) {
-    return tree.ok() && os::StatInRoot(tree->get(), path).ok();
-  };
-  for (const char* partition : {"system", "system_ext", "vendor", "odm", "product"}) {
-    if (has(Cat("/", partition, "/etc/init"))) return true;
-  }
-  return has("/init.rc");
-}
 
 // One run of `splinit boot`.
 class SandboxedBoot {
@@ -72,9 +59,7 @@ class SandboxedBoot {
  private:
   // What fails here is the caller's mistake.
   absl::Status Prepare() {
-    if (!HasScripts(options_)) {
-      return Invalid(options_.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
-    }
+    RETURN_IF_ERROR(RequireScripts(options_));
     if (!options_.data.empty()) {
       ASSIGN_OR_RETURN(options_.data, ChooseDataFolder(options_.data, options_.tree));
     }
@@ -179,7 +164,12 @@ class SandboxedBoot {
 
   int ExitStatus(BootOutcome outcome, bool ended_by_itself) const {
     if (outcome == BootOutcome::kTimedOut) return kExitTimeout;
-    const int init_status = init_->exit_status();
+    int init_status = init_->exit_status();
+    if (init_status == kForcedReboot || init_status == kForcedPowerOff) {
+      os::LogWarning("a program has ended the system without a shutdown");
+      init_status = init_status == kForcedReboot ? kInitRebooted : kInitPoweredOff;
+      ended_by_itself = true;
+    }
     if (init_status == kInitFatal) return Fail(Invalid("the system has failed"));
     if (init_status != kInitPoweredOff && init_status != kInitRebooted && !killed_) {
       return Fail(Invalid("PID 1 ended with status ", init_status), kExitInternal);

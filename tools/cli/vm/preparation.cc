@@ -99,13 +99,16 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                      .slots = {arguments.slot == "b" ? "_b" : "_a"},
                      .keeps_key = false};
   recipe.arguments.ramdisk.clear();
+  if (!is_built) RETURN_IF_ERROR(RequireScripts(options));
+  std::string data_folder;
   if (!options.data.empty()) {
     const auto data = ChooseDataFolder(options.data, options.tree);
     if (!data.ok()) return Invalid(data.status().message());
-    recipe.data_disk = *data + "/userdata.img";
+    data_folder = *data;
+    recipe.data_disk = data_folder + "/userdata.img";
   }
   if (!is_built) {
-    ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options.tree));
+    ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options.tree, data_folder));
     ASSIGN_OR_RETURN(stand_ins, AddStandIns(options, layout));
     const mode_t old_umask = umask(022);
     RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, folder));

@@ -131,7 +131,8 @@ class VmBoot {
       return Fail(Invalid("the system has failed: ", shutdown->cause));
     if (!shutdown && ended_by_itself) {
       return Fail(
-          Invalid("the system has failed: it ended without a shutdown; its console says why"));
+          Invalid("the system ended without a shutdown: by a failure, which its console explains, "
+                  "or by `reboot -f` or the like"));
     }
     if (ended_by_itself && shutdown) {
       os::LogInfo(shutdown->command.starts_with("reboot") ? "a reboot" : "a power-off",
