@@ -1,7 +1,6 @@
 #include <numeric>
 #include <random>
 
-#include "init-core/engine/heart/configuration.h"
 #include "tests/unit/engine/world.h"
 
 namespace splinit::engine {
@@ -11,15 +10,6 @@ using os::kMillisecond;
 using os::kSecond;
 using testing::Contains;
 using testing::HasSubstr;
-
-// Each "setprop do VERB" runs one command.
-std::string WithVerbs(const std::string& services) {
-  std::string script = services + "\non init\n class_start default\n";
-  for (const char* verb : {"class_start", "class_stop", "class_reset", "class_restart"}) {
-    script += Cat("on property:do=", verb, "\n ", verb, " default\n");
-  }
-  return script + "on property:do=enable\n enable s\non property:do=cycle\n stop s\n start s\n";
-}
 
 TEST(Services, ARestartComesFiveSecondsAfterTheLastStart) {
   World world(WithVerbs("service s /run\n onrestart write /m again"));
@@ -334,146 +324,6 @@ TEST(Services, MoreServicesThanLedgerSlotsAllStartInOrder) {
   world.checks_recovery = false;
   ASSERT_EQ(world.Boot().launches.size(), 1100);
   EXPECT_EQ(world.processes.rbegin()->second, "s1099");
-}
-
-TEST(Reload, RunningServicesChangeAtTheirNextStart) {
-  World world(WithVerbs("service s /old\nservice dropped /run"));
-  world.Boot().Feed(model::Reload{world.Parse("service s /new\n")});
-  world.Settle();
-  EXPECT_EQ(world.processes.size(), 2);
-  world.Exit("dropped", 1);
-  world.Exit("s", 1);
-  world.Pass(6 * kSecond);
-  ASSERT_EQ(world.launches.size(), 3);
-  EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process.args, Lines{"/new"});
-  EXPECT_FALSE(world.state().services.contains("dropped"));
-}
-
-TEST(Reload, KeepsWhatCommandsHaveDecided) {
-  const std::string script = WithVerbs("service s /run\n disabled\n class other\nservice a /run");
-  World world(script);
-  world.Boot().Set("do", "enable");
-  world.Feed(model::Reload{world.Parse(script)});
-  EXPECT_FALSE(world.state().services.at("s").disabled);
-  for (const char* verb : {"ctl.sigstop_on", "ctl.stop", "ctl.start"}) world.Set(verb, "a");
-  EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process.sigstop);
-}
-
-TEST(Reload, ARunningServiceStaysInItsClass) {
-  const std::string actions =
-      "on init\n class_start old\non property:stop=*\n class_stop ${stop}\n";
-  World world(actions + "service moved /run\n class old\nservice dropped /run\n class old\n");
-  world.Boot().Feed(model::Reload{world.Parse(actions + "service moved /run\n class new\n")});
-  world.Set("stop", "new");
-  EXPECT_EQ(world.processes.size(), 2);
-  world.Set("stop", "old");
-  EXPECT_EQ(world.processes.size(), 0);
-}
-
-TEST(Reload, WhatIsUnderWayFollowsItsLines) {
-  const std::string script =
-      "on init\n start a\n wait_for_prop go 1\n start b\n"
-      "service a /run\n onrestart start c\nservice b /run\nservice c /run\n";
-  World world(script);
-  world.Boot().Feed(model::Reload{world.Parse("\n" + script)});
-  world.Set("go", "1");
-  world.Exit("a", 1);
-  EXPECT_EQ(world.state().services.at("b").started_by.where.line, 5);
-  EXPECT_EQ(world.state().services.at("c").started_by.where.line, 7);
-}
-
-TEST(Reload, AServiceThatComesBackDuringItsStopIsEnabled) {
-  const std::string script =
-      "service s /run\n gentle_kill\non property:go=*\n class_start default\n";
-  World world(script);
-  world.Boot().Set("go", "1");
-  world.Set("ctl.stop", "s");
-  for (const std::string& next : {std::string(), script})
-    world.Feed(model::Reload{world.Parse(next)});
-  world.Pass(10 * kSecond);
-  EXPECT_EQ(world.State("s"), "stopped");
-  world.Set("go", "2");
-  EXPECT_EQ(world.State("s"), "running");
-}
-
-TEST(Reload, ASecondErrorInTheSameWordsIsNew) {
-  const std::string script = "on init\n write /a b c\n setprop a \"open\n";
-  World world(script);
-  world.Boot();
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("\n" + script)).size(), 0);
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse(script + " write /d e f\n")).size(), 1);
-}
-
-TEST(Reload, OnlyNewErrorsStandInItsWay) {
-  World world("on init\n old_mistake\n");
-  world.Boot();
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("\non init\n old_mistake\n")).size(), 0);
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("on init\n new_mistake\n")).size(), 1);
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("service a /a\nservice a /b\n")).size(), 1);
-}
-
-TEST(Reload, OldErrorsStayOldWhenTheyMoveOrAreMany) {
-  std::string script = "service a /a\nservice a /b\non init\n";
-  for (int i = 0; i < 1500; ++i) script += Cat(" mistake", i, "\n");
-  World world(script);
-  world.checks_recovery = false;
-  world.Boot();
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse("# A new line.\n" + script)).size(), 0);
-  EXPECT_EQ(ReloadObstacles(world.state(), world.Parse(script + " mistake1500\n")).size(), 1);
-}
-
-TEST(Shutdown, RunsItsActionsThenEndsCriticalServicesLast) {
-  World world(
-      WithVerbs("service keeper /run\n shutdown critical\nservice a /run\nservice b /run") +
-      "on late-init\n load_persist_props\n wait_for_prop never 1\non shutdown\n write /m bye\n");
-  world.Boot().Set("sys.powerctl", "reboot,recovery");
-  EXPECT_EQ(world.marks, Lines{"bye"});
-  EXPECT_EQ(world.signals, (Lines{"b:15", "a:15", "keeper:15"}));
-  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
-  EXPECT_EQ(world.Property("persist.sys.boot.reason"), "recovery");
-}
-
-TEST(Shutdown, NamesAndKillsStragglers) {
-  World world(WithVerbs("service s /run") + "on shutdown\n write /f hang\n");
-  world.ignores_term = {"s"};
-  world.Boot().Set("sys.powerctl", "shutdown");
-  world.Pass(8 * kSecond);
-  EXPECT_EQ(world.signals, Lines{"s:15"});
-  world.Pass(2 * kSecond);
-  EXPECT_THAT(world.log, Contains(HasSubstr("service 's' (pid 100) ignores SIGTERM")));
-  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
-}
-
-TEST(Shutdown, ServicesKeepTheirTimeWhileSubcontextdHangs) {
-  World world(WithVerbs("service s /run"));
-  world.ignores_term = {"s"};
-  world.Boot().answers_steps = false;
-  world.Set("sys.powerctl", "shutdown");
-  world.Pass(12 * kSecond);
-  world.answers_steps = true;
-  world.Settle();
-  world.Pass(2 * kSecond);
-  EXPECT_EQ(world.signals, Lines{"s:15"});
-  world.Pass(2 * kSecond);
-  EXPECT_EQ(world.signals, (Lines{"s:15", "s:9"}));
-}
-
-TEST(Shutdown, AStopInItsActionsEndsTheServicesChildren) {
-  World world(WithVerbs("service s /run\n gentle_kill") + "on shutdown\n stop s\n");
-  world.Boot().Set("sys.powerctl", "shutdown");
-  world.Pass(kSecond);
-  EXPECT_EQ(world.sweeps, Lines{"s"});
-}
-
-TEST(Shutdown, ALongReasonIsCutToWhatReachesInit) {
-  World world("on init\n powerctl reboot," + std::string(300'000, 'x'));
-  EXPECT_EQ(world.Boot().state().shutdown->begun.command, "reboot," + std::string(4089, 'x'));
-}
-
-TEST(Shutdown, ANonsenseCommandIsRefused) {
-  World world("");
-  world.Boot().Set("sys.powerctl", "dance");
-  EXPECT_FALSE(world.state().shutdown);
 }
 
 // Requests, exits, answers and reloads in random order.

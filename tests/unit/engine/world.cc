@@ -11,6 +11,14 @@ static bool Hangs(const model::Step& step) {
   return launch != nullptr && launch->process.args[0] == "/hang";
 }
 
+std::string WithVerbs(const std::string& services) {
+  std::string script = services + "\non init\n class_start default\n";
+  for (const char* verb : {"class_start", "class_stop", "class_reset", "class_restart"}) {
+    script += Cat("on property:do=", verb, "\n ", verb, " default\n");
+  }
+  return script + "on property:do=enable\n enable s\non property:do=cycle\n stop s\n start s\n";
+}
+
 World::World(const std::string& init_rc, const std::vector<model::Variable>& properties)
     : init_rc_(init_rc) {
   for (const auto& [name, value] : properties) properties_[name] = value;

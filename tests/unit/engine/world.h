@@ -17,6 +17,9 @@ namespace splinit::engine {
 using Lines = std::vector<std::string>;
 using Occurrence = decltype(model::Event::payload);
 
+// Each "setprop do VERB" runs one command.
+std::string WithVerbs(const std::string& services);
+
 class World {
  public:
   explicit World(const std::string& init_rc, const std::vector<model::Variable>& properties = {});
