@@ -14,6 +14,11 @@
 
 namespace splinit::cli {
 
+// A folder is a tree if it has one of these.
+inline constexpr const char* kSignsOfATree[] = {
+    "/init.rc",         "/system/etc/init", "/system_ext/etc/init",
+    "/vendor/etc/init", "/odm/etc/init",    "/product/etc/init"};
+
 struct LayoutEntry {
   enum class Kind { kFolder, kFile, kText, kLink, kFifo };
   Kind kind = Kind::kFolder;

@@ -8,6 +8,7 @@
 #include "lib/os/root.h"
 #include "lib/props/validate.h"
 #include "lib/text/hints.h"
+#include "tools/cli/boot/layout.h"
 
 namespace splinit::cli {
 namespace {
@@ -115,8 +116,7 @@ absl::Status RequireScripts(const BootOptions& options) {
     if (word.find("boot.init_rc=") != std::string::npos) return absl::OkStatus();
   }
   const auto tree = os::Open(options.tree, O_PATH);
-  for (const char* path : {"/init.rc", "/system/etc/init", "/system_ext/etc/init",
-                           "/vendor/etc/init", "/odm/etc/init", "/product/etc/init"}) {
+  for (const char* path : kSignsOfATree) {
     if (tree.ok() && os::StatInRoot(tree->get(), path).ok()) return absl::OkStatus();
   }
   return Invalid(options.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");

@@ -9,15 +9,12 @@
 #include "lib/rc/loader.h"
 #include "lib/rc/program_head.h"
 #include "lib/text/decode.h"
+#include "tools/cli/boot/layout.h"
 #include "tools/cli/check/survey.h"
 #include "tools/cli/script_suffix.h"
 
 namespace splinit::check {
 namespace {
-
-constexpr const char* kSignsOfATree[] = {
-    "/init.rc",         "/system/etc/init", "/system_ext/etc/init",
-    "/vendor/etc/init", "/odm/etc/init",    "/product/etc/init"};
 
 absl::Status AddFile(Survey& survey, const std::string& name, FileKind kind) {
   // Only a tree's links are to be read as on the device.
@@ -60,7 +57,7 @@ void Walk(Survey& survey, const std::string& folder) {
   }
   const bool tree = survey.shape == Survey::Shape::kTree;
   // A boot reads every file in these, whatever its name.
-  const bool all_are_scripts = tree && std::ranges::count(kSignsOfATree, folder) != 0;
+  const bool all_are_scripts = tree && std::ranges::count(cli::kSignsOfATree, folder) != 0;
   for (const std::string& name : *names) {
     const std::string path = tree || !folder.empty() ? Cat(folder, "/", name) : name;
     struct stat info {};
@@ -91,7 +88,7 @@ absl::StatusOr<Survey> GatherFolder(std::string folder) {
   // With the dot, this fails for a folder that may be listed but not entered.
   ASSIGN_OR_RETURN(survey.root, os::Open(folder + "/.", O_RDONLY | O_DIRECTORY));
   while (folder.ends_with('/')) folder.pop_back();
-  const bool tree = std::ranges::any_of(kSignsOfATree, [&](const char* path) {
+  const bool tree = std::ranges::any_of(cli::kSignsOfATree, [&](const char* path) {
     return os::StatInRoot(survey.root.get(), path, O_NOFOLLOW).ok();
   });
   survey.shape = tree ? Survey::Shape::kTree : Survey::Shape::kSourceFolder;
