@@ -20,8 +20,8 @@ bool IsQueueIdle(const Machine& machine);
 
 void OnCommandOutcome(Machine& machine, const model::Request& request,
                       const model::Outcome& outcome);
-// Lets those go on that wait for this value.
 void OnSetRefused(Machine& machine, const model::Request& request, const std::string& cause);
+// Lets those go on that wait for this value.
 void OnPropertyValue(Machine& machine, const model::Variable& property);
 
 }  // namespace splinit::engine
