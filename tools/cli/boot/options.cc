@@ -8,7 +8,7 @@
 #include "lib/os/root.h"
 #include "lib/props/validate.h"
 #include "lib/text/hints.h"
-#include "tools/cli/boot/layout.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 namespace {

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/boot/options.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

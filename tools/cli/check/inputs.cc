@@ -9,9 +9,9 @@
 #include "lib/rc/loader.h"
 #include "lib/rc/program_head.h"
 #include "lib/text/decode.h"
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/check/survey.h"
 #include "tools/cli/script_suffix.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::check {
 namespace {

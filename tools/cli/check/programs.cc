@@ -7,8 +7,8 @@
 #include "lib/rc/program_head.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/check/survey.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::check {
 namespace {

@@ -10,8 +10,8 @@
 #include "protocol/names.h"
 #include "tools/cli/control/remote.h"
 #include "tools/cli/explain/explanation.h"
+#include "tools/cli/explain/plot_page.h"
 #include "tools/cli/json.h"
-#include "tools/cli/plot_page.h"
 #include "tools/cli/text.h"
 
 namespace splinit::cli {

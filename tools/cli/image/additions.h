@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/image/kernel.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/command.h"
 #include "tools/cli/image/kernel.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

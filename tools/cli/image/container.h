@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "tools/cli/boot/layout.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "lib/storage/fstab.h"
-#include "tools/cli/boot/layout.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "lib/os/unique_fd.h"
-#include "tools/cli/boot/layout.h"
 #include "tools/cli/sandbox/ids.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 

@@ -1,0 +1,12 @@
+control_needs = [vm_dep]
+control_dep = declare_dependency(
+  link_with: static_library('control',
+    'bridge.cc',
+    'properties.cc',
+    'remote.cc',
+    'services.cc',
+    'status.cc',
+    'streams.cc',
+    'wait.cc',
+    dependencies: control_needs),
+  dependencies: control_needs)

@@ -1,0 +1,11 @@
+plot_page = configuration_data()
+plot_page.set('PAGE', import('fs').read('plot_page.html'))
+configure_file(input: 'plot_page.h.in', output: 'plot_page.h', configuration: plot_page)
+
+explain_needs = [control_dep]
+explain_dep = declare_dependency(
+  link_with: static_library('explain',
+    'commands.cc',
+    'explanation.cc',
+    dependencies: explain_needs),
+  dependencies: explain_needs)

@@ -1,0 +1,18 @@
+image_needs = [boot_dep, disk_formats_dep, modules_dep, selinux_dep,
+  dependency('zlib', static: true)]
+image_dep = declare_dependency(
+  link_with: static_library('image',
+    'additions.cc',
+    'builder.cc',
+    'container.cc',
+    'disk.cc',
+    'disk_plan.cc',
+    'file_system.cc',
+    'gpt.cc',
+    'host_files.cc',
+    'image_command.cc',
+    'kernel.cc',
+    'ramdisk.cc',
+    'signing_key.cc',
+    dependencies: image_needs),
+  dependencies: image_needs)
