@@ -1,4 +1,5 @@
 subdir('text')
+subdir('elf')
 subdir('selinux')
 subdir('rc')
 subdir('props')

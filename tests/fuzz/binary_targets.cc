@@ -1,4 +1,5 @@
 #include "lib/devices/names.h"
+#include "lib/elf/libraries.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/storage/super.h"
@@ -7,6 +8,7 @@
 #include "propertyd/persistent_file.h"
 #include "protocol/link.convert.h"
 #include "tests/fuzz/targets.h"
+#include "tests/unit/elf/sample.h"
 
 namespace splinit::fuzz {
 namespace {
@@ -44,6 +46,23 @@ bool FuzzUevent(std::string_view bytes) {
     Require(is_in_dev(link.path), "a link is in /dev");
   }
   return true;
+}
+
+// The bytes are the program, each of its libraries, and every file of the loader's settings.
+bool FuzzElf(std::string_view bytes) {
+  const elf::ReadAt read = elf::ReadFrom(bytes);
+  Require(elf::ReadConstants(read).size() <= bytes.size(), "a section lies inside its file");
+  const elf::Files files{.open = [&](const std::string& path) -> absl::StatusOr<elf::ReadAt> {
+                           if (path.find("gone") != std::string::npos)
+                             return absl::NotFoundError(path);
+                           return read;
+                         },
+                         .list = [](const std::string&) { return std::vector<std::string>(); },
+                         .resolve = [](const std::string& path) { return path; }};
+  for (const auto& missing : elf::LibraryFinder(files, true).FindMissing("/vendor/bin/a")) {
+    Require(missing.Describe().starts_with(missing.name), "a missing library is named");
+  }
+  return elf::ReadObject(read).ok();
 }
 
 // What PID 1 takes from a daemon.
@@ -128,6 +147,11 @@ std::vector<Target> BinaryTargets() {
         "SUBSYSTEM=block\0MAJOR=254\0MINOR=1\0DEVNAME=vda1\0PARTNAME=super\0PARTUUID=1\0"s,
         "DEVPATH=/devices/pci/../block/vda\0SUBSYSTEM=block\0MAJOR=254\0MINOR=0\0"s,
         "ACTION=add\0DEVPATH=/devices/usb1\0SUBSYSTEM=usb\0MAJOR=189\0MINOR=0\0DEVNAME=bus/u\0"s}},
+      {"elf",
+       FuzzElf,
+       {test::ElfFile({test::kArm64, "/system/bin/linker64", "a.so", {"b.so", "gone.so"}}, "words"),
+        test::ElfFile(
+            {{EM_MIPS, false, true}, "/lib/ld.so.1", "", {"/b.so"}, "$ORIGIN", "/$LIB"})}},
       {"link_message", FuzzLinkMessage, {wire::Encode<wire::ToInit>(model::ToInit{})}},
       {"super", FuzzSuper, {SoundSuper().substr(kTableOffset, 512)}},
       {"vbmeta", FuzzVbmeta, VbmetaSeeds()},

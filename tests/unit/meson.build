@@ -2,6 +2,7 @@
 unit_tests = {}
 
 subdir('os')
+subdir('elf')
 subdir('engine')
 subdir('rc')
 subdir('check')

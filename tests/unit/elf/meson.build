@@ -1,0 +1,1 @@
+unit_tests += {'elf': [files('elf_test.cc'), [elf_dep]]}
