@@ -74,10 +74,14 @@ std::optional<uint32_t> PerUserId(std::string_view name, bool is_group) {
 }  // namespace
 
 UserDatabase UserDatabase::Load(const std::string& root) {
+  return LoadWith([&](const std::string& path) { return ReadFile(root + path).value_or(""); });
+}
+
+UserDatabase UserDatabase::LoadWith(const std::function<std::string(const std::string&)>& read) {
   UserDatabase database;
   for (const char* partition : {"", "/system", "/system_ext", "/vendor", "/odm", "/product"}) {
-    ReadIds(Cat(root, partition, "/etc/passwd"), database.users_);
-    ReadIds(Cat(root, partition, "/etc/group"), database.groups_);
+    ReadIds(read(Cat(partition, "/etc/passwd")), database.users_);
+    ReadIds(read(Cat(partition, "/etc/group")), database.groups_);
   }
   return database;
 }
@@ -90,10 +94,8 @@ absl::StatusOr<gid_t> UserDatabase::Group(std::string_view name) const {
   return Find(name, groups_, "group", "/etc/group");
 }
 
-void UserDatabase::ReadIds(const std::string& path, Ids& ids) {
-  const auto content = ReadFile(path);
-  if (!content.ok()) return;
-  for (const absl::string_view line : absl::StrSplit(*content, '\n')) {
+void UserDatabase::ReadIds(const std::string& content, Ids& ids) {
+  for (const absl::string_view line : absl::StrSplit(content, '\n')) {
     const std::vector<absl::string_view> fields = absl::StrSplit(line, ':');
     if (fields.size() < 3) continue;
     if (const auto id = NumericId(Std(fields[2]))) ids.emplace(fields[0], *id);
@@ -101,11 +103,12 @@ void UserDatabase::ReadIds(const std::string& path, Ids& ids) {
 }
 
 absl::StatusOr<uint32_t> UserDatabase::Find(std::string_view name, const Ids& ids, const char* kind,
-                                            const char* file) {
+                                            const char* file) const {
   if (const auto id = NumericId(name)) return *id;
   if (const auto id = FixedId(name)) return *id;
   if (const auto found = ids.find(name); found != ids.end()) return found->second;
   if (const auto id = PerUserId(name, std::string_view(kind) == "group")) return *id;
+  if (const auto id = fallback_ ? fallback_(name) : std::nullopt) return *id;
   return Invalid("unknown ", kind, " '", name, "': not one of Android's ids, and not in ", file);
 }
 

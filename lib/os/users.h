@@ -3,7 +3,9 @@
 
 #include <sys/types.h>
 
+#include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -19,6 +21,12 @@ class UserDatabase {
   UserDatabase() = default;
   // Adds the passwd and group files of /etc and of each partition below `root`.
   static UserDatabase Load(const std::string& root = "");
+  // The same, with `read` giving a file's content, or nothing.
+  static UserDatabase LoadWith(const std::function<std::string(const std::string& path)>& read);
+
+  // Is asked for a user or group that nothing else knows.
+  using Fallback = std::function<std::optional<uint32_t>(std::string_view name)>;
+  void set_fallback(Fallback fallback) { fallback_ = std::move(fallback); }
 
   // Takes a number, one of Android's names, or a name from the files, in that order.
   absl::StatusOr<uid_t> User(std::string_view name) const;
@@ -26,12 +34,13 @@ class UserDatabase {
 
  private:
   using Ids = std::map<std::string, uint32_t, std::less<>>;
-  static void ReadIds(const std::string& path, Ids& ids);
-  static absl::StatusOr<uint32_t> Find(std::string_view name, const Ids& ids, const char* kind,
-                                       const char* file);
+  static void ReadIds(const std::string& content, Ids& ids);
+  absl::StatusOr<uint32_t> Find(std::string_view name, const Ids& ids, const char* kind,
+                                const char* file) const;
 
   Ids users_;
   Ids groups_;
+  Fallback fallback_;
 };
 
 }  // namespace splinit::os

@@ -25,8 +25,11 @@ absl::Status Owned(const Arguments& args, const os::UserDatabase* users) {
 
 constexpr CommandKeyword Obsolete(std::string_view name, std::string_view note,
                                   std::string_view successor = {}) {
-  return {name, 0, kUnbounded, Runner::kObsolete, "", nullptr, note, successor};
+  return {name,    0,    kUnbounded, Runner::kObsolete,  "",
+          nullptr, note, successor,  OnAndroid::kRemoved};
 }
+
+constexpr CommandKeyword Removed(CommandKeyword row) { return Marked(OnAndroid::kRemoved, row); }
 
 using enum Runner;
 constexpr std::string_view kExecUsage = "[[SECLABEL [USER [GROUP...]]] --] PROGRAM [ARG...]";
@@ -41,10 +44,10 @@ constexpr CommandKeyword kCommands[] = {
     {"chown",                  2, 3,          kScript,   "USER [GROUP] PATH", Owned<ParseChown>},
     Obsolete("chroot", "init keeps its root; run a service under chroot(1) instead"),
     {"class_reset",            1, 1,          kEngine,   "CLASS"},
-    {"class_reset_post_data",  1, 1,          kEngine,   "CLASS"},
+    Removed({"class_reset_post_data", 1, 1, kEngine, "CLASS"}),
     {"class_restart",          1, 2,          kEngine,   "[--only-enabled] CLASS", Parses<ParseClassRestart>},
     {"class_start",            1, 1,          kEngine,   "CLASS"},
-    {"class_start_post_data",  1, 1,          kEngine,   "CLASS"},
+    Removed({"class_start_post_data", 1, 1, kEngine, "CLASS"}),
     {"class_stop",             1, 1,          kEngine,   "CLASS"},
     {"copy",                   2, 2,          kScript,   "FROM TO"},
     {"copy_per_line",          2, 2,          kScript,   "FROM TO"},
@@ -63,10 +66,10 @@ constexpr CommandKeyword kCommands[] = {
     {"interface_restart",      1, 1,          kEngine,   "INTERFACE/INSTANCE"},
     {"interface_start",        1, 1,          kEngine,   "INTERFACE/INSTANCE"},
     {"interface_stop",         1, 1,          kEngine,   "INTERFACE/INSTANCE"},
-    {"load_all_props",         0, 0,          kEngine,   ""},
+    Removed({"load_all_props", 0, 0, kEngine, ""}),
     {"load_exports",           1, 1,          kPlatform, "PATH"},
     {"load_persist_props",     0, 0,          kEngine,   ""},
-    Obsolete("load_system_props", "every partition's properties are loaded before the first script"),
+    Marked(OnAndroid::kKnown, Obsolete("load_system_props", "every partition's properties are loaded before the first script")),
     {"loglevel",               1, 1,          kEngine,   "LEVEL", Parses<ParseLoglevel>},
     {"mark_post_data",         0, 0,          kEngine,   ""},
     {"mkdir",                  1, 6,          kScript,   "PATH [MODE [USER [GROUP [encryption=ACTION] [key=KEY]]]]", Owned<ParseMkdir>},
@@ -74,7 +77,7 @@ constexpr CommandKeyword kCommands[] = {
     {"mount_all",              0, kUnbounded, kPlatform, "[FSTAB [SCRIPT...]] [--early|--late]", Parses<ParseMountAll>},
     Obsolete("parse_apex_configs", "it is read as 'perform_apex_config'", "perform_apex_config"),
     {"perform_apex_config",    0, 1,          kEngine,   "[--bootstrap]", Parses<ParseApexConfig>},
-    {"powerctl",               1, 1,          kEngine,   "shutdown[,REASON]|reboot[,TARGET]"},
+    Removed({"powerctl", 1, 1, kEngine, "shutdown[,REASON]|reboot[,TARGET]"}),
     {"readahead",              1, 2,          kScript,   "PATH [--fully]", Parses<ParseReadahead>},
     Obsolete("remount_userdata", "it served userspace reboot, which Android has removed"),
     {"restart",                1, 2,          kEngine,   "[--only-if-running] SERVICE", Parses<ParseRestart>},

@@ -24,6 +24,16 @@ enum class Runner {
   kObsolete,  // Accepted, and has no effect; `note` says why.
 };
 
+// How today's Android takes a keyword.
+enum class OnAndroid { kKnown, kRemoved, kNeverKnown };
+
+// Marks a row of commands or of options.
+template <typename Row>
+constexpr Row Marked(OnAndroid on_android, Row row) {
+  row.on_android = on_android;
+  return row;
+}
+
 struct CommandKeyword {
   std::string_view name;
   size_t min_arguments;
@@ -34,6 +44,7 @@ struct CommandKeyword {
   absl::Status (*check)(const Arguments&, const os::UserDatabase*) = nullptr;
   std::string_view note;
   std::string_view successor;  // What the parser puts in the place of an obsolete command.
+  OnAndroid on_android = OnAndroid::kKnown;
 };
 
 std::span<const CommandKeyword> CommandKeywords();

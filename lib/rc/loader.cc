@@ -46,10 +46,36 @@ std::string_view XmlAttribute(std::string_view element, std::string_view name) {
   return element.substr(0, element.find('"'));
 }
 
+class FilesInRoot : public ScriptFiles {
+ public:
+  explicit FilesInRoot(int root) : root_(root) {}
+
+  absl::StatusOr<struct stat> Stat(const std::string& path, int flags) const override {
+    return os::StatInRoot(root_, path, flags);
+  }
+
+  absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
+    ASSIGN_OR_RETURN(const os::UniqueFd fd, os::OpenInRoot(root_, folder, O_PATH | O_DIRECTORY));
+    return os::ListDirectory(".", fd.get());
+  }
+
+  absl::StatusOr<std::string> Read(const std::string& path, size_t limit) const override {
+    ASSIGN_OR_RETURN(const os::UniqueFd fd,
+                     os::OpenInRoot(root_, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK));
+    return os::ReadAll(fd.get(), limit);
+  }
+
+ private:
+  int root_;
+};
+
 class Loader {
  public:
   explicit Loader(const LoadContext& context)
-      : context_(context), parser_(context.properties, context.users) {}
+      : context_(context),
+        in_root_(context.root),
+        source_(context.files != nullptr ? *context.files : in_root_),
+        parser_(context.properties, context.users) {}
 
   std::string Property(std::string_view name) const {
     return context_.properties ? context_.properties(name) : "";
@@ -57,7 +83,7 @@ class Loader {
 
   // Loads a file or a folder. False, and no finding, if it does not exist.
   bool LoadIfPresent(const std::string& path, const Location& from = {}) {
-    const auto info = os::StatInRoot(context_.root, path);
+    const auto info = source_.Stat(path, 0);
     if (IsAbsent(info.status())) return false;
     if (!info.ok() || !S_ISDIR(info->st_mode)) {
       LoadFile(path, from);
@@ -104,8 +130,7 @@ class Loader {
   };
 
   std::vector<std::string> List(const std::string& folder, const Location& from) {
-    const auto fd = os::OpenInRoot(context_.root, folder, O_PATH | O_DIRECTORY);
-    auto names = fd.ok() ? os::ListDirectory(".", fd->get()) : fd.status();
+    auto names = source_.List(folder);
     if (names.ok()) return *std::move(names);
     if (!IsAbsent(names.status())) {
       Skip(folder, from, "unreadable-file", Std(names.status().message()));
@@ -123,7 +148,7 @@ class Loader {
   void LoadFile(const std::string& path, const Location& from) {
     if (parser_.full()) return;
     if (++files_ > kMaxFiles) return parser_.Refuse({path}, "files", kMaxFiles);
-    const auto info = os::StatInRoot(context_.root, path, O_NOFOLLOW);
+    const auto info = source_.Stat(path, O_NOFOLLOW);
     if (!info.ok()) return Skip(path, from, "unreadable-file", Std(info.status().message()));
     if (S_ISDIR(info->st_mode)) return;
     if (S_ISLNK(info->st_mode)) {
@@ -164,9 +189,7 @@ class Loader {
       return absl::ResourceExhaustedError(
           Cat("its ", info.st_size, " bytes are more than the limit of ", kMaxScriptBytes));
     }
-    ASSIGN_OR_RETURN(const os::UniqueFd fd,
-                     os::OpenInRoot(context_.root, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK));
-    return os::ReadAll(fd.get(), kMaxScriptBytes);
+    return source_.Read(path, kMaxScriptBytes);
   }
 
   void Follow(const Import& import, const Location& from) {
@@ -203,7 +226,7 @@ class Loader {
   // apexd writes this list: one element for each APEX, with all that matters in its attributes.
   void ReadVendorApexes() {
     const std::string path = "/apex/apex-info-list.xml";
-    const auto info = os::StatInRoot(context_.root, path);
+    const auto info = source_.Stat(path, 0);
     if (!info.ok() || !S_ISREG(info->st_mode)) return;
     const std::string list = Read(path, *info).value_or("");
     for (const std::string_view element : text::Split(list, '<')) {
@@ -235,6 +258,8 @@ class Loader {
   }
 
   const LoadContext& context_;
+  const FilesInRoot in_root_;
+  const ScriptFiles& source_;
   Parser parser_;
   std::vector<OpenScript> open_;  // The chain of imports that leads here.
   std::set<std::string, std::less<>> vendor_apexes_;

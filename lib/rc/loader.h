@@ -2,6 +2,7 @@
 #pragma once
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include <string>
 #include <vector>
@@ -13,6 +14,16 @@
 
 namespace splinit::rc {
 
+// Where scripts come from. An error for what is absent carries ENOENT, as ErrnoError's do.
+class ScriptFiles {
+ public:
+  virtual ~ScriptFiles() = default;
+  // `flags` may be O_NOFOLLOW. The type, the mode, the size and the identity count.
+  virtual absl::StatusOr<struct stat> Stat(const std::string& path, int flags) const = 0;
+  virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
+  virtual absl::StatusOr<std::string> Read(const std::string& path, size_t limit) const = 0;
+};
+
 struct LoadContext {
   int root = -1;  // A descriptor of the folder that stands for "/".
   text::PropertyLookup properties;
@@ -22,6 +33,7 @@ struct LoadContext {
   std::vector<std::string> loaded_files;
   // APEXes that it passes over.
   std::vector<std::string> unwanted_apexes;
+  const ScriptFiles* files = nullptr;  // In place of `root`, for a tree that is on no disk.
 };
 
 inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;

@@ -282,11 +282,16 @@ absl::Status ApplyShutdown(const OptionLine& line) {
 
 constexpr bool kDrops = true;
 
+constexpr OptionKeyword RemovedOption(OptionKeyword row) {
+  return Marked(OnAndroid::kRemoved, row);
+}
+constexpr OptionKeyword Extension(OptionKeyword row) { return Marked(OnAndroid::kNeverKnown, row); }
+
 // Sorted by name.
 // clang-format off
 constexpr OptionKeyword kOptions[] = {
     {"capabilities",              0, kUnbounded, "[NAME...]", ApplyCapabilities, kDrops},
-    {"capability",                0, kUnbounded, "", nullptr},
+    RemovedOption({"capability", 0, kUnbounded, "", nullptr}),
     {"class",                     1, kUnbounded, "NAME...", ReplaceWords<&ServiceSpec::classes>},
     {"console",                   0, 1,          "[DEVICE]", ApplyConsole},
     {"critical",                  0, 2,          "[window=MINUTES] [target=TARGET]", ApplyCritical},
@@ -304,7 +309,7 @@ constexpr OptionKeyword kOptions[] = {
     {"memcg.soft_limit_in_bytes", 1, 1,          "BYTES", SetNumber<&Memcg::soft_limit_in_bytes, 0, INT64_MAX>},
     {"memcg.swappiness",          1, 1,          "NUMBER", SetNumber<&Memcg::swappiness, 0, INT32_MAX>},
     {"namespace",                 1, 2,          "[pid] [mnt]", ApplyNamespace, kDrops},
-    {"notify",                    0, 0,          "", SetFlag<&ServiceSpec::notify>},
+    Extension({"notify", 0, 0, "", SetFlag<&ServiceSpec::notify>}),
     {"oneshot",                   0, 0,          "", SetFlag<&ServiceSpec::oneshot>},
     {"onrestart",                 1, kUnbounded, "COMMAND [ARG...]", nullptr},
     {"oom_score_adjust",          1, 1,          "NUMBER", SetNumber<&ProcessSpec::oom_score_adjust, -1000, 1000>},

@@ -29,6 +29,7 @@ struct OptionKeyword {
   // Null for `onrestart` and obsolete options, which the parser handles.
   absl::Status (*apply)(const OptionLine&);
   bool drops_privileges = false;  // The service must not start without it.
+  OnAndroid on_android = OnAndroid::kKnown;
 };
 
 std::span<const OptionKeyword> OptionKeywords();

@@ -349,6 +349,12 @@ Fstab ParseFstab(std::string_view file, std::string_view bytes) {
   return FstabParser(file).Parse(bytes);
 }
 
+bool IsOnlyFsMgrFlag(std::string_view word) {
+  const auto* rule = std::ranges::find(kFlagRules, word, &FlagRule::name);
+  // ext2 and FAT have a `check` of their own.
+  return rule != std::end(kFlagRules) && rule->sets != nullptr && word != "check";
+}
+
 std::vector<std::span<const FstabEntry>> GroupAlternatives(std::span<const FstabEntry> entries) {
   std::vector<std::span<const FstabEntry>> groups;
   while (!entries.empty()) {

@@ -71,6 +71,9 @@ struct Fstab {
 // A bad line or flag gives a finding, and the rest still counts.
 Fstab ParseFstab(std::string_view file, std::string_view bytes);
 
+// Whether `word` is a flag of the fifth column that no file system takes as an option.
+bool IsOnlyFsMgrFlag(std::string_view word);
+
 // Splits the entries into runs of alternatives. An overlay always stands alone.
 std::vector<std::span<const FstabEntry>> GroupAlternatives(std::span<const FstabEntry> entries);
 
