@@ -5,19 +5,11 @@
 #include "absl/strings/str_replace.h"
 #include "lib/os/log.h"
 #include "protocol/names.h"
-#include "tools/cli/check/check.h"
 #include "tools/cli/explain/explanation.h"
 #include "tools/cli/text.h"
 
 namespace splinit::cli {
 namespace {
-
-using Json = nlohmann::ordered_json;
-
-std::string Dump(const Json& json, int indent = 2) {
-  // ASCII only, so that no control character reaches a terminal.
-  return json.dump(indent, ' ', true, Json::error_handler_t::replace);
-}
 
 Json Located(Json object, const model::Location& where) {
   object["file"] = where.file;
@@ -69,6 +61,15 @@ Json SpanJson(const model::Span& span, int64_t now) {
                  span.where);
 }
 
+double Microseconds(int64_t nanoseconds) { return static_cast<double>(nanoseconds) / 1000; }
+
+}  // namespace
+
+std::string Dump(const Json& json, int indent) {
+  // ASCII only, so that no control character reaches a terminal.
+  return json.dump(indent, ' ', true, Json::error_handler_t::replace);
+}
+
 Json FindingsJson(const std::vector<model::Finding>& findings) {
   Json list = Json::array();
   for (const model::Finding& finding : findings) {
@@ -80,10 +81,6 @@ Json FindingsJson(const std::vector<model::Finding>& findings) {
   }
   return list;
 }
-
-double Microseconds(int64_t nanoseconds) { return static_cast<double>(nanoseconds) / 1000; }
-
-}  // namespace
 
 std::string ToJson(const model::Status& status) {
   Json services = Json::array();
@@ -132,13 +129,6 @@ std::string ToJson(const std::vector<model::Property>& properties) {
 
 std::string ToJson(bool applied, const std::vector<model::Finding>& findings) {
   return Dump({{"applied", applied}, {"findings", FindingsJson(findings)}});
-}
-
-std::string ToJson(const check::Report& report) {
-  return Dump({{"files", report.files},
-               {"services", report.services},
-               {"actions", report.actions},
-               {"findings", FindingsJson(report.findings)}});
 }
 
 std::string ToJson(const std::vector<model::Span>& spans, int64_t now) {

@@ -1,25 +1,26 @@
-// What `--json` prints. It is all in one place, because scripts depend on its names.
+// What `--json` prints. Scripts depend on its names.
 //
 // Times are nanoseconds on the system's CLOCK_BOOTTIME. Bytes that are not UTF-8 become U+FFFD.
 #pragma once
 
+#include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
 
 #include "protocol/control.model.h"
 
-namespace splinit::check {
-struct Report;
-}
-
 namespace splinit::cli {
 
 struct Explanation;
 
+using Json = nlohmann::ordered_json;
+// A negative `indent` gives one line.
+std::string Dump(const Json& json, int indent = 2);
+Json FindingsJson(const std::vector<model::Finding>& findings);
+
 std::string ToJson(const model::Status& status);
 std::string ToJson(const std::vector<model::Property>& properties);
 std::string ToJson(bool applied, const std::vector<model::Finding>& findings);
-std::string ToJson(const check::Report& report);
 std::string ToJson(const std::vector<model::Span>& spans, int64_t now);
 std::string ToJson(const std::vector<Explanation>& explanations);
 // These two stay on one line, for streams.

@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <memory>
+#include <nlohmann/json.hpp>
 
 #include "lib/text/lines.h"
 #include "tools/cli/boot/options.h"
@@ -38,6 +39,14 @@ void PrintReport(const check::Report& report) {
   std::fputs(summary.c_str(), stderr);
 }
 
+void PrintJson(const check::Report& report) {
+  const Json json = {{"files", report.files},
+                     {"services", report.services},
+                     {"actions", report.actions},
+                     {"findings", FindingsJson(report.findings)}};
+  std::puts(Dump(json).c_str());
+}
+
 int RunCheck(CheckArguments& arguments) {
   for (const std::string& assignment : arguments.properties) {
     auto property = ParseAssignment("--prop", assignment);
@@ -61,7 +70,7 @@ int RunCheck(CheckArguments& arguments) {
     });
   }
   if (arguments.json) {
-    std::puts(ToJson(*report).c_str());
+    PrintJson(*report);
   } else {
     PrintReport(*report);
   }
