@@ -39,7 +39,6 @@ capnp_dep = dependency('capnp', static: true)
 capnp_rpc_dep = dependency('capnp-rpc', static: true)
 json_dep = dependency('nlohmann_json')
 
-subdir('lib/os')
 subdir('protocol')
 subdir('lib')
 subdir('init-core')

@@ -14,8 +14,9 @@
 #include "lib/props/validate.h"
 #include "lib/selinux/capabilities.h"
 #include "lib/selinux/selinux.h"
-#include "propertyd/devices.h"
-#include "propertyd/engine_link.h"
+#include "propertyd/service/engine_link.h"
+#include "propertyd/sources/devices.h"
+#include "propertyd/sources/loader.h"
 
 namespace splinit::propertyd {
 namespace {
@@ -44,7 +45,7 @@ Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool ha
 
 // Takes all the descriptors that it may, and returns how many are left for waiting clients.
 size_t RoomForWaitingClients() {
-  constexpr rlim_t kOthers = Server::kMaxStragglers + 64;
+  constexpr rlim_t kOthers = Server::kMaxSlowClients + 64;
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
   limit.rlim_cur = std::min(limit.rlim_max, kOthers + Service::kMaxWaitingClients);

@@ -48,4 +48,5 @@ wire_dep = declare_dependency(
     override_options: ['unity=off']),
   dependencies: [model_dep, capnp_dep])
 
-subdir('client')
+# Its code is in lib/client, since nothing here may depend on lib/.
+install_headers('client/client.h', install_dir: protocol_include_dir / 'client')

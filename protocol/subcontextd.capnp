@@ -1,8 +1,8 @@
 @0x9a5a3bf1bca1bd75;
 # The engine and a subcontextd.
 #
-# Each step has an id that is never used again, and a slot in the ledger: shared memory, held by
-# PID 1, in which subcontextd records how far the step got. The engine reuses a slot only when it
+# Each step has an id that is never used again, and a slot in the step table: shared memory,
+# held by PID 1, in which subcontextd records how far the step got. The engine reuses a slot only when it
 # has saved the outcome. So a step may be sent any number of times and still runs once.
 
 using Cxx = import "/capnp/c++.capnp";
@@ -10,7 +10,7 @@ $Cxx.namespace("splinit::wire");
 using Common = import "common.capnp";
 using Config = import "config.capnp";
 
-const ledgerSlots :UInt32 = 1024;
+const stepSlots :UInt32 = 1024;
 
 struct RunCommand {
   args @0 :List(Text);

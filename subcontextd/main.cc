@@ -10,43 +10,43 @@
 #include "lib/os/log.h"
 #include "lib/os/place.h"
 #include "lib/selinux/capabilities.h"
-#include "subcontextd/commands.h"
-#include "subcontextd/launch.h"
-#include "subcontextd/mount_namespaces.h"
-#include "subcontextd/server.h"
-#include "subcontextd/signals.h"
+#include "subcontextd/commands/commands.h"
+#include "subcontextd/dispatch/server.h"
+#include "subcontextd/launch/launcher.h"
+#include "subcontextd/launch/signals.h"
+#include "subcontextd/system/mount_namespaces.h"
 
 namespace splinit::subcontextd {
 namespace {
 
-class SystemEffects final : public Effects {
+class SystemExecutor final : public StepExecutor {
  public:
-  SystemEffects(Facilities& facilities, MountNamespaces namespaces, SharedDescriptors shared)
-      : facilities_(facilities), namespaces_(namespaces), launcher_(facilities, shared) {}
+  SystemExecutor(SystemState& system, MountNamespaces namespaces, SharedDescriptors shared)
+      : system_(system), namespaces_(namespaces), launcher_(system, shared) {}
 
   absl::Status RunCommand(const model::Step& step, Record& record,
                           model::Outcome& outcome) override {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
-    CommandContext context{.place = facilities_.place(),
-                           .properties = facilities_.properties(),
+    CommandContext context{.place = system_.place(),
+                           .properties = system_.properties(),
                            .outcome = outcome,
-                           .facilities = &facilities_,
-                           .memo = &record.progress.memo};
+                           .system = &system_,
+                           .checkpoint = &record.progress.checkpoint};
     return subcontextd::RunCommand(std::get<model::RunCommand>(step.payload).args, context);
   }
 
-  absl::Status Launch(const model::Step& step, Record& record, Turn turn,
+  absl::Status Launch(const model::Step& step, Record& record, LaunchTicket turn,
                       model::Outcome& outcome) override {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
     return launcher_.Launch(std::get<model::Launch>(step.payload), record, turn, outcome);
   }
 
   absl::Status Signal(const model::Signal& signal) override {
-    return SignalService(signal, facilities_);
+    return SignalService(signal, system_);
   }
 
  private:
-  Facilities& facilities_;
+  SystemState& system_;
   const MountNamespaces namespaces_;
   const Launcher launcher_;
 };
@@ -89,27 +89,27 @@ void Require(const absl::Status& status) {
   CleanInheritance();
   umask(0);
 
-  auto ledger = Ledger::Open(daemon.Descriptor(ipc::descriptor::kLedger));
-  Require(Annotate(ledger.status(), "the ledger"));
+  auto step_table = StepTable::Open(daemon.Descriptor(ipc::descriptor::kStepTable));
+  Require(Annotate(step_table.status(), "the step table"));
   const auto null = os::Open("/dev/null", O_RDWR);
   Require(null.status());
 
-  const Place place{.owns_machine = os::OwnsMachine(), .single_id = os::HasSingleId()};
-  Facilities facilities(place, ledger->charting());
+  const os::Place place{.owns_machine = os::OwnsMachine(), .single_id = os::HasSingleId()};
+  SystemState system(place, step_table->charting());
   // The first daemon learns of the cgroups from the step that sets them up, which reports problems.
   std::vector<std::string> problems;
-  if (!is_vendor && daemon.welcome().restarts > 0) facilities.Reload(problems);
-  if (const absl::Status resumed = facilities.bootchart().Resume(); !resumed.ok()) {
+  if (!is_vendor && daemon.welcome().restarts > 0) system.Reload(problems);
+  if (const absl::Status resumed = system.bootchart().Resume(); !resumed.ok()) {
     os::LogError("bootchart stopped: ", resumed.message());
   }
 
-  SystemEffects effects(facilities,
-                        {daemon.Descriptor(ipc::descriptor::kBootstrapNamespace),
-                         daemon.Descriptor(ipc::descriptor::kDefaultNamespace)},
-                        {.null = null->get(),
-                         .output_directory = daemon.Descriptor(ipc::descriptor::kOutputDirectory),
-                         .kallsyms = daemon.Descriptor(ipc::descriptor::kKallsyms)});
-  Serve(daemon, *ledger, effects);
+  SystemExecutor executor(system,
+                          {daemon.Descriptor(ipc::descriptor::kBootstrapNamespace),
+                           daemon.Descriptor(ipc::descriptor::kDefaultNamespace)},
+                          {.null = null->get(),
+                           .output_directory = daemon.Descriptor(ipc::descriptor::kOutputDirectory),
+                           .kallsyms = daemon.Descriptor(ipc::descriptor::kKallsyms)});
+  Serve(daemon, *step_table, executor);
 }
 
 }  // namespace

@@ -3,14 +3,17 @@ subcontextd_needs = [
 ]
 subcontextd_dep = declare_dependency(
   link_with: static_library('subcontextd',
-    'bootchart.cc', 'cgroup_config.cc', 'cgroups.cc', 'child.cc', 'command_table.cc',
-    'diagnosis.cc', 'dispatcher.cc', 'facilities.cc', 'file_commands.cc', 'kernel_commands.cc',
-    'launch.cc', 'launch_cgroups.cc', 'launch_files.cc', 'ledger.cc', 'mount_commands.cc',
-    'mount_namespaces.cc', 'process_info.cc', 'reach.cc', 'readahead.cc', 'signals.cc', 'spawn.cc',
-    'storage_commands.cc', 'storage_encryption.cc', 'workers.cc',
+    'cgroups/cgroups.cc', 'cgroups/config.cc', 'commands/command_table.cc',
+    'commands/file_commands.cc', 'commands/kernel_commands.cc', 'commands/mount_commands.cc',
+    'commands/readahead.cc', 'commands/storage_commands.cc', 'commands/storage_encryption.cc',
+    'dispatch/dispatcher.cc', 'dispatch/step_table.cc', 'dispatch/workers.cc',
+    'launch/cgroup_options.cc', 'launch/child.cc', 'launch/descriptors.cc', 'launch/exec_errors.cc',
+    'launch/launcher.cc', 'launch/preparation.cc', 'launch/signals.cc', 'launch/spawn.cc',
+    'system/bootchart.cc', 'system/host_protection.cc', 'system/mount_namespaces.cc',
+    'system/system_state.cc',
     dependencies: subcontextd_needs),
   dependencies: subcontextd_needs)
 
-subcontextd = executable('subcontextd', 'main.cc', 'server.cc',
+subcontextd = executable('subcontextd', 'main.cc', 'dispatch/server.cc',
   dependencies: [subcontextd_dep, ipc_dep], link_args: program_link_args,
   install: true, install_dir: device_program_dir)

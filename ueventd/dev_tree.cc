@@ -57,8 +57,9 @@ absl::Status Correct(const std::string& path, const std::optional<devices::Acces
 
 }  // namespace
 
-DevTree::DevTree(const Setup& setup, devices::BootDevices boot, NodeCalls calls, Ledger& ledger)
-    : setup_(setup), boot_(std::move(boot)), calls_(std::move(calls)), ledger_(ledger) {
+DevTree::DevTree(const Setup& setup, devices::BootDevices boot, NodeCalls calls,
+                 DeviceDatabase& database)
+    : setup_(setup), boot_(std::move(boot)), calls_(std::move(calls)), database_(database) {
   FindBootPartition();
 }
 
@@ -83,7 +84,7 @@ void DevTree::Handle(const Uevent& event) {
     // After a scan the numbers may already be another device's. The paths also differ when a parent
     // has been renamed, of which its children get no event.
     const std::string key = KeyOf(event);
-    const DeviceRecord record = ledger_.Find(key);
+    const DeviceRecord record = database_.Find(key);
     if (record.device_path == event.path || !StillExists(key, record)) Remove(key);
   } else if (action == "add") {
     if (boot_.Learn(event, setup_.sysfs)) ReviewBelow("/devices");
@@ -162,8 +163,8 @@ void DevTree::Add(const Uevent& event, Existing existing) {
   for (const devices::Link& link : links) record.links.push_back(link.path);
 
   const std::string key = KeyOf(event);
-  if (const DeviceRecord old = ledger_.Find(key); old != record) {
-    // Before the ledger has the new names, or a successor would find nothing left to do.
+  if (const DeviceRecord old = database_.Find(key); old != record) {
+    // Before the database has the new names, or a successor would find nothing left to do.
     if (event.is_block()) FollowNewNames(key, old, record);
     Remove(key, record);
   }
@@ -178,7 +179,7 @@ void DevTree::Add(const Uevent& event, Existing existing) {
 }
 
 void DevTree::Remove(const std::string& key, const DeviceRecord& kept) {
-  const DeviceRecord old = ledger_.Find(key);
+  const DeviceRecord old = database_.Find(key);
   // Another device may have taken a name over.
   for (const std::string& link : old.links) {
     const std::string path = setup_.root + link;
@@ -193,18 +194,18 @@ void DevTree::Remove(const std::string& key, const DeviceRecord& kept) {
       unlink(path.c_str());
     }
   }
-  LogFailure(ledger_.Store(key, kept));
+  LogFailure(database_.Store(key, kept));
 }
 
 void DevTree::ReviewBelow(const std::string& device_path) {
-  for (const auto& [key, record] : ledger_.All()) {
+  for (const auto& [key, record] : database_.All()) {
     if (!os::IsBelow(record.device_path, device_path)) continue;
     if (const auto event = setup_.sysfs.Describe(record.device_path)) Add(*event, kKeep);
   }
 }
 
 void DevTree::PrepareScan() {
-  for (const auto& [key, record] : ledger_.All()) {
+  for (const auto& [key, record] : database_.All()) {
     if (!StillExists(key, record)) Remove(key);
   }
   FindBootPartition();

@@ -1,8 +1,8 @@
 // Keeps /dev and the attributes in /sys as the rules say.
 //
 // An event is not a step to take but a hint where to look: the tree works out what a device should
-// have now, compares that with the ledger, and mends the difference. So handling an event twice,
-// as after a restart, does no harm. The ledger learns of a path before it is made, and forgets it
+// have now, compares that with the database, and mends the difference. So handling an event twice,
+// as after a restart, does no harm. The database learns of a path before it is made, and forgets it
 // after it is gone.
 #pragma once
 
@@ -11,7 +11,7 @@
 
 #include "lib/devices/rules.h"
 #include "lib/selinux/file_contexts.h"
-#include "ueventd/ledger.h"
+#include "ueventd/device_database.h"
 
 namespace splinit::ueventd {
 
@@ -46,7 +46,7 @@ class DevTree {
   // What happens to the owner, mode and label of a node that is there already.
   enum Existing { kReset, kKeep };
 
-  DevTree(const Setup& setup, devices::BootDevices boot, NodeCalls calls, Ledger& ledger);
+  DevTree(const Setup& setup, devices::BootDevices boot, NodeCalls calls, DeviceDatabase& database);
 
   void Handle(const devices::Uevent& event);
 
@@ -73,7 +73,7 @@ class DevTree {
   const Setup& setup_;
   devices::BootDevices boot_;
   NodeCalls calls_;
-  Ledger& ledger_;
+  DeviceDatabase& database_;
 };
 
 }  // namespace splinit::ueventd

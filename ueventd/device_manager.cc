@@ -6,8 +6,8 @@
 namespace splinit::ueventd {
 
 void DeviceManager::Start() {
-  if (ledger_.Get(Ledger::kColdbootDone) == 0) return Scan(DevTree::kReset);
-  ResumeRequests(ledger_.Get(Ledger::kModulesPending) != 0);
+  if (database_.Get(DeviceDatabase::kColdbootDone) == 0) return Scan(DevTree::kReset);
+  ResumeRequests(database_.Get(DeviceDatabase::kModulesPending) != 0);
 }
 
 bool DeviceManager::CatchUp() {
@@ -21,14 +21,14 @@ bool DeviceManager::CatchUp() {
       continue;
     }
     // The kernel queues nothing more after an overflow until the socket has been emptied.
-    const uint32_t lost = events_.drops() - ledger_.Get(Ledger::kDropsCovered);
+    const uint32_t lost = events_.drops() - database_.Get(DeviceDatabase::kDropsCovered);
     if (lost == 0) break;
     os::LogWarning(lost, " uevents did not fit in the socket, so all devices are scanned again; ",
                    "uevent_socket_rcvbuf_size in ueventd.rc makes more room");
     Scan(DevTree::kKeep);
   }
-  if (modules_were_idle) ledger_.Set(Ledger::kColdbootDone, 1);
-  return ledger_.Get(Ledger::kColdbootDone) != 0;
+  if (modules_were_idle) database_.Set(DeviceDatabase::kColdbootDone, 1);
+  return database_.Get(DeviceDatabase::kColdbootDone) != 0;
 }
 
 void DeviceManager::Handle(const devices::Uevent& event) {
@@ -45,7 +45,7 @@ void DeviceManager::Scan(DevTree::Existing existing) {
   const uint32_t drops = events_.drops();
   ScanDevices(setup_, tree_, existing);
   ResumeRequests(true);
-  ledger_.Set(Ledger::kDropsCovered, drops);
+  database_.Set(DeviceDatabase::kDropsCovered, drops);
 }
 
 void DeviceManager::ResumeRequests(bool with_modules) {

@@ -2,8 +2,8 @@
 //
 // An event is read without taking it, handled, and only then taken from the socket, which PID 1
 // holds. What is handed to another thread can be found again: firmware requests in sysfs, modules
-// by a flag in the ledger. Lost events show as a difference between the socket's count of drops and
-// the ledger's, and are made up for by a scan.
+// by a flag in the database. Lost events show as a difference between the socket's count of drops
+// and the database's, and are made up for by a scan.
 #pragma once
 
 #include <functional>
@@ -24,11 +24,11 @@ struct EventSource {
 
 class DeviceManager {
  public:
-  DeviceManager(const Setup& setup, DevTree& tree, Ledger& ledger, ModuleQueue& modules,
+  DeviceManager(const Setup& setup, DevTree& tree, DeviceDatabase& database, ModuleQueue& modules,
                 EventSource events)
       : setup_(setup),
         tree_(tree),
-        ledger_(ledger),
+        database_(database),
         modules_(modules),
         events_(std::move(events)),
         firmware_(setup) {}
@@ -48,7 +48,7 @@ class DeviceManager {
 
   const Setup& setup_;
   DevTree& tree_;
-  Ledger& ledger_;
+  DeviceDatabase& database_;
   ModuleQueue& modules_;
   const EventSource events_;
   FirmwareServer firmware_;

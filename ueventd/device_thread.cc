@@ -54,35 +54,35 @@ devices::Rules ReadRules() {
   return std::move(loaded.rules);
 }
 
-absl::Status ManageDevices(const Machine& machine) {
+absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
   const os::Nanos start = os::Now();
   const Setup setup{.rules = ReadRules(),
                     .contexts = selinux::FileContexts::ForThisSystem(),
                     .threads = ScanThreads()};
   if (const int size = setup.rules.socket_buffer_size; size != 0) {
-    const absl::Status resized = devices::SetUeventBuffer(machine.uevent_socket, size);
+    const absl::Status resized = devices::SetUeventBuffer(inputs.uevent_socket, size);
     if (!resized.ok()) os::LogError(resized.message());
   }
-  ASSIGN_OR_RETURN(os::Mapping state, Ledger::Map(machine.state));
-  Ledger ledger(std::move(state));
+  ASSIGN_OR_RETURN(os::Mapping state, DeviceDatabase::Map(inputs.state));
+  DeviceDatabase database(std::move(state));
   const os::UniqueFd modules_idle(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
   if (!modules_idle.valid()) return ErrnoError("cannot make an eventfd");
   ModuleQueue modules({.directories = {"/odm/lib/modules", "/vendor/lib/modules"},
                        .kernel_command_line = os::ReadFile("/proc/cmdline").value_or("")},
-                      ledger, [&] { eventfd_write(modules_idle.get(), 1); });
-  DevTree tree(setup, ReadBootDevices(machine.boot_arguments), machine.node_calls, ledger);
-  DeviceManager manager(setup, tree, ledger, modules, EventsOf(machine.uevent_socket));
+                      database, [&] { eventfd_write(modules_idle.get(), 1); });
+  DevTree tree(setup, ReadBootDevices(inputs.boot_arguments), inputs.node_calls, database);
+  DeviceManager manager(setup, tree, database, modules, EventsOf(inputs.uevent_socket));
 
-  const bool is_coldboot = ledger.Get(Ledger::kColdbootDone) == 0;
+  const bool is_coldboot = database.Get(DeviceDatabase::kColdbootDone) == 0;
   manager.Start();
   for (bool has_reported = false;;) {
     if (manager.CatchUp() && !std::exchange(has_reported, true)) {
       const os::Nanos duration = os::Now() - start;
-      eventfd_write(machine.coldboot_done, 1);
+      eventfd_write(inputs.coldboot_done, 1);
       if (is_coldboot) os::LogInfo("coldboot took ", duration / os::kMillisecond, " ms");
       malloc_trim(0);
     }
-    pollfd waits[] = {{machine.uevent_socket, POLLIN, 0}, {modules_idle.get(), POLLIN, 0}};
+    pollfd waits[] = {{inputs.uevent_socket, POLLIN, 0}, {modules_idle.get(), POLLIN, 0}};
     poll(waits, std::size(waits), -1);
     eventfd_t count = 0;
     if (waits[1].revents != 0) eventfd_read(modules_idle.get(), &count);

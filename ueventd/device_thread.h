@@ -1,4 +1,4 @@
-// The thread that manages the machine's devices. It is not the one that speaks with PID 1 and the
+// The thread that manages the kernel's devices. It is not the one that speaks with PID 1 and the
 // engine, so that a long coldboot is not taken for a hang.
 #pragma once
 
@@ -10,7 +10,7 @@
 
 namespace splinit::ueventd {
 
-struct Machine {
+struct DeviceThreadInputs {
   int uevent_socket = -1;
   int state = -1;
   int coldboot_done = -1;  // An eventfd, which is signalled once.
@@ -22,6 +22,6 @@ struct Machine {
 devices::Rules ReadRules();
 
 // Returns only if it cannot go on.
-absl::Status ManageDevices(const Machine& machine);
+absl::Status ManageDevices(const DeviceThreadInputs& inputs);
 
 }  // namespace splinit::ueventd

@@ -18,8 +18,8 @@ void FailUnless(const absl::Status& status) {
   if (!status.ok()) ipc::Daemon::Fail(Std(status.message()));
 }
 
-// In a guest the devices are the host's: the rules are read only to report their mistakes.
-class GuestDevices final : public wire::Devices::Server {
+// In a container the devices are the host's: the rules are read only to report their mistakes.
+class ContainerDevices final : public wire::Devices::Server {
  protected:
   kj::Promise<void> coldboot(ColdbootContext /*context*/) override {
     if (!std::exchange(has_read_rules_, true)) ReadRules();
@@ -30,9 +30,9 @@ class GuestDevices final : public wire::Devices::Server {
   bool has_read_rules_ = false;
 };
 
-class MachineDevices final : public wire::Devices::Server {
+class KernelDevices final : public wire::Devices::Server {
  public:
-  MachineDevices(ipc::Daemon& daemon, NodeCalls node_calls)
+  KernelDevices(ipc::Daemon& daemon, NodeCalls node_calls)
       : daemon_(daemon), node_calls_(std::move(node_calls)) {}
 
  protected:
@@ -53,12 +53,13 @@ class MachineDevices final : public wire::Devices::Server {
       if (eventfd_read(signal, &count) == 0) fulfiller_->fulfill();
       return false;
     }));
-    const Machine machine{.uevent_socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket),
-                          .state = daemon_.Descriptor(ipc::descriptor::kUeventState),
-                          .coldboot_done = signal,
-                          .node_calls = node_calls_,
-                          .boot_arguments = daemon_.welcome().boot_arguments};
-    std::thread([machine] { FailUnless(ManageDevices(machine)); }).detach();
+    const DeviceThreadInputs inputs{
+        .uevent_socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket),
+        .state = daemon_.Descriptor(ipc::descriptor::kUeventState),
+        .coldboot_done = signal,
+        .node_calls = node_calls_,
+        .boot_arguments = daemon_.welcome().boot_arguments};
+    std::thread([inputs] { FailUnless(ManageDevices(inputs)); }).detach();
   }
 
   ipc::Daemon& daemon_;
@@ -70,7 +71,7 @@ class MachineDevices final : public wire::Devices::Server {
 capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
   if (daemon.Descriptor(ipc::descriptor::kUeventSocket) < 0) {
     FailUnless(selinux::KeepCapabilities({CAP_DAC_READ_SEARCH}));
-    return kj::heap<GuestDevices>();
+    return kj::heap<ContainerDevices>();
   }
   // An arena for each short-lived thread would only cost memory.
   mallopt(M_ARENA_MAX, 1);
@@ -84,7 +85,7 @@ capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
   FailUnless(selinux::KeepCapabilities({CAP_MKNOD, CAP_CHOWN, CAP_FOWNER, CAP_DAC_OVERRIDE,
                                         CAP_SETUID, CAP_SETGID, CAP_KILL, CAP_NET_ADMIN,
                                         CAP_SYS_MODULE, CAP_SYS_RAWIO}));
-  return kj::heap<MachineDevices>(daemon, *std::move(node_calls));
+  return kj::heap<KernelDevices>(daemon, *std::move(node_calls));
 }
 
 }  // namespace

@@ -20,7 +20,7 @@ bool ModuleQueue::has_modules() const {
 void ModuleQueue::Add(const std::vector<std::string>& modaliases) {
   if (modaliases.empty()) return;
   const std::lock_guard lock(mutex_);
-  ledger_.Set(Ledger::kModulesPending, 1);
+  database_.Set(DeviceDatabase::kModulesPending, 1);
   if (aliases_.empty()) std::thread(&ModuleQueue::Work, this).detach();
   for (const std::string& alias : modaliases) {
     if (std::find(aliases_.begin(), aliases_.end(), alias) == aliases_.end())
@@ -51,7 +51,7 @@ void ModuleQueue::Work() {
     }
     lock.lock();
   }
-  ledger_.Set(Ledger::kModulesPending, 0);
+  database_.Set(DeviceDatabase::kModulesPending, 0);
   on_idle_();
   emptied_.notify_all();
 }

@@ -10,15 +10,16 @@
 #include <string>
 
 #include "lib/modules/loader.h"
-#include "ueventd/ledger.h"
+#include "ueventd/device_database.h"
 
 namespace splinit::ueventd {
 
 class ModuleQueue {
  public:
   // `on_idle` is called, on the queue's thread, each time that the queue runs empty.
-  ModuleQueue(modules::LoaderOptions options, Ledger& ledger, std::function<void()> on_idle)
-      : options_(std::move(options)), ledger_(ledger), on_idle_(std::move(on_idle)) {}
+  ModuleQueue(modules::LoaderOptions options, DeviceDatabase& database,
+              std::function<void()> on_idle)
+      : options_(std::move(options)), database_(database), on_idle_(std::move(on_idle)) {}
   // Waits until the queue is empty.
   ~ModuleQueue();
 
@@ -31,7 +32,7 @@ class ModuleQueue {
   void Work();
 
   const modules::LoaderOptions options_;
-  Ledger& ledger_;
+  DeviceDatabase& database_;
   const std::function<void()> on_idle_;
   std::unique_ptr<modules::Loader> loader_;
   mutable std::mutex mutex_;

@@ -21,7 +21,7 @@ std::optional<Daemon> ReceiverOf(const model::Request& request) {
   if (std::holds_alternative<model::Load>(request.payload)) return std::nullopt;
   const auto* step = std::get_if<model::Step>(&request.payload);
   if (step == nullptr) return Daemon::kPropertyd;
-  if (step->slot >= model::kLedgerSlots || request.abandoned) return std::nullopt;
+  if (step->slot >= model::kStepSlots || request.abandoned) return std::nullopt;
   return request.vendor ? Daemon::kVendorSubcontextd : Daemon::kSubcontextd;
 }
 

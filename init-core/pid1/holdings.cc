@@ -54,8 +54,9 @@ absl::StatusOr<Holdings> Holdings::Open(const std::vector<std::string>& boot_arg
   RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
   RETURN_IF_ERROR(held.Add(descriptor::kPropertyState, MakeMemory("property-state"), {kPropertyd}));
   RETURN_IF_ERROR(held.Add(descriptor::kUeventState, MakeMemory("uevent-state"), {kUeventd}));
-  RETURN_IF_ERROR(held.Add(descriptor::kLedger, MakeMemory("ledger"), {kSubcontextd}));
-  RETURN_IF_ERROR(held.Add(descriptor::kLedger, MakeMemory("vendor-ledger"), {kVendorSubcontextd}));
+  RETURN_IF_ERROR(held.Add(descriptor::kStepTable, MakeMemory("step-table"), {kSubcontextd}));
+  RETURN_IF_ERROR(
+      held.Add(descriptor::kStepTable, MakeMemory("vendor-step-table"), {kVendorSubcontextd}));
 
   RETURN_IF_ERROR(os::MakeDirectories(os::kNotifyDirectory, 0711));
   RETURN_IF_ERROR(os::MakeDirectories(os::kOutputDirectory, 0700));

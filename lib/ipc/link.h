@@ -23,7 +23,7 @@ inline constexpr char kDefaultRoot[] = "default-root";  // "/" of the default mo
 // For the engine and subcontextd.
 inline constexpr char kOutputDirectory[] = "output-directory";
 // For subcontextd.
-inline constexpr char kLedger[] = "ledger";
+inline constexpr char kStepTable[] = "step-table";
 inline constexpr char kBootstrapNamespace[] = "bootstrap-namespace";
 inline constexpr char kKallsyms[] = "kallsyms";
 // For subcontextd and ueventd.

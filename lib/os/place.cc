@@ -14,7 +14,7 @@ bool OwnsMachine() {
   constexpr ino_t kInitialPidNamespace = 0xEFFFFFFC;
   struct stat info {};
   if (stat("/proc/self/ns/pid", &info) == 0) return info.st_ino == kInitialPidNamespace;
-  // A kernel built without PID namespaces has no guests.
+  // A kernel built without PID namespaces has no containers.
   return errno == ENOENT && Exists("/proc/self/status");
 }
 

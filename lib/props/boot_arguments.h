@@ -24,7 +24,7 @@ class BootArguments {
   // Also the kernel's sources, from `root` + "/proc".
   static BootArguments Read(const std::vector<std::string>& init_arguments,
                             const std::string& root = "");
-  // Read on a kernel of our own. In a guest, the kernel's sources are the host's, and left out.
+  // Read on a kernel of our own. In a container, the kernel's sources are the host's, and left out.
   static BootArguments ForThisPlace(const std::vector<std::string>& init_arguments);
 
   // By whole name, such as "androidboot.slot_suffix" or "root".

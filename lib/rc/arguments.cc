@@ -95,7 +95,6 @@ std::string WithoutExtraSlashes(std::string path) {
 
 absl::StatusOr<FlaggedArgument> ParseFlagged(const Arguments& args, std::string_view flag,
                                              size_t flag_index) {
-  RETURN_IF_ERROR(CheckCount(args));
   if (args.size() == 2) return FlaggedArgument{args[1], false};
   if (args[flag_index] != flag) {
     return Invalid(Quoted(args[flag_index]), " stands where only '", flag, "' may");
@@ -116,7 +115,6 @@ absl::Status CheckOwners(const os::UserDatabase* users, std::string_view user,
 }
 
 absl::StatusOr<model::ProcessSpec> ParseExec(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   model::ProcessSpec process;
   const auto dashes = std::find(args.begin(), args.end(), "--");
   process.args.assign((dashes == args.end() ? args.begin() : dashes) + 1, args.end());
@@ -133,7 +131,6 @@ absl::StatusOr<model::ProcessSpec> ParseExec(const Arguments& args) {
 }
 
 absl::StatusOr<model::Rlimit> ParseRlimit(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args, 3, 3, "RESOURCE SOFT HARD"));
   model::Rlimit limit;
   if (const auto number = text::ParseInteger(args[1], 0, RLIM_NLIMITS - 1); number.ok()) {
     limit.resource = static_cast<int32_t>(*number);
@@ -154,7 +151,6 @@ absl::StatusOr<model::Rlimit> ParseRlimit(const Arguments& args) {
 }
 
 absl::StatusOr<model::Variable> ParseVariable(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args, 2, 2, "NAME VALUE"));
   if (args[1].empty() || args[1].find('=') != std::string::npos) {
     return Invalid(Quoted(args[1]), " cannot name a variable; write '", args[0], " NAME VALUE'");
   }
@@ -181,7 +177,6 @@ absl::StatusOr<MountAllArguments> ParseMountAll(const Arguments& args) {
 }
 
 absl::StatusOr<MkdirArguments> ParseMkdir(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   if (args[1] == "-p") return Invalid("'mkdir' has no -p; make each folder on a line of its own");
   RETURN_IF_ERROR(RequireNames(args, 3, 5));
   MkdirArguments parsed{.path = WithoutExtraSlashes(args[1])};
@@ -212,7 +207,6 @@ absl::StatusOr<MkdirArguments> ParseMkdir(const Arguments& args) {
 }
 
 absl::StatusOr<MountArguments> ParseMount(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   MountArguments parsed{.type = args[1], .source = args[2], .target = args[3]};
   parsed.loop = parsed.source.starts_with("loop@");
   if (parsed.loop) parsed.source.erase(0, parsed.source.find('@') + 1);
@@ -231,19 +225,16 @@ absl::StatusOr<MountArguments> ParseMount(const Arguments& args) {
 }
 
 absl::StatusOr<ChmodArguments> ParseChmod(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   ASSIGN_OR_RETURN(const mode_t mode, text::ParseMode(args[1]));
   return ChmodArguments{mode, args[2]};
 }
 
 absl::StatusOr<ChownArguments> ParseChown(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   RETURN_IF_ERROR(RequireNames(args, 1, args.size() - 1));
   return ChownArguments{args[1], args.size() == 4 ? args[2] : "", args.back()};
 }
 
 absl::StatusOr<WaitArguments> ParseWait(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   WaitArguments parsed{.path = args[1]};
   if (args.size() == 2) return parsed;
   double seconds = -1;
@@ -256,7 +247,6 @@ absl::StatusOr<WaitArguments> ParseWait(const Arguments& args) {
 }
 
 absl::StatusOr<RestoreconArguments> ParseRestorecon(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   RestoreconArguments parsed{.recursive = args[0] == "restorecon_recursive"};
   for (size_t i = 1; i < args.size(); ++i) {
     if (!args[i].starts_with("--")) {
@@ -272,7 +262,6 @@ absl::StatusOr<RestoreconArguments> ParseRestorecon(const Arguments& args) {
 }
 
 absl::StatusOr<InsmodArguments> ParseInsmod(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   const bool force = args[1] == "-f";
   const auto path = args.begin() + (force ? 2 : 1);
   if (path == args.end()) return Invalid("no module follows -f");
@@ -293,24 +282,20 @@ absl::StatusOr<FlaggedArgument> ParseClassRestart(const Arguments& args) {
 
 absl::StatusOr<int> ParseSysclktz(const Arguments& args) {
   constexpr int kKernelLimit = 15 * 60;
-  RETURN_IF_ERROR(CheckCount(args));
   return text::ParseInteger(args[1], -kKernelLimit, kKernelLimit);
 }
 
 absl::StatusOr<int> ParseLoglevel(const Arguments& args) {
-  RETURN_IF_ERROR(CheckCount(args));
   return text::ParseInteger(args[1], 0, 7);
 }
 
 absl::StatusOr<bool> ParseBootchart(const Arguments& args) {
   static constexpr Choice<bool> kModes[] = {{"start", true}, {"stop", false}};
-  RETURN_IF_ERROR(CheckCount(args));
   return Choose(args[1], kModes, "argument");
 }
 
 absl::StatusOr<bool> ParseApexConfig(const Arguments& args) {
   static constexpr Choice<bool> kFlags[] = {{"--bootstrap", true}};
-  RETURN_IF_ERROR(CheckCount(args));
   if (args.size() == 1) return false;
   return Choose(args[1], kFlags, "flag");
 }

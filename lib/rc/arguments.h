@@ -1,6 +1,6 @@
 // Arguments of commands, for those who run them and those who check them. Each function takes the
-// whole command, keyword first and properties expanded, checks the number of arguments too, and
-// makes no system call. Users and groups stay names.
+// whole command, keyword first and properties expanded, with as many arguments as its row in
+// keywords.cc allows, and makes no system call. Users and groups stay names.
 #pragma once
 
 #include <sys/types.h>
@@ -9,18 +9,18 @@
 #include <string>
 #include <vector>
 
+#include <span>
 #include "lib/os/status.h"
 #include "lib/os/users.h"
-#include "lib/rc/keywords.h"
 #include "protocol/config.model.h"
 
 namespace splinit::rc {
 
+// A command or an option, keyword first.
+using Arguments = std::vector<std::string>;
+
 // A primary group and 32 others.
 inline constexpr size_t kMaxGroups = 33;
-
-// Whether any command is well-formed. Looks up users and groups, if `users` is given.
-absl::Status CheckArguments(const Arguments& args, const os::UserDatabase* users = nullptr);
 
 // Whether a user and groups exist. Empty names, and all names without a database, pass. An
 // unknown name gives absl::IsNotFound.

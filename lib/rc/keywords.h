@@ -9,11 +9,9 @@
 
 #include "lib/os/status.h"
 #include "lib/os/users.h"
+#include "lib/rc/arguments.h"
 
 namespace splinit::rc {
-
-// A command or an option, keyword first.
-using Arguments = std::vector<std::string>;
 
 inline constexpr size_t kUnbounded = SIZE_MAX;
 
@@ -54,5 +52,8 @@ const CommandKeyword* FindCommand(std::string_view name);
 absl::Status CheckCount(const Arguments& args, size_t min, size_t max, std::string_view usage);
 // The same for a command, by its row.
 absl::Status CheckCount(const Arguments& args);
+
+// Whether any command is well-formed. Looks up users and groups, if `users` is given.
+absl::Status CheckArguments(const Arguments& args, const os::UserDatabase* users = nullptr);
 
 }  // namespace splinit::rc

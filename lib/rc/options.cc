@@ -8,6 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "lib/rc/arguments.h"
 #include "lib/rc/choices.h"
+#include "lib/rc/keywords.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
 #include "lib/text/numbers.h"

@@ -16,7 +16,7 @@ inline constexpr char kInitContext[] = "u:r:init:s0";
 inline constexpr char kVendorInitContext[] = "u:r:vendor_init:s0";
 inline constexpr char kMountPoint[] = "/sys/fs/selinux";
 
-// True when the kernel is ours and has a policy. In a guest the policy is the host's: false.
+// True when the kernel is ours and has a policy. In a container the policy is the host's: false.
 bool IsEnabled();
 bool IsEnforcing();
 

@@ -6,7 +6,7 @@ namespace splinit::engine {
 namespace {
 
 // A step gets a slot while fewer than this many are in use. Signals never hang.
-constexpr size_t kSignalSlotLimit = model::kLedgerSlots;
+constexpr size_t kSignalSlotLimit = model::kStepSlots;
 constexpr size_t kCommandSlotLimit = kSignalSlotLimit - 32;
 constexpr size_t kLaunchSlotLimit = kCommandSlotLimit - 128;
 // Commands in flight, beyond which one waits. A hung batch of the queue leaves room for `onrestart`

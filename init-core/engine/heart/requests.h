@@ -14,8 +14,8 @@ model::Request& Issue(Machine& machine, model::Request request);
 // Removes an answered request. Nothing if it was answered before.
 std::optional<model::Request> TakeRequest(Machine& machine, uint64_t id);
 
-// Launches and signals queue up for a slot in the ledger. For a command, check first. The slots are
-// rationed, so that steps of one kind that hang leave some for the other kinds.
+// Launches and signals queue up for a slot in the step table. For a command, check first. The slots
+// are rationed, so that steps of one kind that hang leave some for the other kinds.
 model::Request& IssueStep(Machine& machine, model::Step step, model::Request request = {});
 // `runner` is 0 for a command that belongs to none.
 bool HasSlotForCommand(const Machine& machine, uint64_t runner);

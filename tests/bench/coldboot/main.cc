@@ -22,9 +22,9 @@ namespace {
 
 absl::Status Coldboot() {
   ASSIGN_OR_RETURN(const os::UniqueFd socket, devices::OpenUeventSocket());
-  ueventd::Machine machine{.uevent_socket = socket.get(),
-                           .state = memfd_create("state", 0),
-                           .coldboot_done = eventfd(0, 0)};
+  ueventd::DeviceThreadInputs machine{.uevent_socket = socket.get(),
+                                      .state = memfd_create("state", 0),
+                                      .coldboot_done = eventfd(0, 0)};
   ASSIGN_OR_RETURN(machine.node_calls, ueventd::NodeCalls::ForKernel());
   os::SetLogLevel(os::LogLevel::kWarning);
   std::thread([&] {

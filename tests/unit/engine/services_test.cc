@@ -247,7 +247,7 @@ TEST(Services, AHungCommandHoldsNeitherRestartsNorControl) {
   EXPECT_EQ(world.control_results, Lines{""});
 }
 
-TEST(Services, MoreHungCommandsThanLedgerSlotsHoldOnlyThemselves) {
+TEST(Services, MoreHungCommandsThanStepSlotsHoldOnlyThemselves) {
   std::string script = "service other /run\non property:go=1\n write /m queue\n";
   script += "on shutdown\n write /m bye\n";
   for (int service = 0; service < 6; ++service) {
@@ -270,7 +270,7 @@ TEST(Services, MoreHungCommandsThanLedgerSlotsHoldOnlyThemselves) {
   EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
 }
 
-TEST(Services, MoreHungLaunchesThanLedgerSlotsHoldNoSignal) {
+TEST(Services, MoreHungLaunchesThanStepSlotsHoldNoSignal) {
   std::string script = "service other /run\n";
   for (int i = 0; i < 1100; ++i) script += Cat("service s", i, " /hang\n");
   World world(WithVerbs(script));
@@ -317,7 +317,7 @@ TEST(Services, ReadinessIsBelievedFromItsOwnProcessesAndEndsWithTheProcess) {
   EXPECT_EQ(world.Property("init.svc_ready.s"), "0");
 }
 
-TEST(Services, MoreServicesThanLedgerSlotsAllStartInOrder) {
+TEST(Services, MoreServicesThanStepSlotsAllStartInOrder) {
   std::string services;
   for (int i = 0; i < 1100; ++i) services += Cat("service s", i, " /run\n");
   World world(WithVerbs(services));

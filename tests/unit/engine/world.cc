@@ -56,7 +56,7 @@ bool World::CanAnswer(const model::Request& request) const {
   if (step != nullptr) {
     const auto* command = std::get_if<model::RunCommand>(&step->payload);
     if (Hangs(*step) || !answers_steps) return false;
-    if (step->slot >= model::kLedgerSlots || (command && command->args.back() == "hang"))
+    if (step->slot >= model::kStepSlots || (command && command->args.back() == "hang"))
       return false;
   }
   for (const auto& [id, earlier] : state().requests) {

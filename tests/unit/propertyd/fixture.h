@@ -3,13 +3,13 @@
 #include <sys/mman.h>
 
 #include "lib/props/contexts.h"
-#include "propertyd/database.h"
+#include "propertyd/store/database.h"
 #include "tests/boot/harness.h"
 
 namespace splinit::propertyd {
 
 // What outlives a propertyd, in a temporary folder.
-struct Machine {
+struct SavedState {
   std::string directory() const { return root / "areas"; }
 
   // As the next propertyd does.

@@ -8,7 +8,8 @@
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "lib/props/client.h"
-#include "propertyd/server.h"
+#include "propertyd/service/service.h"
+#include "propertyd/socket/server.h"
 #include "tests/unit/propertyd/fixture.h"
 
 namespace splinit::propertyd {
@@ -37,15 +38,15 @@ class Serving : public testing::Test {
  protected:
   Serving() { Restart(); }
 
-  void Restart(os::Nanos patience = 3600 * os::kSecond) {
+  void Restart(os::Nanos timeout = 3600 * os::kSecond) {
     server_.reset();
     service_.reset();
-    database_ = machine_.Open();
+    database_ = saved_.Open();
     const uid_t me = geteuid();
     service_.emplace(*database_,
                      Access({{"*", false, me}, {"ctl.", false, me}, {"sys.powerctl", false, me}}),
-                     machine_.root.path());
-    server_.emplace(*service_, listener_.get(), system_listener_.get(), patience);
+                     saved_.root.path());
+    server_.emplace(*service_, listener_.get(), system_listener_.get(), timeout);
   }
 
   void Settle() {
@@ -62,7 +63,7 @@ class Serving : public testing::Test {
   }
 
   os::UniqueFd Send(const std::string& bytes, const char* socket = "socket") {
-    os::UniqueFd client = *os::ConnectSocket(machine_.root / socket);
+    os::UniqueFd client = *os::ConnectSocket(saved_.root / socket);
     EXPECT_TRUE(os::WriteAll(client.get(), bytes).ok());
     Settle();
     return client;
@@ -89,11 +90,11 @@ class Serving : public testing::Test {
   }
   std::string_view Get(const char* name) { return database_->store().Get(name); }
 
-  Machine machine_{
+  SavedState saved_{
       .contexts = "number u:r:n exact int\n",
       .defaults = {{"ro.a", {{"0", {"/system/build.prop", 3}}, {"1", {"/vendor/build.prop", 4}}}}}};
-  os::UniqueFd listener_ = *os::ListenSocket(machine_.root / "socket", 0600);
-  os::UniqueFd system_listener_ = *os::ListenSocket(machine_.root / "system", 0600);
+  os::UniqueFd listener_ = *os::ListenSocket(saved_.root / "socket", 0600);
+  os::UniqueFd system_listener_ = *os::ListenSocket(saved_.root / "system", 0600);
   std::unique_ptr<Database> database_;
   std::optional<Service> service_;
   std::optional<Server> server_;
@@ -168,12 +169,12 @@ TEST_F(Serving, SilentClientsDelayNobodyAndAreBounded) {
   };
   std::vector<os::UniqueFd> silent(2000);
   for (os::UniqueFd& client : silent) client = Send("");
-  EXPECT_EQ(still_open(silent), Server::kMaxStragglers);
+  EXPECT_EQ(still_open(silent), Server::kMaxSlowClients);
 
   std::vector<os::UniqueFd> wordy(100);
   for (os::UniqueFd& client : wordy)
     client = Send(Words({0x00020001, 65535}) + std::string(60000, 'x'));
-  EXPECT_EQ(still_open(wordy), Server::kMaxStragglerBytes / 60000);
+  EXPECT_EQ(still_open(wordy), Server::kMaxSlowClientBytes / 60000);
   EXPECT_EQ(Ask(SetMessage("a", "1")), Words({0}));
 }
 
@@ -293,7 +294,7 @@ TEST_F(Serving, RelabellingIsForClientsWithWholePathsAndIsBounded) {
 TEST_F(Serving, OurClientRetriesAndItsSetHappensOnce) {
   for (const bool committed : {false, true}) {
     const std::string name = Cat("ro.retried", committed);
-    const std::string path = machine_.root / "socket";
+    const std::string path = saved_.root / "socket";
     auto result =
         std::async(std::launch::async, [&] { return props::Set(name, "1", path.c_str()); });
     {
@@ -302,7 +303,7 @@ TEST_F(Serving, OurClientRetriesAndItsSetHappensOnce) {
       const os::UniqueFd connection(accept(listener_.get(), nullptr, nullptr));
       ASSERT_TRUE(IsReadable(connection.get(), 60'000));
       const uint64_t token = ParseRequest(ReplyTo(connection)).token;
-      database_->receipts().Write(database_->log().next_sequence(), getpid(), token, true);
+      database_->pending_replies().Add(database_->log().next_sequence(), getpid(), token, true);
       ASSERT_TRUE(database_->store().Reserve(name, "1").ok());
       if (committed) database_->Commit({.name = name, .value = "1"});
     }
@@ -326,13 +327,13 @@ TEST_F(Serving, PersistentSetsShareASyncAndHoldUpNoOthers) {
   FinishDiskTask();
   FinishDiskTask();
   for (const os::UniqueFd& client : clients) EXPECT_EQ(ReplyTo(client), Words({0}));
-  EXPECT_EQ(PersistentFile(machine_.root / "data/property").Load(true).size(), 20U);
+  EXPECT_EQ(PersistentFile(saved_.root / "data/property").Load(true).size(), 20U);
 }
 
 TEST_F(Serving, APersistentSetThatCannotBeSavedChangesNothing) {
   LoadPersistent();
   TakeChanges();
-  machine_.root.Add({"data", "no folder"});
+  saved_.root.Add({"data", "no folder"});
   const os::UniqueFd client = Send(SetMessage("persist.a", "1"));
   service_->SetForEngine({1, "persist.a", "2"});
   FinishDiskTask();
@@ -343,14 +344,14 @@ TEST_F(Serving, APersistentSetThatCannotBeSavedChangesNothing) {
 }
 
 TEST_F(Serving, AFileThatIsDamagedAfterARestartIsRebuiltWithoutTheDefaults) {
-  PersistentFile file(machine_.root / "data/property");
+  PersistentFile file(saved_.root / "data/property");
   ASSERT_TRUE(file.Save({{"persist.loaded", "1"}}).ok());
   service_->SetForEngine({1, "persist.default", "0"});
   LoadPersistent();
   service_->SetForEngine({2, "persist.before", "2"});
   FinishDiskTask();
   Restart();
-  machine_.root.Add({"data/property/persistent_properties", "garbage"});
+  saved_.root.Add({"data/property/persistent_properties", "garbage"});
   service_->SetForEngine({3, "persist.after", "3"});
   FinishDiskTask();
   EXPECT_EQ(file.Load(true),
@@ -358,7 +359,7 @@ TEST_F(Serving, AFileThatIsDamagedAfterARestartIsRebuiltWithoutTheDefaults) {
 }
 
 TEST_F(Serving, LoadingReplacesDefaultsAndFiresOnce) {
-  ASSERT_TRUE(PersistentFile(machine_.root / "data/property")
+  ASSERT_TRUE(PersistentFile(saved_.root / "data/property")
                   .Save({{"persist.a", "saved"}, {"next_boot.sys.powerctl", "reboot"}})
                   .ok());
   service_->SetForEngine({1, "persist.a", "default"});

@@ -6,10 +6,11 @@
 #include <csignal>
 
 #include "lib/os/files.h"
-#include "propertyd/access.h"
-#include "propertyd/derived.h"
-#include "propertyd/devices.h"
-#include "propertyd/persistent_file.h"
+#include "propertyd/access/access.h"
+#include "propertyd/persistence/persistent_file.h"
+#include "propertyd/sources/derived.h"
+#include "propertyd/sources/devices.h"
+#include "propertyd/sources/loader.h"
 #include "tests/unit/propertyd/fixture.h"
 
 namespace splinit::propertyd {

@@ -26,13 +26,13 @@ void Put(Database& database, const std::string& name, const std::string& value) 
 }
 
 // Without the index, a reader walks the trees as bionic does.
-void RemoveIndex(const Machine& machine) {
-  ASSERT_EQ(unlink((machine.root / "areas/splinit_index").c_str()), 0);
+void RemoveIndex(const SavedState& saved) {
+  ASSERT_EQ(unlink((saved.root / "areas/splinit_index").c_str()), 0);
 }
 
 TEST(Areas, HoldTheSpecifiedBytes) {
-  const Machine machine{.area_size = 1024};
-  const auto database = machine.Open();
+  const SavedState saved{.area_size = 1024};
+  const auto database = saved.Open();
   const std::string long_value(100, 'L');
   Put(*database, "ro.a", "1");
   Put(*database, "ro.bb", long_value);
@@ -54,15 +54,15 @@ TEST(Areas, HoldTheSpecifiedBytes) {
       Padded(long_value, 104) +                                           // 392
       Words({1, 520, 0, 0, 0}) + Padded("x", 4) +                         // 496
       Words({7U << 24 | 2}) + Padded("goodbye", 92) + Padded("x", 4);     // 520
-  EXPECT_EQ(machine.root.Read("areas/u:object_r:default_prop:s0"), Padded(expected, 1024));
-  EXPECT_EQ(machine.root.Read("areas/properties_serial"),
+  EXPECT_EQ(saved.root.Read("areas/u:object_r:default_prop:s0"), Padded(expected, 1024));
+  EXPECT_EQ(saved.root.Read("areas/properties_serial"),
             Padded(Words({112, 4, 0x504f5250, 0xfc6ed0ab}), 1024));
-  EXPECT_EQ(props::Reader(machine.directory()).Get("ro.bb"), long_value);
+  EXPECT_EQ(props::Reader(saved.directory()).Get("ro.bb"), long_value);
 }
 
 TEST(Areas, TheIndexAndTheTreesAgree) {
-  const Machine machine{.contexts = "n1. u:r:one\nn2. u:r:two\n"};
-  auto database = machine.Open();
+  const SavedState saved{.contexts = "n1. u:r:one\nn2. u:r:two\n"};
+  auto database = saved.Open();
   std::map<std::string, std::string> expected;
   std::mt19937 random(7);
   for (int i = 0; i < 3000; ++i) {
@@ -71,11 +71,11 @@ TEST(Areas, TheIndexAndTheTreesAgree) {
         Cat("n", random() % 3, ".", i < 900 ? i * 3 : static_cast<int>(random() % 3000));
     if (random() % 8 == 0) name += ".sub";
     Put(*database, name, expected[name] = Cat(i));
-    if (i == 2000) database = machine.Open();
+    if (i == 2000) database = saved.Open();
   }
   for (const bool with_index : {true, false}) {
-    if (!with_index) RemoveIndex(machine);
-    const props::Reader reader(machine.directory());
+    if (!with_index) RemoveIndex(saved);
+    const props::Reader reader(saved.directory());
     std::map<std::string, std::string> listed;
     reader.ForEach(
         [&](auto name, auto value, uint32_t) { EXPECT_TRUE(listed.emplace(name, value).second); });
@@ -86,8 +86,8 @@ TEST(Areas, TheIndexAndTheTreesAgree) {
 }
 
 TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
-  const Machine machine{.contexts = "other. u:r:other\n", .area_size = 1024};
-  const auto database = machine.Open();
+  const SavedState saved{.contexts = "other. u:r:other\n", .area_size = 1024};
+  const auto database = saved.Open();
   int count = 0;
   while (database->store().Reserve(Cat("p", count), "v").ok())
     Put(*database, Cat("p", count++), "v");
@@ -101,9 +101,9 @@ TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
 }
 
 TEST(Areas, ReadersSeeNoTornValueAndWaitersWake) {
-  const Machine machine;
-  const auto database = machine.Open();
-  const props::Reader reader(machine.directory());
+  const SavedState saved;
+  const auto database = saved.Open();
+  const props::Reader reader(saved.directory());
   ASSERT_TRUE(reader.Open().ok());
   // A value's letter gives its length. Two properties share the area's one backup.
   const auto value_for = [](int n) {
@@ -152,12 +152,12 @@ void CopySparse(int from, int to) {
 }
 
 // Commits `entry` in a child, one instruction at a time. Whenever what it shares has changed,
-// `check` gets a copy: the machine as it would be had the child died there.
-void AtEachDeath(const Machine& machine, Database& database, const ChangeLog::Entry& entry,
-                 const std::function<void(const Machine&)>& check) {
+// `check` gets a copy: the state as it would be had the child died there.
+void AtEachDeath(const SavedState& saved, Database& database, const ChangeLog::Entry& entry,
+                 const std::function<void(const SavedState&)>& check) {
   std::map<std::string, os::UniqueFd> files;
-  for (const std::string& name : os::ListDirectory(machine.directory()).value_or(test::Words())) {
-    files[name] = *os::Open(machine.root / ("areas/" + name), O_RDONLY);
+  for (const std::string& name : os::ListDirectory(saved.directory()).value_or(test::Words())) {
+    files[name] = *os::Open(saved.root / ("areas/" + name), O_RDONLY);
   }
   const pid_t child = fork();
   if (child == 0) {
@@ -168,11 +168,11 @@ void AtEachDeath(const Machine& machine, Database& database, const ChangeLog::En
   std::vector<Extents> last;
   int status = 0;
   while (waitpid(child, &status, 0) == child && WIFSTOPPED(status)) {
-    std::vector<Extents> now = {ReadExtents(machine.state.get())};
+    std::vector<Extents> now = {ReadExtents(saved.state.get())};
     for (const auto& [name, fd] : files) now.push_back(ReadExtents(fd.get()));
     if (now != last) {
-      const Machine copy;
-      CopySparse(machine.state.get(), copy.state.get());
+      const SavedState copy;
+      CopySparse(saved.state.get(), copy.state.get());
       for (const auto& [name, fd] : files) {
         copy.root.Add({"areas/" + name, ""});
         CopySparse(fd.get(), os::Open(copy.root / ("areas/" + name), O_WRONLY)->get());
@@ -190,17 +190,17 @@ class Death : public testing::TestWithParam<std::pair<const char*, std::string>>
 TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
   const std::string name = GetParam().first;
   const std::string value = GetParam().second;
-  const Machine machine{.contexts = "fresh. u:r:fresh\n", .area_size = 4096};
-  const auto database = machine.Open();
+  const SavedState saved{.contexts = "fresh. u:r:fresh\n", .area_size = 4096};
+  const auto database = saved.Open();
   for (const char* earlier : {"1", "2", "3", "the old value"}) Put(*database, "a.old", earlier);
-  const std::optional<std::string> before = props::Reader(machine.directory()).Find(name);
+  const std::optional<std::string> before = props::Reader(saved.directory()).Find(name);
   ASSERT_TRUE(database->store().Reserve(name, value).ok());
 
   int whole = 0;
   int absent = 0;
   const ChangeLog::Entry entry{
       .name = name, .value = value, .source = database->origins().Place("new")};
-  AtEachDeath(machine, *database, entry, [&](const Machine& dead) {
+  AtEachDeath(saved, *database, entry, [&](const SavedState& dead) {
     const props::Reader reader(dead.directory());
     const std::optional<std::string> meanwhile = reader.Find(name);
     EXPECT_THAT(meanwhile, AnyOf(before, std::optional(value)));
@@ -234,28 +234,28 @@ INSTANTIATE_TEST_SUITE_P(Commits, Death,
                                          std::pair("ro.long", std::string(100, 'L'))));
 
 TEST(FirstLoad, StartsAfreshAfterADeathAndOnlyThen) {
-  Machine machine{.defaults = {{"ro.a", {{"first", {"/p", 1}}}}}};
-  machine.root.Add({"areas/u:object_r:default_prop:s0", "half"});
-  machine.root.Add({"areas/property_info.new", "half"});
-  ASSERT_EQ(pwrite(machine.state.get(), "half", 4, 64), 4);
-  EXPECT_EQ(machine.Open()->store().Get("ro.a"), "first");
+  SavedState saved{.defaults = {{"ro.a", {{"first", {"/p", 1}}}}}};
+  saved.root.Add({"areas/u:object_r:default_prop:s0", "half"});
+  saved.root.Add({"areas/property_info.new", "half"});
+  ASSERT_EQ(pwrite(saved.state.get(), "half", 4, 64), 4);
+  EXPECT_EQ(saved.Open()->store().Get("ro.a"), "first");
 
   // A death just before the last step.
-  ASSERT_EQ(rename((machine.root / "areas/property_info").c_str(),
-                   (machine.root / "areas/property_info.new").c_str()),
+  ASSERT_EQ(rename((saved.root / "areas/property_info").c_str(),
+                   (saved.root / "areas/property_info.new").c_str()),
             0);
-  machine.defaults["ro.a"][0].value = "second";
-  machine.Open();
-  EXPECT_EQ(props::Reader(machine.directory()).Get("ro.a"), "first");
+  saved.defaults["ro.a"][0].value = "second";
+  saved.Open();
+  EXPECT_EQ(props::Reader(saved.directory()).Get("ro.a"), "first");
 }
 
 TEST(SavedState, DoesNotGrowWithTheNumberOfSets) {
-  const Machine machine;
-  const auto database = machine.Open();
+  const SavedState saved;
+  const auto database = saved.Open();
   const auto blocks_after = [&](int sets) {
     for (int i = 0; i < sets; ++i) Put(*database, Cat("p", i % 10), Cat(i));
     struct stat info {};
-    fstat(machine.state.get(), &info);
+    fstat(saved.state.get(), &info);
     return info.st_blocks;
   };
   const auto early = blocks_after(100);
@@ -263,8 +263,8 @@ TEST(SavedState, DoesNotGrowWithTheNumberOfSets) {
 }
 
 TEST(VendorTriggers, NeedAPropertyThatVendorInitMayRead) {
-  const Machine machine{.contexts = "open. u:r:open\n"};
-  const auto database = machine.Open();
+  const SavedState saved{.contexts = "open. u:r:open\n"};
+  const auto database = saved.Open();
   model::Scripts scripts;
   for (const char* name : {"open.a", "persist.vendor.a", "ro.boot.a", "secret"}) {
     scripts.actions.push_back({.where = {"/v.rc", 7}, .conditions = {{name, "1"}}, .vendor = true});
@@ -272,7 +272,7 @@ TEST(VendorTriggers, NeedAPropertyThatVendorInitMayRead) {
   scripts.actions.push_back({.conditions = {{"secret", "1"}}});
   const auto drop = [&] {
     engine::DropUnexportedTriggers(
-        props::Reader(machine.directory()),
+        props::Reader(saved.directory()),
         [](const std::string& context) { return context == "u:r:open"; }, scripts);
     return scripts.actions.size();
   };

@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 
 #include "lib/rc/arguments.h"
+#include "lib/rc/keywords.h"
 
 namespace splinit::rc {
 namespace {

@@ -1,4 +1,4 @@
-#include "subcontextd/dispatcher.h"
+#include "subcontextd/dispatch/dispatcher.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "lib/os/unique_fd.h"
-#include "subcontextd/command.h"
+#include "subcontextd/dispatch/step_status.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -33,7 +33,7 @@ model::Step SignalStep(uint64_t id) {
 }
 
 // Notes the order in which steps begin, and holds those that are told to hang.
-class DispatcherTest : public testing::Test, public Effects {
+class DispatcherTest : public testing::Test, public StepExecutor {
  protected:
   DispatcherTest() { Restart(); }
   ~DispatcherTest() override {
@@ -43,8 +43,8 @@ class DispatcherTest : public testing::Test, public Effects {
 
   void Restart() {
     dispatcher_.reset();
-    ledger_.emplace(*Ledger::Open(memory_.get()));
-    dispatcher_.emplace(*ledger_, *this, 2, [] {});
+    step_table_.emplace(*StepTable::Open(memory_.get()));
+    dispatcher_.emplace(*step_table_, *this, 2, [] {});
   }
 
   absl::Status Begin(uint64_t id) {
@@ -58,7 +58,7 @@ class DispatcherTest : public testing::Test, public Effects {
     outcome.environment = exports_;
     return Begin(step.id);
   }
-  absl::Status Launch(const model::Step& step, Record& record, Turn turn,
+  absl::Status Launch(const model::Step& step, Record& record, LaunchTicket turn,
                       model::Outcome& outcome) override {
     if (record.progress.pid != 0) {
       outcome.pid = record.progress.pid;
@@ -82,7 +82,7 @@ class DispatcherTest : public testing::Test, public Effects {
   }
   std::vector<model::Outcome> Collect(const std::shared_ptr<Dispatcher::Call>& call, size_t count) {
     while (dispatcher_->CountFinished(*call) < count) {
-      dispatcher_->Nudge();
+      dispatcher_->ReplaceHungLaunchers();
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
     return dispatcher_->TakeOutcomes(*call);
@@ -98,12 +98,12 @@ class DispatcherTest : public testing::Test, public Effects {
   absl::Status answer_;
   std::vector<model::Variable> exports_;
 
-  os::UniqueFd memory_{memfd_create("ledger", MFD_CLOEXEC)};
-  std::optional<Ledger> ledger_;
+  os::UniqueFd memory_{memfd_create("step_table", MFD_CLOEXEC)};
+  std::optional<StepTable> step_table_;
   std::optional<Dispatcher> dispatcher_;
 };
 
-TEST_F(DispatcherTest, FinishedStepsAreAnsweredFromTheLedgerAfterARestart) {
+TEST_F(DispatcherTest, FinishedStepsAreAnsweredFromTheStepTableAfterARestart) {
   const std::vector<model::Step> steps = {SignalStep(0), CommandStep(1), LaunchStep(2)};
   const auto first = RunAll(steps);
   EXPECT_EQ(first[2].pid, 1002);
@@ -166,9 +166,9 @@ TEST_F(DispatcherTest, AbandonedCommandsThatHaveNotStartedAreSkipped) {
 }
 
 TEST_F(DispatcherTest, ACommandCaughtByADeathIsTriedAFewTimes) {
-  ledger_->Claim(1, 1).progress.attempts = 3;
-  ledger_->Claim(2, 2).progress.attempts = 4;
-  ledger_->Claim(3, 3).progress.attempts = 4;
+  step_table_->Claim(1, 1).progress.attempts = 3;
+  step_table_->Claim(2, 2).progress.attempts = 4;
+  step_table_->Claim(3, 3).progress.attempts = 4;
   const auto outcomes = RunAll({CommandStep(1), CommandStep(2), CommandStep(3, "wait")});
   EXPECT_THAT(begun_, ElementsAre(1, 3));
   EXPECT_EQ(outcomes[1].result, Result::kFailed);
@@ -176,7 +176,7 @@ TEST_F(DispatcherTest, ACommandCaughtByADeathIsTriedAFewTimes) {
 }
 
 TEST_F(DispatcherTest, ALaunchThatMadeItsProcessIsNeverGivenUp) {
-  Record& record = ledger_->Claim(1, 1);
+  Record& record = step_table_->Claim(1, 1);
   record.progress.attempts = 200;
   record.progress.pid = 77;
   EXPECT_EQ(RunAll({LaunchStep(1)})[0].pid, 77);
@@ -187,7 +187,7 @@ TEST_F(DispatcherTest, LaunchesKeepTheirOrder) {
   std::iota(ids.begin(), ids.end(), 0);
   std::vector<model::Step> steps;
   for (const uint64_t id : ids) steps.push_back(LaunchStep(id));
-  // Without Nudge, and so without new threads.
+  // Without ReplaceHungLaunchers, and so without new threads.
   const auto call = dispatcher_->Submit(steps);
   AwaitBegun(ids.size());
   const std::lock_guard lock(mutex_);
@@ -202,7 +202,7 @@ TEST_F(DispatcherTest, HungLaunchesAreOvertaken) {
 }
 
 TEST_F(DispatcherTest, AMalformedStepFails) {
-  const auto outcomes = RunAll({CommandStep(model::kLedgerSlots), {.id = 1}});
+  const auto outcomes = RunAll({CommandStep(model::kStepSlots), {.id = 1}});
   EXPECT_THAT(outcomes, testing::Each(Field(&model::Outcome::result, Result::kFailed)));
   EXPECT_THAT(begun_, ElementsAre());
 }

@@ -4,9 +4,9 @@
 
 #include "lib/os/files.h"
 #include "lib/rc/keywords.h"
-#include "subcontextd/cgroup_config.h"
-#include "subcontextd/commands.h"
-#include "subcontextd/diagnosis.h"
+#include "subcontextd/cgroups/config.h"
+#include "subcontextd/commands/commands.h"
+#include "subcontextd/launch/exec_errors.h"
 
 namespace splinit::subcontextd {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_split.h"
 #include "lib/os/sockets.h"
-#include "tests/unit/ueventd/fake_machine.h"
+#include "tests/unit/ueventd/fake_system.h"
 
 namespace splinit::test {
 namespace {
@@ -70,46 +70,46 @@ TEST(NodePath, FollowsAndroidsDefaultsAndStaysInsideDev) {
   EXPECT_EQ(path_of("sound", "", &by_name), "refused");
 }
 
-Words LinksOf(const FakeSysfs& machine, const devices::Uevent& event,
+Words LinksOf(const FakeSysfs& fake, const devices::Uevent& event,
               const devices::BootDevices& boot) {
   Words paths;
-  for (const auto& link : devices::BlockLinks(event, "node", machine.sysfs(), boot)) {
+  for (const auto& link : devices::BlockLinks(event, "node", fake.sysfs(), boot)) {
     paths.push_back(link.path);
   }
   return paths;
 }
 
 TEST(BlockLinks, OfPciAndXenDisks) {
-  const FakeSysfs machine;
+  const FakeSysfs fake;
   const auto boot =
       devices::BootDevices::Parse("x,pci0000:00/0000:00:04.0", "", "vda,metadata;vdb,b");
   EXPECT_THAT(
-      LinksOf(machine,
+      LinksOf(fake,
               {.path = "/devices/pci0000:00/0000:00:04.0/virtio1/block/vda", .device_name = "vda"},
               boot),
       ElementsAre("/dev/block/by-name/vda", "/dev/block/by-name/metadata",
                   "/dev/block/pci/pci0000:00/0000:00:04.0/vda"));
   EXPECT_THAT(
-      LinksOf(machine, {.path = "/devices/vbd-768/block/xvda/xvda1", .partition_name = "a"}, boot),
+      LinksOf(fake, {.path = "/devices/vbd-768/block/xvda/xvda1", .partition_name = "a"}, boot),
       ElementsAre("/dev/block/vbd/768/by-name/a", "/dev/block/vbd/768/xvda1"));
-  EXPECT_THAT(LinksOf(machine, {.path = "/devices/virtual/block/loop0"}, boot), IsEmpty());
+  EXPECT_THAT(LinksOf(fake, {.path = "/devices/virtual/block/loop0"}, boot), IsEmpty());
 }
 
 TEST(BlockLinks, APartitionUuidSinglesOutOneDiskOfAController) {
-  const FakeSysfs machine;
-  machine.Plug("/devices/platform/ufs/0:0:0:0", "bus/scsi");
-  machine.Plug("/devices/platform/ufs/0:0:0:1", "bus/scsi");
+  const FakeSysfs fake;
+  fake.Plug("/devices/platform/ufs/0:0:0:0", "bus/scsi");
+  fake.Plug("/devices/platform/ufs/0:0:0:1", "bus/scsi");
   const devices::Uevent first{.path = "/devices/platform/ufs/0:0:0:0/block/sda/sda1",
                               .partition_name = "a"};
   const devices::Uevent second{.path = "/devices/platform/ufs/0:0:0:1/block/sdb/sdb1",
                                .partition_name = "b",
                                .partition_uuid = "12-ab"};
   auto boot = devices::BootDevices::Parse("ufs", "12-AB", "");
-  EXPECT_FALSE(boot.Learn(first, machine.sysfs()));
-  EXPECT_TRUE(boot.Learn(second, machine.sysfs()));
-  EXPECT_THAT(LinksOf(machine, first, boot), ElementsAre("/dev/block/scsi/ufs/0:0:0:0/by-name/a",
-                                                         "/dev/block/scsi/ufs/0:0:0:0/sda1"));
-  EXPECT_THAT(LinksOf(machine, second, boot), testing::Contains("/dev/block/by-name/b"));
+  EXPECT_FALSE(boot.Learn(first, fake.sysfs()));
+  EXPECT_TRUE(boot.Learn(second, fake.sysfs()));
+  EXPECT_THAT(LinksOf(fake, first, boot), ElementsAre("/dev/block/scsi/ufs/0:0:0:0/by-name/a",
+                                                      "/dev/block/scsi/ufs/0:0:0:0/sda1"));
+  EXPECT_THAT(LinksOf(fake, second, boot), testing::Contains("/dev/block/by-name/b"));
 }
 
 TEST(Pattern, HasAndroidsWildcards) {

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "lib/rc/arguments.h"
+#include "lib/rc/keywords.h"
 #include "lib/rc/mistakes.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"

@@ -1,0 +1,61 @@
+#include "propertyd/sources/devices.h"
+
+#include <algorithm>
+
+#include "lib/os/files.h"
+#include "lib/props/validate.h"
+#include "lib/text/lines.h"
+
+namespace splinit::propertyd {
+namespace {
+
+std::optional<std::string> FirstIn(const std::string& folder) {
+  const auto names = os::ListDirectory(folder);
+  if (!names.ok() || names->empty()) return std::nullopt;
+  return names->front();
+}
+
+std::string PartitionBelow(const std::string& root, std::string device) {
+  while (auto below = FirstIn(Cat(root, "/sys/class/block/", device, "/slaves"))) device = *below;
+  return device;
+}
+
+std::string DiskOf(const std::string& root, const std::string& device) {
+  const std::string path = Cat(root, "/sys/class/block/", device);
+  if (!os::Exists(path + "/partition")) return device;
+  return os::Basename(os::Dirname(os::ReadLink(path).value_or("")));
+}
+
+}  // namespace
+
+std::map<std::string, std::string> MountProperties(const std::string& root) {
+  std::map<std::string, std::string> properties;
+  const std::string mounts = os::ReadFile(root + "/proc/self/mountinfo").value_or("");
+  for (const text::Line& line : text::ContentLines(mounts)) {
+    const std::vector<std::string_view> fields = text::Fields(line.text);
+    if (fields.size() < 5) continue;
+    const std::string_view numbers = fields[2];
+    std::string point(fields[4]);
+    if (numbers.starts_with("0:") || point.starts_with("/apex/")) continue;
+    const auto link = os::ReadLink(Cat(root, "/sys/dev/block/", numbers));
+    const std::string device = os::Basename(link.value_or(""));
+    if (device.empty() || device.starts_with("loop") ||
+        point.find("/emulated") != std::string::npos) {
+      continue;
+    }
+    if (point == "/") point = "/root";
+    std::ranges::replace(point, '/', '.');
+    if (!props::CheckName("dev" + point).ok()) continue;
+    const std::string partition = PartitionBelow(root, device);
+    properties[Cat(kMountPrefix, "dev", point)] = device;
+    properties[Cat(kMountPrefix, "blk", point)] = partition;
+    properties[Cat(kMountPrefix, "rootdisk", point)] = DiskOf(root, partition);
+  }
+  return properties;
+}
+
+std::optional<std::string> FirstUsbController(const std::string& root) {
+  return FirstIn(root + "/sys/class/udc");
+}
+
+}  // namespace splinit::propertyd

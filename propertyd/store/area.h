@@ -1,0 +1,47 @@
+// The writing side of one area of lib/props/layout.h.
+//
+// Add and Update may be cut short at any instruction: readers go on seeing a whole value, and the
+// same call in the next propertyd finishes the work.
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/props/layout.h"
+#include "propertyd/store/sparse_file.h"
+
+namespace splinit::propertyd {
+
+class Area {
+ public:
+  static absl::Status Create(const std::string& path, size_t size);
+  explicit Area(SparseFile file) : file_(std::move(file)) {}
+
+  // After this has succeeded, Add cannot fail.
+  absl::Status Reserve(std::string_view name, std::string_view value);
+  // Returns the offset of the record.
+  uint32_t Add(std::string_view name, std::string_view value);
+  void Update(props::Record& record, std::string_view value);
+
+  props::AreaHeader& header() const { return *reinterpret_cast<props::AreaHeader*>(file_.data()); }
+  props::Record& record(uint32_t offset) const { return *header().At<props::Record>(offset); }
+
+ private:
+  // The offsets of a node's children, in order.
+  using Siblings = std::vector<uint32_t>;
+
+  props::Node& node(uint32_t offset) const { return *header().At<props::Node>(offset); }
+  // The child of `parent` for `segment`; or else 0, and in `link` the place where it belongs.
+  uint32_t FindChild(uint32_t parent, std::string_view segment, props::Word*& link);
+  Siblings::iterator LowerBound(Siblings& siblings, std::string_view segment) const;
+  Siblings ListChildren(uint32_t parent) const;
+  void WriteRecord(uint32_t offset, std::string_view name, std::string_view value);
+
+  SparseFile file_;
+  // Names that arrive in order make a tree into a chain. This finds a place in one without a walk.
+  std::map<uint32_t, Siblings> deep_trees_;
+};
+
+}  // namespace splinit::propertyd

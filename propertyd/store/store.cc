@@ -1,0 +1,179 @@
+#include "propertyd/store/store.h"
+
+#include <linux/futex.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <climits>
+#include <cstdio>
+#include <functional>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/selinux/file_contexts.h"
+#include "propertyd/store/barrier.h"
+
+namespace splinit::propertyd {
+namespace {
+
+using props::Index;
+
+constexpr char kUnpublishedInfoFile[] = "property_info.new";
+constexpr char kSerialContext[] = "u:object_r:properties_serial:s0";
+
+// Bionic needs all areas to be of one size, and a 32-bit process may map hundreds of them. With few
+// contexts there is address space to spare, and each has more to hold.
+size_t AreaSizeFor(uint32_t contexts) { return contexts <= 32 ? size_t{4} << 20 : size_t{1} << 20; }
+
+size_t IndexSizeFor(uint32_t count) {
+  return offsetof(Index, entries) + count * sizeof(Index::Entry);
+}
+
+void WakeWaiters(props::Word& serial) {
+  syscall(SYS_futex, &serial, FUTEX_WAKE, INT_MAX, nullptr, nullptr, 0);
+}
+
+absl::Status CreateWithLabel(const std::string& context,
+                             const std::function<absl::Status()>& create) {
+  const selinux::ScopedLabel label(context);
+  if (!label.status().ok()) {
+    os::LogError("a file of ", props::kDirectory, " stays without its label ", context,
+                 "; declare the type in the policy: ", label.status().message());
+  }
+  return create();
+}
+
+}  // namespace
+
+absl::Status Store::Create(const std::string& directory, const std::string& info,
+                           const Options& options) {
+  const props::PropertyInfo view(info.data());
+  if (view.context_count() > UINT16_MAX) {
+    return Invalid("property_contexts names ", view.context_count(), " contexts; the limit is ",
+                   UINT16_MAX);
+  }
+  const auto file_contexts =
+      options.labelled ? selinux::FileContexts::ForThisSystem() : selinux::FileContexts();
+  const auto path = [&](std::string_view name) { return Cat(directory, "/", name); };
+  const auto if_labelled = [&](const char* context) { return options.labelled ? context : ""; };
+
+  RETURN_IF_ERROR(file_contexts.MakeDirectories(directory, 0711));
+  ASSIGN_OR_RETURN(const std::vector<std::string> leftovers, os::ListDirectory(directory));
+  for (const std::string& name : leftovers) unlink(path(name).c_str());
+
+  const size_t size =
+      options.area_size != 0 ? options.area_size : AreaSizeFor(view.context_count());
+  for (uint32_t i = 0; i < view.context_count(); ++i) {
+    RETURN_IF_ERROR(CreateWithLabel(if_labelled(view.context(i)),
+                                    [&] { return Area::Create(path(view.context(i)), size); }));
+  }
+  RETURN_IF_ERROR(CreateWithLabel(if_labelled(kSerialContext), [&] {
+    RETURN_IF_ERROR(Area::Create(path(props::kSerialFile), size));
+    return SparseFile::Create(path(props::kIndexFile),
+                              {reinterpret_cast<const char*>(&Index::kMagic), sizeof Index::kMagic},
+                              sizeof(Index));
+  }));
+  return CreateWithLabel(file_contexts.Lookup(path(props::kInfoFile), S_IFREG), [&] {
+    return SparseFile::Create(path(kUnpublishedInfoFile), info, info.size());
+  });
+}
+
+absl::StatusOr<Store> Store::Open(const std::string& directory) {
+  Store store;
+  store.directory_ = directory + "/";
+  store.published_ = os::Exists(store.directory_ + props::kInfoFile);
+  const char* info_name = store.published_ ? props::kInfoFile : kUnpublishedInfoFile;
+  ASSIGN_OR_RETURN(store.info_file_, SparseFile::Open(store.directory_ + info_name));
+  ASSIGN_OR_RETURN(store.serial_file_, SparseFile::Open(store.directory_ + props::kSerialFile));
+  ASSIGN_OR_RETURN(store.index_file_, SparseFile::Open(store.directory_ + props::kIndexFile));
+  RETURN_IF_ERROR(store.index_file_.Reserve(IndexSizeFor(store.count() + 1)));
+  store.info_ = props::PropertyInfo(store.info_file_.data());
+  store.areas_.resize(store.info_.context_count());
+  for (PropertyId id = 0; id < store.count(); ++id) {
+    RETURN_IF_ERROR(store.MapArea(store.index().entries[id].context));
+  }
+  return store;
+}
+
+absl::Status Store::Publish() {
+  const std::string path = directory_ + props::kInfoFile;
+  if (!published_ && std::rename((directory_ + kUnpublishedInfoFile).c_str(), path.c_str()) != 0) {
+    return ErrnoError("cannot make ", path);
+  }
+  published_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status Store::MapArea(uint32_t context) {
+  if (areas_[context] != nullptr) return absl::OkStatus();
+  ASSIGN_OR_RETURN(SparseFile file, SparseFile::Open(directory_ + info_.context(context)));
+  areas_[context] = std::make_unique<Area>(std::move(file));
+  return absl::OkStatus();
+}
+
+props::Record& Store::RecordOf(const Index::Entry& entry) const {
+  return areas_[entry.context]->record(entry.offset);
+}
+
+std::optional<PropertyId> Store::Find(std::string_view name) const {
+  const Index::Entry* found =
+      index().Find(name, [&](const Index::Entry& entry) { return RecordOf(entry).name() == name; });
+  if (found == nullptr) return std::nullopt;
+  return found - index().entries;
+}
+
+std::string_view Store::Name(PropertyId id) const { return RecordOf(index().entries[id]).name(); }
+
+std::string_view Store::Value(PropertyId id) const {
+  const props::Record& record = RecordOf(index().entries[id]);
+  const char* long_value = record.long_value();
+  return long_value != nullptr ? long_value : record.value;
+}
+
+std::string_view Store::Get(std::string_view name) const {
+  const std::optional<PropertyId> id = Find(name);
+  return id ? Value(*id) : "";
+}
+
+absl::Status Store::Reserve(std::string_view name, std::string_view value) {
+  if (count() == Index::kCapacity) {
+    return absl::ResourceExhaustedError(
+        Cat("the system is full: it has ", count(), " properties, which is the limit"));
+  }
+  RETURN_IF_ERROR(index_file_.Reserve(IndexSizeFor(count() + 1)));
+  const uint32_t context = info_.Find(name).context;
+  RETURN_IF_ERROR(MapArea(context));
+  absl::Status room = areas_[context]->Reserve(name, value);
+  if (room.ok()) return room;
+  return Annotate(room, Cat("no room in the property area of ", info_.context(context)));
+}
+
+void Store::Add(std::string_view name, std::string_view value) {
+  const auto context = static_cast<uint16_t>(info_.Find(name).context);
+  const uint32_t offset = areas_[context]->Add(name, value);
+  const uint32_t hash = Index::Hash(name);
+  props::Word& bucket = index().buckets[hash % Index::kBuckets];
+  // An Add that was cut short may have counted its entry without linking it.
+  const bool counted = count() > 0 && Name(count() - 1) == name;
+  if (!counted) {
+    index().entries[count()] = {bucket, hash, offset, context, static_cast<uint16_t>(name.size())};
+    StoreWithBarrier(index().count, count() + 1);
+  }
+  StoreWithBarrier(bucket, count());
+}
+
+void Store::Set(std::string_view name, std::string_view value) {
+  const std::optional<PropertyId> id = Find(name);
+  if (!id) {
+    Add(name, value);
+  } else if (!props::IsReadOnly(name)) {
+    const Index::Entry& entry = index().entries[*id];
+    areas_[entry.context]->Update(RecordOf(entry), value);
+    WakeWaiters(RecordOf(entry).serial);
+  }
+  props::Word& serial = reinterpret_cast<props::AreaHeader*>(serial_file_.data())->serial;
+  StoreWithBarrier(serial, serial + 1);
+  if (published_) WakeWaiters(serial);
+}
+
+}  // namespace splinit::propertyd

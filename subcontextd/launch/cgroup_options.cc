@@ -1,0 +1,213 @@
+#include "subcontextd/launch/cgroup_options.h"
+
+#include <sched.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "absl/strings/str_replace.h"
+#include "lib/os/files.h"
+#include "lib/text/numbers.h"
+#include "subcontextd/system/host_protection.h"
+
+namespace splinit::subcontextd {
+namespace {
+
+int64_t MemoryLimit(const model::Memcg& memcg, const text::PropertyLookup& properties) {
+  if (!memcg.limit_property.empty()) {
+    const auto value = text::ParseInteger(properties(memcg.limit_property), 0, INT64_MAX);
+    if (value.ok()) return *value;
+  }
+  if (memcg.limit_percent < 0) return memcg.limit_in_bytes;
+  const int64_t memory = int64_t{sysconf(_SC_PHYS_PAGES)} * sysconf(_SC_PAGESIZE);
+  const int64_t share = memory / 100 * std::min<int64_t>(memcg.limit_percent, 10'000);
+  return memcg.limit_in_bytes < 0 ? share : std::min(share, memcg.limit_in_bytes);
+}
+
+absl::Status PlanMemcg(Preparation& launch, const Cgroups::View& view) {
+  Plan& plan = launch.plan;
+  const model::Memcg& memcg = plan.spec.memcg;
+  if (memcg == model::Memcg{}) return absl::OkStatus();
+
+  std::string folder = view.LegacyMemoryPathOf(plan.name);
+  const bool legacy = launch.system.place().owns_machine && !folder.empty() &&
+                      IsCgroupFileSystem(os::Dirname(folder));
+  if (legacy) {
+    RETURN_IF_ERROR(os::MakeDirectories(folder));
+    plan.writes.push_back({SetupStep::kMemcg, folder + "/cgroup.procs", "<pid>"});
+  } else {
+    RETURN_IF_ERROR(launch.system.cgroups().Activate("memory"));
+    folder = view.PathOf(plan.name);
+  }
+  const auto set = [&](const char* option, const char* file, int64_t value) {
+    if (value < 0) return;
+    launch.Report(option, file == nullptr ? Skipped(reason::kNoCgroups)
+                                          : os::WriteFile(Cat(folder, "/", file), Cat(value)));
+  };
+  set("memcg.limit_in_bytes", legacy ? "memory.limit_in_bytes" : "memory.max",
+      MemoryLimit(memcg, launch.system.properties()));
+  set("memcg.soft_limit_in_bytes", legacy ? "memory.soft_limit_in_bytes" : "memory.low",
+      memcg.soft_limit_in_bytes);
+  set("memcg.swappiness", legacy ? "memory.swappiness" : nullptr, memcg.swappiness);
+  return absl::OkStatus();
+}
+
+absl::Status PlanWrite(Preparation& launch, FileWrite write) {
+  RETURN_IF_ERROR(CheckPathAccess(write.path, PathUse::kContent, launch.system));
+  launch.plan.writes.push_back(std::move(write));
+  return absl::OkStatus();
+}
+
+void PlanWritepid(Preparation& launch, const CgroupConfig& config) {
+  std::vector<std::string> paths = launch.plan.spec.writepid;
+  if (paths.empty()) return;
+  // As on Android, a service that writes its pid anywhere but to a cpuset gets the default one.
+  if (const auto cpuset = config.legacy.find("cpuset"); cpuset != config.legacy.end()) {
+    const std::string root = cpuset->second.path + "/";
+    const std::string fallback = launch.system.properties()("ro.cpuset.default");
+    const auto in_cpuset = [&root](const std::string& path) { return path.starts_with(root); };
+    if (!fallback.empty() && std::ranges::none_of(paths, in_cpuset)) {
+      paths.push_back(Cat(root, fallback, "/tasks"));
+    }
+  }
+  for (std::string& path : paths) {
+    launch.Report("writepid", PlanWrite(launch, {SetupStep::kWritepid, std::move(path), "<pid>"}));
+  }
+}
+
+// Turns task profiles into writes and settings.
+class ProfilePlanner {
+ public:
+  ProfilePlanner(Preparation& launch, const Cgroups::View& view)
+      : launch_(launch), view_(view), config_(launch.system.task_profiles()) {}
+
+  void Add(const std::string& name) {
+    const auto found = config_->profiles.find(name);
+    if (found == config_->profiles.end()) {
+      return launch_.Report("task_profiles",
+                            config_->profiles.empty()
+                                ? Skipped(reason::kNoCgroups)
+                                : Invalid("no task_profiles.json defines '", name, "'"));
+    }
+    // Also ends an aggregate that holds itself.
+    if (!applied_.insert(name).second) return;
+    for (const std::string& member : found->second.members) Add(member);
+    for (const ProfileAction& action : found->second.actions) {
+      const absl::Status status = Apply(action);
+      launch_.Report("task_profiles", IsSkipped(status) ? status : Annotate(status, name));
+    }
+  }
+
+ private:
+  static std::string Parameter(const ProfileAction& action, std::string_view key) {
+    const auto found = action.parameters.find(key);
+    return found == action.parameters.end() ? "" : found->second;
+  }
+
+  absl::Status Apply(const ProfileAction& action) {
+    if (action.name == "JoinCgroup") return JoinCgroup(action);
+    if (action.name == "SetAttribute") return SetAttribute(action);
+    if (action.name == "WriteFile") return WriteToFile(action);
+    if (action.name == "SetSchedulerPolicy") return SetSchedulerPolicy(action);
+    if (action.name == "SetTimerSlack") {
+      ASSIGN_OR_RETURN(launch_.plan.timer_slack,
+                       text::ParseInteger(Parameter(action, "Slack"), 0, INT32_MAX));
+      return absl::OkStatus();
+    }
+    // Android's files name this one, and Android has never acted on it.
+    if (action.name == "SetClamps") return absl::OkStatus();
+    return Invalid("unknown action '", action.name, "'");
+  }
+
+  absl::Status JoinCgroup(const ProfileAction& action) {
+    const std::string controller = Parameter(action, "Controller");
+    const auto hierarchy = view_.config.legacy.find(controller);
+    if (hierarchy == view_.config.legacy.end()) return Skipped(reason::kNoCgroups);
+    const std::string& group = joined_[controller] = Parameter(action, "Path");
+    return PlanWrite(launch_, {SetupStep::kTaskProfile,
+                               Cat(hierarchy->second.path, "/", group, "/cgroup.procs"), "<pid>"});
+  }
+
+  absl::Status SetAttribute(const ProfileAction& action) {
+    const auto found = config_->attributes.find(Parameter(action, "Name"));
+    if (found == config_->attributes.end()) {
+      return Invalid("unknown attribute '", Parameter(action, "Name"), "'");
+    }
+    const ProfileAttribute& attribute = found->second;
+    std::string path;
+    if (const auto hierarchy = view_.config.legacy.find(attribute.controller);
+        hierarchy != view_.config.legacy.end()) {
+      path = Cat(hierarchy->second.path, "/", joined_[attribute.controller], "/", attribute.file);
+    } else if (launch_.plan.cgroup.valid()) {
+      const std::string& file =
+          attribute.unified_file.empty() ? attribute.file : attribute.unified_file;
+      if (!file.starts_with("cgroup.")) {
+        RETURN_IF_ERROR(launch_.system.cgroups().Activate(attribute.controller));
+      }
+      path = Cat(view_.PathOf(launch_.plan.name), "/", file);
+    } else {
+      return Skipped(reason::kNoCgroups);
+    }
+    return PlanWrite(launch_, {SetupStep::kTaskProfile, std::move(path), Parameter(action, "Value"),
+                               Parameter(action, "Optional") == "true"});
+  }
+
+  absl::Status WriteToFile(const ProfileAction& action) {
+    std::string path = Parameter(action, "ProcFilePath");
+    if (path.empty()) path = Parameter(action, "FilePath");
+    const uid_t user = launch_.plan.identity ? launch_.plan.identity->user : 0;
+    return PlanWrite(launch_,
+                     {SetupStep::kTaskProfile, std::move(path),
+                      absl::StrReplaceAll(Parameter(action, "Value"), {{"<uid>", Cat(user)}}),
+                      Parameter(action, "LogFailures") == "false"});
+  }
+
+  absl::Status SetSchedulerPolicy(const ProfileAction& action) {
+    static constexpr std::pair<std::string_view, int> kPolicies[] = {{"SCHED_OTHER", SCHED_OTHER},
+                                                                     {"SCHED_BATCH", SCHED_BATCH},
+                                                                     {"SCHED_IDLE", SCHED_IDLE},
+                                                                     {"SCHED_FIFO", SCHED_FIFO},
+                                                                     {"SCHED_RR", SCHED_RR}};
+    const std::string name = Parameter(action, "Policy");
+    const auto* policy =
+        std::ranges::find(kPolicies, name, &std::pair<std::string_view, int>::first);
+    if (policy == std::end(kPolicies)) return Invalid("unknown scheduler policy '", name, "'");
+    Scheduling scheduling{.policy = policy->second};
+    if (scheduling.policy == SCHED_FIFO || scheduling.policy == SCHED_RR) {
+      ASSIGN_OR_RETURN(scheduling.priority,
+                       text::ParseInteger(Parameter(action, "Priority"), 1, 99));
+    } else if (const std::string nice = Parameter(action, "Nice"); !nice.empty()) {
+      ASSIGN_OR_RETURN(scheduling.nice, text::ParseInteger(nice, -20, 19));
+    }
+    launch_.plan.scheduling = scheduling;
+    return absl::OkStatus();
+  }
+
+  Preparation& launch_;
+  const Cgroups::View& view_;
+  const std::shared_ptr<const ProfileConfig> config_;
+  std::set<std::string> applied_;
+  std::map<std::string, std::string> joined_;  // By controller.
+};
+
+}  // namespace
+
+void PlanCgroups(Preparation& launch) {
+  Plan& plan = launch.plan;
+  Cgroups& cgroups = launch.system.cgroups();
+  auto cgroup = cgroups.Create(plan.name);
+  launch.Report("cgroup", SkipIfWithheld(cgroup.status(), launch.system.place()));
+  if (cgroup.ok()) {
+    plan.cgroup = std::move(cgroup->directory);
+    plan.cgroup_is_new = cgroup->is_new;
+  }
+
+  const std::shared_ptr<const Cgroups::View> view = cgroups.view();
+  launch.Report("memcg", PlanMemcg(launch, *view));
+  PlanWritepid(launch, view->config);
+  if (plan.spec.task_profiles.empty()) return;
+  ProfilePlanner planner(launch, *view);
+  for (const std::string& name : plan.spec.task_profiles) planner.Add(name);
+}
+
+}  // namespace splinit::subcontextd

@@ -1,0 +1,94 @@
+// All that a new process needs, with every name resolved and every file open.
+#pragma once
+
+#include <sys/capability.h>
+#include <sys/types.h>
+#include <memory>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "lib/os/unique_fd.h"
+#include "protocol/config.model.h"
+
+namespace splinit::subcontextd {
+
+// Where a SetupError happened.
+enum class SetupStep : uint8_t {
+  kCgroup,
+  kOomScore,
+  kNetNamespace,
+  kMountNamespace,
+  kMountProc,
+  kMountSys,
+  kPidNamespace,
+  kProcessGroup,
+  kStandardStreams,
+  kWritepid,
+  kTaskProfile,
+  kMemcg,
+  kIoPriority,
+  kPriority,
+  kRlimit,
+  kDomain,
+  kBoundingSet,
+  kGroups,
+  kUser,
+  kCapabilities,
+  kExecute,
+};
+
+struct FileWrite {
+  SetupStep step;
+  std::string path;
+  std::string value;  // "<pid>" stands for the new process.
+  bool optional = false;
+};
+
+struct Scheduling {
+  int policy;
+  int priority;  // For a real-time policy.
+  std::optional<int> nice;
+};
+
+struct Identity {
+  uid_t user = 0;
+  gid_t group = 0;
+  std::vector<gid_t> groups;
+};
+
+struct FreeCapabilities {
+  void operator()(cap_t capabilities) const { cap_free(capabilities); }
+};
+using Capabilities = std::unique_ptr<std::remove_pointer_t<cap_t>, FreeCapabilities>;
+
+struct Plan {
+  const std::string& name;
+  const model::ProcessSpec& spec;
+
+  std::vector<std::string> environment;
+  int input = -1;
+  int output = -1;
+  bool on_console = false;
+  std::vector<os::UniqueFd> inherited;  // Sockets and files, under the numbers that they have here.
+  os::UniqueFd output_file;
+
+  os::UniqueFd cgroup;
+  bool cgroup_is_new = false;
+  os::UniqueFd net_namespace;
+  std::vector<std::string> mounts_in_sys;  // Relative to /sys; carried over into a new one.
+
+  std::string oom_score_adjust;  // Empty if the inherited one is right.
+  std::vector<FileWrite> writes;
+  std::optional<unsigned long> timer_slack;
+  std::optional<Scheduling> scheduling;
+  std::vector<model::Rlimit> rlimits;
+
+  std::string exec_context;           // Empty leaves the SELinux domain to the policy.
+  std::optional<Identity> identity;   // None stays root.
+  std::optional<uint64_t> kept_bits;  // Capabilities, if the service lists any or none.
+  Capabilities capabilities;          // To set after the change of user; may be null.
+};
+
+}  // namespace splinit::subcontextd

@@ -1,0 +1,23 @@
+#include "subcontextd/launch/preparation.h"
+
+#include <algorithm>
+
+namespace splinit::subcontextd {
+
+void Preparation::Report(std::string_view option, const absl::Status& status) {
+  if (status.ok()) return;
+  if (!IsSkipped(status)) {
+    outcome.warnings.push_back(Cat(option, ": ", status.message()));
+  } else if (std::ranges::count(outcome.skipped_options, option) == 0) {
+    outcome.skipped_options.emplace_back(option);
+  }
+}
+
+void Preparation::SetVariable(std::string_view name, std::string_view value) {
+  std::erase_if(plan.environment, [name](const std::string& entry) {
+    return entry.starts_with(name) && entry[name.size()] == '=';
+  });
+  plan.environment.push_back(Cat(name, "=", value));
+}
+
+}  // namespace splinit::subcontextd

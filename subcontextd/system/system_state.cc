@@ -1,0 +1,66 @@
+#include "subcontextd/system/system_state.h"
+
+#include "lib/os/log.h"
+#include "lib/os/users.h"
+
+namespace splinit::subcontextd {
+
+absl::StatusOr<uid_t> FindUser(std::string_view name) {
+  auto id = os::UserDatabase().User(name);
+  return id.ok() ? id : os::UserDatabase::Load().User(name);
+}
+
+absl::StatusOr<gid_t> FindGroup(std::string_view name) {
+  auto id = os::UserDatabase().Group(name);
+  return id.ok() ? id : os::UserDatabase::Load().Group(name);
+}
+
+SystemState::SystemState(os::Place place, std::atomic<bool>& charting)
+    : place_(place),
+      has_selinux_(place.owns_machine && selinux::IsEnabled()),
+      properties_([this](std::string_view name) {
+        // The reader may not be shared until it has found the properties.
+        const std::lock_guard lock(mutex_);
+        return reader_.Get(name);
+      }),
+      cgroups_(place),
+      bootchart_(charting, properties_) {}
+
+selinux::FileContexts SystemState::file_contexts() {
+  std::unique_lock lock(mutex_);
+  if (!file_contexts_) {
+    lock.unlock();
+    selinux::FileContexts loaded = selinux::FileContexts::ForThisSystem();
+    lock.lock();
+    file_contexts_ = std::move(loaded);
+  }
+  return *file_contexts_;
+}
+
+std::string SystemState::LabelFor(const std::string& path, mode_t type) {
+  return has_selinux_ ? file_contexts().Lookup(path, type) : "";
+}
+
+std::shared_ptr<const ProfileConfig> SystemState::task_profiles() {
+  std::unique_lock lock(mutex_);
+  if (!task_profiles_) {
+    lock.unlock();
+    std::vector<std::string> problems;
+    auto loaded = std::make_shared<ProfileConfig>(LoadTaskProfiles(properties_, problems));
+    lock.lock();
+    if (!task_profiles_) {
+      for (const std::string& problem : problems) os::LogError(problem);
+      task_profiles_ = std::move(loaded);
+    }
+  }
+  return task_profiles_;
+}
+
+void SystemState::Reload(std::vector<std::string>& problems) {
+  cgroups_.Configure(LoadCgroups(properties_, problems));
+  const std::lock_guard lock(mutex_);
+  file_contexts_.reset();
+  task_profiles_.reset();
+}
+
+}  // namespace splinit::subcontextd

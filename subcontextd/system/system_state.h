@@ -1,0 +1,52 @@
+// What commands and launches share. Everything here is read from the system when it is first
+// needed, so a new daemon starts with nothing lost. Safe to use from several threads.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "lib/props/reader.h"
+#include "lib/selinux/file_contexts.h"
+#include "subcontextd/cgroups/cgroups.h"
+#include "subcontextd/dispatch/step_status.h"
+#include "subcontextd/system/bootchart.h"
+
+namespace splinit::subcontextd {
+
+// Numbers, Android's names, or else those in the passwd and group files as they are now.
+absl::StatusOr<uid_t> FindUser(std::string_view name);
+absl::StatusOr<gid_t> FindGroup(std::string_view name);
+
+class SystemState {
+ public:
+  SystemState(os::Place place, std::atomic<bool>& charting);
+
+  os::Place place() const { return place_; }
+  bool has_selinux() const { return has_selinux_; }
+  const text::PropertyLookup& properties() const { return properties_; }
+  Cgroups& cgroups() { return cgroups_; }
+  Bootchart& bootchart() { return bootchart_; }
+
+  selinux::FileContexts file_contexts();
+  // The label for a new file, or the empty string. `type` is S_IFDIR or its like.
+  std::string LabelFor(const std::string& path, mode_t type);
+  std::shared_ptr<const ProfileConfig> task_profiles();
+
+  // Reads cgroups.json, and forgets the other files: a partition may have brought more.
+  void Reload(std::vector<std::string>& problems);
+
+ private:
+  const os::Place place_;
+  const bool has_selinux_;
+  props::Reader reader_;
+  const text::PropertyLookup properties_;
+  Cgroups cgroups_;
+  Bootchart bootchart_;
+
+  // Never held while a file is read: that may hang.
+  std::mutex mutex_;
+  std::optional<selinux::FileContexts> file_contexts_;
+  std::shared_ptr<const ProfileConfig> task_profiles_;
+};
+
+}  // namespace splinit::subcontextd
