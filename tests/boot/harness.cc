@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "absl/strings/str_replace.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "tests/boot/folders.h"
@@ -16,7 +17,7 @@ namespace splinit::test {
 namespace {
 
 // Only a hung test is silent for this long.
-constexpr int kSilenceLimitMilliseconds = 300'000;
+constexpr std::chrono::minutes kSilenceLimit{5};
 
 constexpr char kScriptHelpers[] =
     R"(wait_prop() { splinit wait --timeout 60 -- "$1=$2" || exit 99; }; )"
@@ -62,25 +63,45 @@ Process::~Process() {
   waitpid(pid_, nullptr, 0);
 }
 
-bool Process::ReadMore() {
-  if (!out_.valid() && !err_.valid()) return false;
-  pollfd streams[] = {{.fd = out_.get(), .events = POLLIN}, {.fd = err_.get(), .events = POLLIN}};
-  if (TEMP_FAILURE_RETRY(poll(streams, 2, kSilenceLimitMilliseconds)) <= 0) {
-    ADD_FAILURE() << "the process hangs" << result_;
-    Signal(SIGKILL);
-    return false;
-  }
-  for (const int index : {0, 1}) {
-    if (streams[index].revents == 0) continue;
-    char buffer[16384];
-    const ssize_t count = read(streams[index].fd, buffer, sizeof buffer);
-    if (count > 0) {
-      (index == 0 ? result_.out : result_.err).append(buffer, count);
-    } else {
-      (index == 0 ? out_ : err_).Reset();
+bool Process::ReadUntil(const std::function<bool()>& holds, Deadline deadline, int other) {
+  while (!holds()) {
+    if (is_silent_for_good() && other < 0) return false;
+    const auto left =
+        std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
+    pollfd streams[] = {{.fd = out_.get(), .events = POLLIN},
+                        {.fd = err_.get(), .events = POLLIN},
+                        {.fd = other, .events = POLLIN}};
+    if (left.count() <= 0 ||
+        TEMP_FAILURE_RETRY(poll(streams, 3, static_cast<int>(left.count()))) <= 0) {
+      return false;
     }
+    for (const int index : {0, 1}) {
+      if (streams[index].revents == 0) continue;
+      char buffer[16384];
+      const ssize_t count = read(streams[index].fd, buffer, sizeof buffer);
+      if (count > 0) {
+        (index == 0 ? result_.out : result_.err).append(buffer, count);
+      } else {
+        (index == 0 ? out_ : err_).Reset();
+      }
+    }
+    if (streams[2].revents != 0) return true;
   }
   return true;
+}
+
+bool Process::ReadMore() {
+  const auto size = [this] { return result_.out.size() + result_.err.size(); };
+  const size_t before = size();
+  if (ReadUntil([&] { return size() > before; },
+                std::chrono::steady_clock::now() + kSilenceLimit)) {
+    return true;
+  }
+  if (!is_silent_for_good()) {
+    ADD_FAILURE() << "the process hangs" << result_;
+    Signal(SIGKILL);
+  }
+  return false;
 }
 
 bool Process::WaitForOut(const std::string& text) {
@@ -97,7 +118,9 @@ bool Process::WaitForErr(const std::string& text) {
   return true;
 }
 
-void Process::Write(const std::string& input) { EXPECT_TRUE(os::WriteAll(in_.get(), input).ok()); }
+bool Process::Offer(const std::string& input) { return os::WriteAll(in_.get(), input).ok(); }
+
+void Process::Write(const std::string& input) { EXPECT_TRUE(Offer(input)); }
 
 void Process::Signal(int signal) const {
   if (pid_ > 0) kill(pid_, signal);
@@ -127,6 +150,10 @@ Result Splinit(const Words& arguments) {
   Words argv = arguments;
   argv.insert(argv.begin(), BuildPath("tools/splinit"));
   return Execute(argv);
+}
+
+std::string ShellQuoted(const std::string& word) {
+  return Cat("'", absl::StrReplaceAll(word, {{"'", R"('\'')"}}), "'");
 }
 
 Folder::Folder() : path_(testing::TempDir() + "splinit-test-XXXXXX") {
@@ -175,6 +202,12 @@ Result Boot(const std::string& tree, const std::string& script, const Words& opt
 std::string SourcePath(const std::string& relative) { return SPLINIT_SOURCE_DIR "/" + relative; }
 
 std::string BuildPath(const std::string& relative) { return SPLINIT_BUILD_DIR "/" + relative; }
+
+File BuiltProgram(const std::string& path, const std::string& built) {
+  const auto content = os::ReadFile(BuildPath(built), size_t{1} << 30);
+  EXPECT_EQ(content.status(), absl::OkStatus());
+  return {path, content.value_or("")};
+}
 
 std::string CorpusPath(const std::string& name) {
   const std::string path = SourcePath("../shared/corpus/" + name);

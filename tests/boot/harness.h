@@ -1,4 +1,5 @@
-// Whole boots in the sandbox: write a tree, boot it, run a script inside, look at what it printed.
+// Trees, host processes and runs of `splinit boot`, for tests of the command line. To drive a
+// system step by step, use booted_system.h.
 //
 //   const Tree tree("on init\n  setprop a.b 1\n");
 //   const Result result = tree.Boot("getprop a.b");
@@ -16,6 +17,8 @@
 #include <gtest/gtest.h>
 #include <sys/types.h>
 
+#include <chrono>
+#include <functional>
 #include <ostream>
 #include <string>
 #include <vector>
@@ -43,7 +46,14 @@ class Process {
   // Wait until standard output or error holds `text`. False if the process ends first.
   bool WaitForOut(const std::string& text);
   bool WaitForErr(const std::string& text);
+  using Deadline = std::chrono::steady_clock::time_point;
+  // Gathers output until `holds`, or until `other` is readable. False if neither comes in time.
+  bool ReadUntil(const std::function<bool()>& holds, Deadline deadline, int other = -1);
+  const Result& so_far() const { return result_; }
+  bool is_silent_for_good() const { return !out_.valid() && !err_.valid(); }
   void Write(const std::string& input);
+  // The same, for a process that may have ended.
+  bool Offer(const std::string& input);
   void Signal(int signal) const;
   // Closes its input and waits for its end.
   Result Finish();
@@ -60,6 +70,7 @@ class Process {
 Result Execute(const Words& argv);
 Result Shell(const std::string& script);
 Result Splinit(const Words& arguments);
+std::string ShellQuoted(const std::string& word);
 
 struct File {
   std::string path;  // Below the root of the tree, such as "vendor/etc/init/a.rc".
@@ -99,6 +110,8 @@ Result Boot(const std::string& tree, const std::string& script, const Words& opt
 
 std::string SourcePath(const std::string& relative);
 std::string BuildPath(const std::string& relative);
+// The file `built` of the build folder, for the place `path` in a tree.
+File BuiltProgram(const std::string& path, const std::string& built);
 // Empty where the corpus of real Android files is absent.
 std::string CorpusPath(const std::string& name);
 

@@ -8,6 +8,12 @@ harness_dep = declare_dependency(
     dependencies: [gtest_dep, os_dep], override_options: test_options, build_by_default: false),
   dependencies: [gtest_dep, os_dep])
 
+booted_system_dep = declare_dependency(
+  link_with: static_library('booted_system', 'booted_system.cc',
+    dependencies: [harness_dep, client_dep], override_options: test_options,
+    build_by_default: false),
+  dependencies: [harness_dep, client_dep])
+
 # Linked as C, to show that the library needs no C++ run time.
 property_user = executable('property_user', 'property_user.c', link_language: 'c',
   dependencies: [c_library_dep, threads_dep], link_args: program_link_args,
@@ -21,9 +27,10 @@ name_sender = executable('name-sender', 'name_sender.cc', dependencies: os_dep,
 
 test('boot',
   executable('boot_test',
+    'booted_system_test.cc',
     'commands_test.cc', 'options_test.cc', 'properties_test.cc', 'sandbox_test.cc', 'tool_test.cc',
     'wall_test.cc',
-    dependencies: harness_dep, override_options: test_options, build_by_default: false),
+    dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
   depends: [name_sender, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
   timeout: 1200)
 
@@ -34,6 +41,6 @@ foreach name : ['message-killer', 'notify-ready']
     link_args: program_link_args, build_by_default: false)
 endforeach
 test('recovery',
-  executable('recovery_test', 'recovery_test.cc', 'supervision_test.cc', dependencies: harness_dep,
-    override_options: test_options, build_by_default: false),
+  executable('recovery_test', 'recovery_test.cc', 'supervision_test.cc',
+    dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
   depends: recovery_helpers, suite: 'boot', protocol: 'gtest', timeout: 1200)
