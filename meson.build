@@ -17,15 +17,32 @@ add_project_arguments(
   cpp.get_id() == 'gcc' ? ['-Wno-restrict', '-Wno-maybe-uninitialized'] : [],
   '-DSPLINIT_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp')
+if get_option('optimization') not in ['0', 'plain'] and get_option('b_sanitize') == 'none'
+  # Some C libraries warn about it in the tests, which are not optimized.
+  add_project_arguments('-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=2', '-Wno-cpp',
+    language: ['c', 'cpp'])
+endif
+if cpp.get_define('__PIE__') == ''
+  add_project_arguments('-fPIC', language: ['c', 'cpp'])
+endif
 if get_option('fuzz')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
 endif
-add_project_link_arguments('-Wl,--gc-sections', language: 'cpp')
+add_project_link_arguments('-Wl,--gc-sections', '-Wl,-z,relro,-z,now', language: ['c', 'cpp'])
 
 root_include = include_directories('.')
 
 # Programs that run inside a tree are static: the tree may have another libc, or none.
-program_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
+program_link_args = []
+if get_option('b_sanitize') == 'none'
+  # glibc has no static PIE for some processors, such as 32-bit ARM.
+  program_link_args = cpp.has_link_argument('-static-pie') ? ['-static-pie'] : ['-static']
+  # Relocations in a packed form take a twentieth of the room.
+  if cpp.has_header_symbol('elf.h', 'DT_RELR')
+    program_link_args += (cpp.get_linker_id() == 'ld.lld' ? ['-Wl,--pack-dyn-relocs=relr']
+      : cpp.get_supported_link_arguments('-Wl,-z,pack-relative-relocs'))
+  endif
+endif
 # Where the host tool finds the programs that it lays into a tree.
 device_program_dir = get_option('libexecdir') / 'splinit'
 
@@ -47,9 +64,8 @@ subdir('subcontextd')
 subdir('ueventd')
 subdir('tools')
 # What gets installed. Meson's default target would build every test as well.
-alias_target('programs', first_stage_program, init_program, engine_program, propertyd, subcontextd,
-  ueventd_program, splinit_tool, toolbox, stand_in, client_library, c_library.get_shared_lib(),
-  c_library.get_static_lib())
+alias_target('programs', multicall_program, first_stage_program, splinit_tool, stand_in,
+  client_library, c_library.get_shared_lib(), c_library.get_static_lib())
 if get_option('tests')
   subdir('tests')
 endif

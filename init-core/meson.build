@@ -1,4 +1,4 @@
-subdir('ending')
+subdir('reboot')
 subdir('first_stage')
 subdir('selinux_setup')
 subdir('pid1')

@@ -1,4 +1,4 @@
-// propertyd: the only writer of properties.
+#include "propertyd/main.h"
 
 #include <kj/async-unix.h>
 #include <malloc.h>
@@ -87,7 +87,9 @@ class MountWatcher {
   std::map<std::string, std::string> published_;
 };
 
-[[noreturn]] void RunPropertyd() {
+}  // namespace
+
+void Main() {
   // The disk's thread needs no heap of its own.
   mallopt(M_ARENA_MAX, 1);
   umask(022);
@@ -141,7 +143,4 @@ class MountWatcher {
   daemon.Run();
 }
 
-}  // namespace
 }  // namespace splinit::propertyd
-
-int main() { splinit::propertyd::RunPropertyd(); }

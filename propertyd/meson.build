@@ -10,6 +10,7 @@ propertyd_dep = declare_dependency(
     dependencies: propertyd_needs),
   dependencies: propertyd_needs)
 
-propertyd = executable('propertyd', 'service/engine_link.cc', 'main.cc',
-  dependencies: [propertyd_dep, ipc_dep], link_args: program_link_args,
-  install: true, install_dir: device_program_dir)
+propertyd_main_dep = declare_dependency(
+  link_with: static_library('propertyd-main', 'service/engine_link.cc', 'main.cc',
+    dependencies: [propertyd_dep, ipc_dep]),
+  dependencies: [propertyd_dep, ipc_dep])

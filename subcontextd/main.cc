@@ -1,4 +1,5 @@
-// subcontextd does what the engine decides: it runs commands, launches services and signals them.
+#include "subcontextd/main.h"
+
 #include <grp.h>
 #include <malloc.h>
 #include <sys/stat.h>
@@ -80,7 +81,9 @@ void Require(const absl::Status& status) {
   if (!status.ok()) ipc::Daemon::Fail(Std(status.message()));
 }
 
-[[noreturn]] void RunSubcontextd() {
+}  // namespace
+
+void Main() {
   // Each further arena would cost pages for the rest of the daemon's life.
   mallopt(M_ARENA_MAX, 1);
   ipc::Daemon daemon("subcontextd");
@@ -112,7 +115,4 @@ void Require(const absl::Status& status) {
   Serve(daemon, *step_table, executor);
 }
 
-}  // namespace
 }  // namespace splinit::subcontextd
-
-int main() { splinit::subcontextd::RunSubcontextd(); }

@@ -14,6 +14,7 @@ subcontextd_dep = declare_dependency(
     dependencies: subcontextd_needs),
   dependencies: subcontextd_needs)
 
-subcontextd = executable('subcontextd', 'main.cc', 'dispatch/server.cc',
-  dependencies: [subcontextd_dep, ipc_dep], link_args: program_link_args,
-  install: true, install_dir: device_program_dir)
+subcontextd_main_dep = declare_dependency(
+  link_with: static_library('subcontextd-main', 'main.cc', 'dispatch/server.cc',
+    dependencies: [subcontextd_dep, ipc_dep]),
+  dependencies: [subcontextd_dep, ipc_dep])

@@ -4,6 +4,7 @@ subdir('cli')
 splinit_tool = executable('splinit', 'cli/main.cc', dependencies: cli_dep,
   link_args: program_link_args, install: true)
 subdir('toolbox')
+subdir('multicall')
 
 # The tool writes its own man pages and completion, from the table that also gives `--help`.
 if meson.can_run_host_binaries()

@@ -1,4 +1,5 @@
-// ueventd: makes the nodes in /dev, sets permissions in /sys, and serves firmware and modules.
+#include "ueventd/main.h"
+
 #include <malloc.h>
 #include <sched.h>
 #include <sys/eventfd.h>
@@ -89,10 +90,11 @@ capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
 }
 
 }  // namespace
-}  // namespace splinit::ueventd
 
-int main() {
-  splinit::ipc::Daemon daemon("ueventd");
-  daemon.ServeEngine(splinit::ueventd::MakeServer(daemon));
+void Main() {
+  ipc::Daemon daemon("ueventd");
+  daemon.ServeEngine(MakeServer(daemon));
   daemon.Run();
 }
+
+}  // namespace splinit::ueventd

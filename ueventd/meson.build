@@ -6,5 +6,7 @@ ueventd_dep = declare_dependency(
     dependencies: ueventd_needs),
   dependencies: ueventd_needs)
 
-ueventd_program = executable('ueventd', 'main.cc', dependencies: [ueventd_dep, ipc_dep],
-  link_args: program_link_args, install: true, install_dir: device_program_dir)
+ueventd_main_dep = declare_dependency(
+  link_with: static_library('ueventd-main', 'main.cc',
+    dependencies: [ueventd_dep, ipc_dep]),
+  dependencies: [ueventd_dep, ipc_dep])

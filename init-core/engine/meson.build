@@ -15,8 +15,9 @@ engine_parts_dep = declare_dependency(
     dependencies: [heart_dep, wire_dep]),
   dependencies: [heart_dep, wire_dep])
 
-engine_program = executable('init-engine',
-  'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'main.cc', 'peers.cc', 'script_reader.cc',
-  'service_channels.cc',
-  dependencies: [engine_parts_dep, ipc_dep, selinux_dep],
-  link_args: program_link_args, install: true, install_dir: device_program_dir)
+engine_main_dep = declare_dependency(
+  link_with: static_library('engine-main',
+    'control_server.cc', 'descriptor_set.cc', 'engine.cc', 'main.cc', 'peers.cc',
+    'script_reader.cc', 'service_channels.cc',
+    dependencies: [engine_parts_dep, ipc_dep, selinux_dep]),
+  dependencies: [engine_parts_dep, ipc_dep, selinux_dep])

@@ -1,11 +1,12 @@
-first_stage_needs = [devices_dep, disk_formats_dep, ending_dep, modules_dep, props_dep]
+first_stage_needs = [devices_dep, disk_formats_dep, reboot_dep, modules_dep, props_dep]
 first_stage_dep = declare_dependency(
   link_with: static_library('first-stage',
-    'block_nodes.cc', 'console.cc', 'guest.cc', 'kernel_modules.cc', 'machine.cc', 'next_stage.cc',
-    'partitions.cc', 'root.cc', 'verified_boot.cc',
+    'block_nodes.cc', 'console.cc', 'container.cc', 'first_stage.cc', 'kernel_modules.cc',
+    'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'verified_boot.cc',
     dependencies: first_stage_needs),
   dependencies: first_stage_needs)
 
+# For ramdisks, which need nothing else.
 first_stage_program = executable('init-first-stage', 'main.cc',
   dependencies: first_stage_dep, link_args: program_link_args,
   install: true, install_dir: device_program_dir)

@@ -1,6 +1,7 @@
 #include "init-core/pid1/daemon_process.h"
 
 #include <sys/syscall.h>
+#include <sys/xattr.h>
 
 #include <csignal>
 
@@ -15,6 +16,34 @@
 namespace splinit::pid1 {
 namespace {
 
+// Follows links.
+std::string LabelOf(const char* path) {
+  char label[256] = "";
+  getxattr(path, "security.selinux", label, sizeof label - 1);
+  return label;
+}
+
+absl::Status ChooseDomain(const Invocation& invocation) {
+  if (invocation.domain.empty()) return absl::OkStatus();
+  const bool insists = invocation.insists_on_domain;
+  if (!insists && LabelOf(invocation.program.c_str()) != LabelOf("/proc/self/exe")) {
+    return absl::OkStatus();
+  }
+  errno = selinux::SetExecContext(invocation.domain.c_str());
+  if (errno == 0 || (errno == EINVAL && !insists)) return absl::OkStatus();
+  return ErrnoError("cannot choose the context ", invocation.domain);
+}
+
+std::vector<std::string> CommandLineOf(const Invocation& invocation) {
+  std::vector<std::string> words = invocation.wrapper;
+  words.push_back(invocation.program);
+  if (os::Basename(invocation.program) != invocation.name) {
+    words.insert(words.end(), {ipc::kActAsOption, invocation.name});
+  }
+  words.insert(words.end(), invocation.arguments.begin(), invocation.arguments.end());
+  return words;
+}
+
 absl::Status Become(const Invocation& invocation, int link) {
   setsid();
   sigset_t none;
@@ -23,16 +52,14 @@ absl::Status Become(const Invocation& invocation, int link) {
   if (dup2(link, ipc::kLinkFd) < 0 || fcntl(ipc::kLinkFd, F_SETFD, 0) != 0) {
     return ErrnoError("cannot pass on the link");
   }
-  errno = selinux::SetExecContext(invocation.domain.c_str());
-  if (errno != 0) {
-    return ErrnoError("cannot choose the context ", invocation.domain);
-  }
+  RETURN_IF_ERROR(ChooseDomain(invocation));
   environ = nullptr;
   for (const std::string& variable : invocation.environment) {
     putenv(const_cast<char*>(variable.c_str()));
   }
-  execvp(invocation.args[0].c_str(), os::CStrings(invocation.args).data());
-  return ErrnoError("cannot run ", invocation.args[0]);
+  const std::vector<std::string> words = CommandLineOf(invocation);
+  execvp(words[0].c_str(), os::CStrings(words).data());
+  return ErrnoError("cannot run ", words[0]);
 }
 
 // Empty for messages of which every one counts.

@@ -14,9 +14,15 @@
 namespace splinit::pid1 {
 
 struct Invocation {
-  std::vector<std::string> args;
+  std::string name;  // Which program of the multi-call executable.
+  std::string program;
+  std::vector<std::string> arguments;
+  std::vector<std::string> wrapper;  // A tool to run it under.
   std::vector<std::string> environment;
-  std::string domain;  // An SELinux context to run in, or empty.
+  // Its SELinux context, if the policy has that. A file with a label of its own is left to the
+  // policy's transitions, unless `insists_on_domain`.
+  std::string domain;
+  bool insists_on_domain = false;
 };
 
 struct Received {

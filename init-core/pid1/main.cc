@@ -1,4 +1,4 @@
-// The program `init`: the stages after the first.
+#include "init-core/pid1/main.h"
 
 #include <linux/keyctl.h>
 #include <sys/reboot.h>
@@ -9,8 +9,8 @@
 #include <csignal>
 
 #include "absl/strings/numbers.h"
+#include "init-core/pid1/final_shutdown.h"
 #include "init-core/pid1/supervisor.h"
-#include "init-core/pid1/system_end.h"
 #include "init-core/selinux_setup/selinux_setup.h"
 #include "lib/ipc/link.h"
 #include "lib/os/files.h"
@@ -34,7 +34,7 @@ std::optional<Number> NumberArgument(const Arguments& arguments, std::string_vie
   return number;
 }
 
-void SetUpLogging(const Arguments& arguments, bool owns_machine) {
+void SetUpLogging(const Arguments& arguments, bool own_kernel) {
   // Standard descriptors that are closed would be taken by the next file opened.
   os::UniqueFd null(open("/dev/null", O_RDWR));
   while (null.valid() && null.get() <= STDERR_FILENO) {
@@ -42,7 +42,7 @@ void SetUpLogging(const Arguments& arguments, bool owns_machine) {
     null.Reset(open("/dev/null", O_RDWR));
   }
   dup2(null.get(), STDIN_FILENO);
-  if (owns_machine) {
+  if (own_kernel) {
     if (const auto kmsg = os::Open("/dev/kmsg", O_WRONLY); kmsg.ok()) {
       dup2(kmsg->get(), STDERR_FILENO);
     }
@@ -56,7 +56,7 @@ void SetUpLogging(const Arguments& arguments, bool owns_machine) {
 }
 
 // Each of these is refused in some place, and the system works without it.
-void SetUpProcess(bool owns_machine) {
+void SetUpProcess(bool own_kernel) {
   umask(0);
   signal(SIGPIPE, SIG_IGN);
   os::WriteFile("/proc/self/oom_score_adj", "-1000").IgnoreError();
@@ -67,7 +67,7 @@ void SetUpProcess(bool owns_machine) {
   files.rlim_cur = files.rlim_max;
   if (setrlimit(RLIMIT_NOFILE, &wanted) != 0) setrlimit(RLIMIT_NOFILE, &files);
   os::WriteFile(os::kBootingMarkerPath, "", 0).IgnoreError();
-  if (!owns_machine) return;
+  if (!own_kernel) return;
   // Ctrl-Alt-Del becomes SIGINT.
   reboot(RB_DISABLE_CAD);
   // One session keyring, which every service inherits.
@@ -92,32 +92,35 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
   return ErrnoError("cannot run ", program, " second_stage");
 }
 
-absl::StatusOr<model::ShutdownBegun> RunSecondStage(const Arguments& arguments, bool owns_machine) {
-  SetUpProcess(owns_machine);
-  ASSIGN_OR_RETURN(Holdings holdings, Holdings::Open(arguments, owns_machine));
+absl::StatusOr<model::ShutdownBegun> RunSecondStage(const Arguments& arguments, bool own_kernel) {
+  SetUpProcess(own_kernel);
+  ASSIGN_OR_RETURN(DescriptorStore store, DescriptorStore::Open(arguments, own_kernel));
   selinux_setup::LabelSecondStageFiles();
-  return Supervisor(std::move(holdings), arguments, owns_machine).Run();
+  return Supervisor(std::move(store), arguments, own_kernel).Run();
 }
 
 }  // namespace
-}  // namespace splinit::pid1
 
-int main(int argc, char** argv) {
-  using namespace splinit;  // NOLINT(google-build-using-namespace)
+bool IsStage(std::string_view argument) {
+  return argument == "selinux_setup" || argument == "second_stage";
+}
+
+int Main(int argc, char** argv) {
   os::StartLogging("init");
   if (getpid() != 1) {
     os::LogError("this program runs only as PID 1; try: splinit boot TREE");
     return 2;
   }
-  const std::string_view stage = argc > 1 ? argv[1] : "";
-  const bool names_stage = stage == "selinux_setup" || stage == "second_stage";
-  const pid1::Arguments arguments(argv + std::min(argc, names_stage ? 2 : 1), argv + argc);
-  const bool owns_machine = os::OwnsMachine();
-  pid1::SetUpLogging(arguments, owns_machine);
-  const pid1::SystemEnd end(arguments, owns_machine);
+  const std::string_view stage = argv[1];
+  const Arguments arguments(argv + 2, argv + argc);
+  const bool own_kernel = os::OwnsMachine();
+  SetUpLogging(arguments, own_kernel);
+  const FinalShutdown end(arguments, own_kernel);
 
-  if (stage != "second_stage") end.Fail(Cat(pid1::RunSelinuxSetup(arguments).message()));
-  const auto shutdown = pid1::RunSecondStage(arguments, owns_machine);
+  if (stage != "second_stage") end.Fail(Cat(RunSelinuxSetup(arguments).message()));
+  const auto shutdown = RunSecondStage(arguments, own_kernel);
   if (!shutdown.ok()) end.Fail(Cat(shutdown.status().message()));
   end.Finish(*shutdown);
 }
+
+}  // namespace splinit::pid1

@@ -1,5 +1,7 @@
-init_program = executable('init',
-  'daemon_process.cc', 'holdings.cc', 'main.cc', 'mount_namespaces.cc', 'supervised_daemon.cc',
-  'supervisor.cc', 'system_end.cc',
-  dependencies: [link_dep, devices_dep, ending_dep, props_dep, selinux_setup_dep],
-  link_args: program_link_args, install: true, install_dir: device_program_dir)
+pid1_needs = [link_dep, devices_dep, props_dep, reboot_dep, selinux_setup_dep]
+pid1_dep = declare_dependency(
+  link_with: static_library('pid1',
+    'daemon_process.cc', 'descriptor_store.cc', 'final_shutdown.cc', 'main.cc',
+    'mount_namespaces.cc', 'supervised_daemon.cc', 'supervisor.cc',
+    dependencies: pid1_needs),
+  dependencies: pid1_needs)

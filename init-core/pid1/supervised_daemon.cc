@@ -14,7 +14,7 @@ constexpr os::Nanos kStartPatience = 30 * os::kSecond;
 constexpr os::Nanos kTrialPatience = 5 * os::kSecond;
 constexpr os::Nanos kPingPatience = 3 * os::kSecond;
 constexpr os::Nanos kQuitPatience = os::kSecond;
-constexpr os::Nanos kInboxPatience = 100 * os::kMillisecond;
+constexpr os::Nanos kListenerPatience = 100 * os::kMillisecond;
 // So that a daemon that floods its link starves nobody.
 constexpr int kMessagesPerTurn = 32;
 // More than a link holds.
@@ -28,16 +28,16 @@ bool IsReadable(int fd) {
 }  // namespace
 
 SupervisedDaemon::SupervisedDaemon(Owner& owner, model::Daemon daemon, Invocation stock,
-                                   std::vector<int> inboxes)
+                                   std::vector<int> listeners)
     : owner_(owner),
       stock_(std::move(stock)),
-      inboxes_(std::move(inboxes)),
+      listeners_(std::move(listeners)),
       status_{.daemon = daemon},
-      program_(stock_.args[0]) {}
+      program_(stock_.program) {}
 
 void SupervisedDaemon::Start() {
   Invocation invocation = stock_;
-  status_.program = invocation.args[0] = program_;
+  status_.program = invocation.program = program_;
   auto process = DaemonProcess::Start(invocation);
   if (!process.ok()) return OnDeath(Cat("was not started: ", process.status().message()), 0);
   // The bridge has no link to report on.
@@ -60,10 +60,10 @@ void SupervisedDaemon::Adopt(std::unique_ptr<DaemonProcess> process, State state
 
 void SupervisedDaemon::Restart(const model::DaemonRestart& request) {
   request_ = request;
-  if (request_.program.empty()) request_.program = stock_.args[0];
+  if (request_.program.empty()) request_.program = stock_.program;
   Invocation invocation = stock_;
-  invocation.args[0] = request_.program;
-  invocation.args.insert(invocation.args.begin(), request.wrapper.begin(), request.wrapper.end());
+  invocation.program = request_.program;
+  invocation.wrapper = request.wrapper;
   auto process = DaemonProcess::Start(invocation);
   if (!process.ok()) return DropSuccessor(Cat(process.status().message()));
   successor_ = *std::move(process);
@@ -143,7 +143,7 @@ bool SupervisedDaemon::OnExit(const model::Exit& exit) {
 
 void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   process_.reset();
-  inbox_check_at_ = kNever;
+  listener_check_at_ = kNever;
   const std::string cause = kill_reason_.empty() ? how : std::exchange(kill_reason_, "");
   const bool was_trial = std::exchange(is_trial_, false);
   if (successor_waits_) {
@@ -161,7 +161,7 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   const auto delay = policy_.OnDeath(was_ready, signal, now - status_.started_at);
   status_.note = cause;
   // Another build that fails is given up, at first for the one before and then for the stock one.
-  if (!was_trial && delay != 0) program_ = stock_.args[0];
+  if (!was_trial && delay != 0) program_ = stock_.program;
   if (status_.program != program_ || was_trial) {
     status_.note = Cat(status_.program, " did not come up (it ", cause, "); back to ", program_);
     ++status_.failed_trials;
@@ -170,8 +170,8 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   if (!delay) {
     deadline_ = kNever;
     status_.state = State::kRestarting;
-    return owner_.OnHopeless(Cat(name, " failed ", RestartPolicy::kMaxFailures,
-                                 " times in a row; the last time it ", cause));
+    return owner_.OnUnstartable(Cat(name, " failed ", RestartPolicy::kMaxFailures,
+                                    " times in a row; the last time it ", cause));
   }
   os::LogWarning(name, " (pid ", status_.pid, ") ", status_.note, "; restarting it");
   status_.state = State::kRestarting;
@@ -218,14 +218,14 @@ void SupervisedDaemon::OnDeadline() {
 }
 
 // A client that is still in a listening socket's queue a moment later is a request unanswered.
-void SupervisedDaemon::WatchInboxes(const std::function<bool(int fd)>& is_ready) {
-  if (inbox_check_at_ == kNever) {
-    if (std::any_of(inboxes_.begin(), inboxes_.end(), is_ready)) {
-      inbox_check_at_ = os::Now() + kInboxPatience;
+void SupervisedDaemon::WatchListeners(const std::function<bool(int fd)>& is_ready) {
+  if (listener_check_at_ == kNever) {
+    if (std::any_of(listeners_.begin(), listeners_.end(), is_ready)) {
+      listener_check_at_ = os::Now() + kListenerPatience;
     }
-  } else if (os::Now() >= inbox_check_at_) {
-    inbox_check_at_ = kNever;
-    if (std::any_of(inboxes_.begin(), inboxes_.end(), IsReadable)) Suspect();
+  } else if (os::Now() >= listener_check_at_) {
+    listener_check_at_ = kNever;
+    if (std::any_of(listeners_.begin(), listeners_.end(), IsReadable)) Suspect();
   }
 }
 
@@ -236,10 +236,10 @@ os::Nanos SupervisedDaemon::Prepare(std::vector<pollfd>& fds) const {
     fds.push_back({.fd = process_->followed(), .events = POLLIN});
   }
   if (successor_ && !successor_waits_) fds.push_back({.fd = successor_->link(), .events = POLLIN});
-  if (status_.state == State::kRunning && deadline_ == kNever && inbox_check_at_ == kNever) {
-    for (const int inbox : inboxes_) fds.push_back({.fd = inbox, .events = POLLIN});
+  if (status_.state == State::kRunning && deadline_ == kNever && listener_check_at_ == kNever) {
+    for (const int listener : listeners_) fds.push_back({.fd = listener, .events = POLLIN});
   }
-  return std::min({deadline_, inbox_check_at_, successor_deadline_});
+  return std::min({deadline_, listener_check_at_, successor_deadline_});
 }
 
 void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
@@ -251,7 +251,7 @@ void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
     OnDeath("ended under its tool", SIGKILL);
   }
   if (successor_ && !successor_waits_ && is_ready(successor_->link())) ReadSuccessor();
-  WatchInboxes(is_ready);
+  WatchListeners(is_ready);
 
   const os::Nanos now = os::Now();
   if (now >= successor_deadline_) {

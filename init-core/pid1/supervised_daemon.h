@@ -31,10 +31,11 @@ class SupervisedDaemon {
     virtual void Introduce(SupervisedDaemon& daemon) = 0;
     virtual void OnMessage(SupervisedDaemon& daemon, Received received) = 0;
     virtual void OnStatusChange() = 0;
-    virtual void OnHopeless(const std::string& reason) = 0;
+    virtual void OnUnstartable(const std::string& reason) = 0;
   };
 
-  SupervisedDaemon(Owner& owner, model::Daemon daemon, Invocation stock, std::vector<int> inboxes);
+  SupervisedDaemon(Owner& owner, model::Daemon daemon, Invocation stock,
+                   std::vector<int> listeners);
 
   const model::DaemonStatus& status() const { return status_; }
   // Null between a death and the next start.
@@ -63,17 +64,17 @@ class SupervisedDaemon {
   void DropSuccessor(const std::string& why);
   void OnDeadline();
   void Kill(std::string why);
-  void WatchInboxes(const std::function<bool(int fd)>& is_ready);
+  void WatchListeners(const std::function<bool(int fd)>& is_ready);
 
   Owner& owner_;
   const Invocation stock_;
-  const std::vector<int> inboxes_;
+  const std::vector<int> listeners_;
   model::DaemonStatus status_;
   RestartPolicy policy_;
   std::unique_ptr<DaemonProcess> process_;
   std::string kill_reason_;
   os::Nanos deadline_ = kNever;
-  os::Nanos inbox_check_at_ = kNever;
+  os::Nanos listener_check_at_ = kNever;
 
   std::string program_;  // The latest build that came up.
   std::unique_ptr<DaemonProcess> successor_;

@@ -6,7 +6,6 @@
 #include "lib/ipc/link.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
-#include "lib/os/memory.h"
 #include "lib/os/sockets.h"
 #include "lib/selinux/selinux.h"
 #include "protocol/names.h"
@@ -19,9 +18,11 @@ constexpr os::Nanos kShutdownStartPatience = 10 * os::kSecond;
 constexpr os::Nanos kLongestShutdown = 3600 * os::kSecond;
 constexpr os::Nanos kEnginePatience = 2 * os::kSecond;
 
-Invocation StockInvocation(const std::string& folder, const char* program) {
-  return {.args = {Cat(folder, "/", program)},
-          .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"}};
+Invocation StockInvocation(const std::string& folder, const char* name, const char* domain) {
+  return {.name = name,
+          .program = Cat(folder, "/", name),
+          .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"},
+          .domain = selinux::IsEnabled() ? Cat("u:r:", domain, ":s0") : ""};
 }
 
 std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
@@ -36,34 +37,34 @@ std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
 
 }  // namespace
 
-Supervisor::Supervisor(Holdings holdings, std::vector<std::string> boot_arguments,
-                       bool owns_machine)
-    : holdings_(std::move(holdings)),
+Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments,
+                       bool own_kernel)
+    : store_(std::move(store)),
       boot_arguments_(std::move(boot_arguments)),
-      owns_machine_(owns_machine) {
+      own_kernel_(own_kernel) {
   using enum model::Daemon;
   const std::string folder =
       os::Dirname(os::ReadLink("/proc/self/exe").value_or("/system/bin/init"));
-  Invocation platform = StockInvocation(folder, "subcontextd");
-  Invocation vendor = platform;
+  Invocation platform = StockInvocation(folder, "subcontextd", "subcontextd");
   platform.environment.push_back(Cat(ipc::kNeedsInitAsParent, "=1"));
-  vendor.args.emplace_back("vendor");
-  if (selinux::IsEnabled()) vendor.domain = selinux::kVendorInitContext;
+  Invocation vendor = StockInvocation(folder, "subcontextd", "vendor_init");
+  vendor.arguments = {"vendor"};
+  vendor.insists_on_domain = true;
 
   const auto add = [&](model::Daemon daemon, Invocation invocation) {
     daemons_.emplace_back(static_cast<Owner&>(*this), daemon, std::move(invocation),
-                          holdings_.Inboxes(daemon));
+                          store_.Listeners(daemon));
     log_levels_[daemon] = static_cast<uint8_t>(os::CurrentLogLevel());
   };
   // In the order in which the boot needs them.
-  add(kPropertyd, StockInvocation(folder, "propertyd"));
-  add(kEngine, StockInvocation(folder, "init-engine"));
+  add(kPropertyd, StockInvocation(folder, "propertyd", "propertyd"));
+  add(kEngine, StockInvocation(folder, "init-engine", "init_engine"));
   add(kSubcontextd, platform);
-  add(kUeventd, StockInvocation(folder, "ueventd"));
+  add(kUeventd, StockInvocation(folder, "ueventd", "ueventd"));
   add(kVendorSubcontextd, vendor);
   if (const auto port = ipc::FindBootArgument(boot_arguments_, "splinit.control_port")) {
-    Invocation bridge = StockInvocation(folder, "splinit");
-    bridge.args.insert(bridge.args.end(), {"bridge", "--port", *port});
+    Invocation bridge = StockInvocation(folder, "splinit", "shell");
+    bridge.arguments = {"bridge", "--port", *port};
     add(kBridge, bridge);
   }
 
@@ -74,7 +75,7 @@ Supervisor::Supervisor(Holdings holdings, std::vector<std::string> boot_argument
   }
   sigprocmask(SIG_BLOCK, &wanted, nullptr);
   signals_.Reset(signalfd(-1, &wanted, SFD_CLOEXEC | SFD_NONBLOCK));
-  if (!signals_.valid()) OnHopeless(Cat(ErrnoError("cannot make a signalfd").message()));
+  if (!signals_.valid()) OnUnstartable(Cat(ErrnoError("cannot make a signalfd").message()));
 }
 
 model::ShutdownBegun Supervisor::Run() {
@@ -92,7 +93,6 @@ void Supervisor::Turn() {
   for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
   const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
   const timespec timeout{wait / os::kSecond, wait % os::kSecond};
-  if (std::exchange(settles_, false)) os::ReleaseStartupMemory();
   ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);
 
   const auto is_ready = [&fds](int fd) {
@@ -130,7 +130,7 @@ void Supervisor::ReadSignals() {
     const bool from_outside = signals[i].ssi_pid == 0;
     const std::string cause = Cat("SIG", sigabbrev_np(signal), " from ",
                                   from_outside ? "outside" : Cat("pid ", signals[i].ssi_pid));
-    if (from_outside && !owns_machine_) {
+    if (from_outside && !own_kernel_) {
       RequestShutdown("shutdown,container", cause);
     } else if (from_outside && signal == SIGINT) {
       RequestShutdown("reboot,ctrl-alt-del", "Ctrl-Alt-Del");
@@ -177,13 +177,13 @@ void Supervisor::Introduce(SupervisedDaemon& daemon) {
   const model::Daemon role = daemon.status().daemon;
   if (role == model::Daemon::kBridge) return;
   DaemonProcess& process = *daemon.process();
-  NamedDescriptors held = holdings_.For(role);
+  NamedDescriptors held = store_.For(role);
   process.Post({model::Welcome{role, daemon.status().restarts, std::move(held.names),
                                boot_arguments_, log_levels_[role]}},
                std::move(held.fds));
   if (role != model::Daemon::kEngine) return Connect(daemon);
 
-  for (NamedDescriptors& batch : holdings_.KeptInBatches()) {
+  for (NamedDescriptors& batch : store_.KeptInBatches()) {
     process.Post({model::Kept{std::move(batch.names)}}, std::move(batch.fds));
   }
   // An empty batch ends them.
@@ -230,21 +230,20 @@ void Supervisor::OnEngineMessage(Received received) {
       daemon->Replace("broke its connection to the engine");
   } else if (const auto* keep = std::get_if<model::Kept>(&payload)) {
     for (size_t i = 0; i < std::min(keep->names.size(), received.fds.size()); ++i) {
-      holdings_.Keep(keep->names[i], std::move(received.fds[i]));
+      store_.Keep(keep->names[i], std::move(received.fds[i]));
     }
   } else if (const auto* release = std::get_if<model::Release>(&payload)) {
-    for (const std::string& name : release->names) holdings_.Release(name);
+    for (const std::string& name : release->names) store_.Release(name);
   } else if (const auto* restart = std::get_if<model::DaemonRestart>(&payload)) {
     if (SupervisedDaemon* daemon = Find(restart->daemon)) daemon->Restart(*restart);
   } else if (const auto* level = std::get_if<model::LogLevel>(&payload)) {
     SetLogLevel(*level);
   } else if (std::holds_alternative<model::EnterDefaultNamespace>(payload)) {
-    holdings_.EnterDefaultNamespace();
+    store_.EnterDefaultNamespace();
   } else if (std::holds_alternative<model::Settle>(payload)) {
     for (SupervisedDaemon& daemon : daemons_) {
       if (daemon.process() != nullptr) daemon.process()->Post({model::Settle{}});
     }
-    settles_ = true;
   } else if (const auto* begun = std::get_if<model::ShutdownBegun>(&payload)) {
     if (std::exchange(engine_knows_of_shutdown_, true)) return;
     for (SupervisedDaemon& daemon : daemons_) daemon.Release();
@@ -275,7 +274,7 @@ void Supervisor::OnStatusChange() {
   engine().process()->Post({std::move(report)});
 }
 
-void Supervisor::OnHopeless(const std::string& reason) {
+void Supervisor::OnUnstartable(const std::string& reason) {
   // The system ends by the deadline anyway, and a power-off must not turn into a reboot.
   if (shutdown_) return os::LogError(reason, "; the shutdown goes on without it");
   shutdown_ = {.command = "reboot", .cause = reason, .fatal = true, .deadline = 0};

@@ -3,15 +3,15 @@
 
 #include <list>
 
+#include "init-core/pid1/descriptor_store.h"
 #include "init-core/pid1/exit_queue.h"
-#include "init-core/pid1/holdings.h"
 #include "init-core/pid1/supervised_daemon.h"
 
 namespace splinit::pid1 {
 
 class Supervisor : private SupervisedDaemon::Owner {
  public:
-  Supervisor(Holdings holdings, std::vector<std::string> boot_arguments, bool owns_machine);
+  Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments, bool own_kernel);
 
   // Returns when the services are down, or their time is up.
   model::ShutdownBegun Run();
@@ -20,7 +20,7 @@ class Supervisor : private SupervisedDaemon::Owner {
   void Introduce(SupervisedDaemon& daemon) override;
   void OnMessage(SupervisedDaemon& daemon, Received received) override;
   void OnStatusChange() override;
-  void OnHopeless(const std::string& reason) override;
+  void OnUnstartable(const std::string& reason) override;
 
   void OnEngineMessage(Received received);
   void Connect(SupervisedDaemon& daemon);
@@ -33,15 +33,14 @@ class Supervisor : private SupervisedDaemon::Owner {
   SupervisedDaemon* Find(model::Daemon daemon);
   SupervisedDaemon& engine() { return *Find(model::Daemon::kEngine); }
 
-  Holdings holdings_;
+  DescriptorStore store_;
   const std::vector<std::string> boot_arguments_;
-  const bool owns_machine_;
+  const bool own_kernel_;
   os::UniqueFd signals_;
   std::list<SupervisedDaemon> daemons_;
   std::map<model::Daemon, uint8_t> log_levels_;
   ExitQueue exits_;
   bool has_zombies_ = false;
-  bool settles_ = false;
   std::optional<model::Reap> reap_request_;
   os::Nanos engine_due_at_ = kNever;
   std::optional<model::ShutdownBegun> shutdown_;

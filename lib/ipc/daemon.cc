@@ -1,12 +1,13 @@
 #include "lib/ipc/daemon.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <sched.h>
+#include <sys/prctl.h>
 
 #include <cstdlib>
 
 #include "lib/os/log.h"
-#include "lib/os/memory.h"
 #include "lib/os/sockets.h"
 #include "protocol/link.convert.h"
 #include "protocol/names.h"
@@ -43,6 +44,8 @@ model::Welcome ReceiveWelcome(std::string_view program,
     _exit(2);
   }
   fcntl(kLinkFd, F_SETFD, FD_CLOEXEC);
+  // For ps and pidof: the file may have any name.
+  prctl(PR_SET_NAME, std::string(program).c_str());
   if (getenv(kNeedsInitAsParent) != nullptr && getppid() != 1) BecomeChildOfInit();
   const model::ToInit hello{model::Hello{getpid()}};
   os::SendPacket(kLinkFd, wire::Encode<wire::ToInit>(hello)).IgnoreError();
@@ -119,8 +122,7 @@ bool Daemon::ReadLink() {
   } else if (std::holds_alternative<model::Quit>(message->payload)) {
     _exit(0);
   } else if (std::holds_alternative<model::Settle>(message->payload)) {
-    // After the link has been read to its end.
-    Spawn(timer().afterDelay(kj::MILLISECONDS).then([this] { port_.settles = true; }));
+    malloc_trim(0);
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
@@ -130,11 +132,6 @@ bool Daemon::ReadLink() {
     on_message_(std::move(*message), std::move(packet->fds));
   }
   return true;
-}
-
-bool Daemon::Port::wait() {
-  if (std::exchange(settles, false)) os::ReleaseStartupMemory();
-  return kj::UnixEventPort::wait();
 }
 
 void Daemon::Run() {

@@ -1,6 +1,6 @@
 // What every daemon is built on: the link to PID 1 and the event loop.
 //
-//   int main() {
+//   void Main() {
 //     ipc::Daemon daemon("ueventd");
 //     daemon.ServeEngine(kj::heap<DevicesServer>(...));
 //     daemon.Run();
@@ -66,19 +66,13 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   [[noreturn]] static void Fail(std::string_view reason);
 
  private:
-  // Gives memory back as the very last thing before a wait, so that little is touched again.
-  struct Port final : kj::UnixEventPort {
-    bool wait() override;
-    bool settles = false;
-  };
-
   void taskFailed(kj::Exception&& exception) override;
   bool ReadLink();
   kj::Promise<void> SuspectLater(model::Daemon peer);
 
   std::map<std::string, os::UniqueFd, std::less<>> descriptors_;
   model::Welcome welcome_;
-  Port port_;
+  kj::UnixEventPort port_;
   kj::EventLoop loop_{port_};
   kj::WaitScope wait_scope_{loop_};
   MessageHandler on_message_;

@@ -10,6 +10,9 @@ namespace splinit::ipc {
 
 inline constexpr int kLinkFd = 3;
 
+// `FILE --as NAME` runs that program of the multi-call executable, whatever the file is called.
+inline constexpr char kActAsOption[] = "--as";
+
 // In the environment of the daemon that launches services: CLONE_PARENT gives them its parent.
 inline constexpr char kNeedsInitAsParent[] = "SPLINIT_NEEDS_INIT_AS_PARENT";
 

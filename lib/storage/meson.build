@@ -6,10 +6,9 @@ storage_dep = declare_dependency(
     dependencies: storage_needs),
   dependencies: storage_needs)
 
-# Apart, so that only the first stage and the image builder link libcrypto.
-disk_formats_needs = [storage_dep, dependency('libcrypto', static: true)]
+# Apart, so that only the first stage and the image builder link cryptography.
+disk_formats_needs = [storage_dep, cpp.find_library('mbedcrypto', static: true)]
 disk_formats_dep = declare_dependency(
   link_with: static_library('disk-formats', 'crypto.cc', 'super.cc', 'vbmeta.cc',
     dependencies: disk_formats_needs),
-  link_args: '-Wl,--wrap=dlopen,--wrap=getaddrinfo,--wrap=gethostbyname',
   dependencies: disk_formats_needs)

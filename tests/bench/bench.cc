@@ -91,10 +91,20 @@ void CompareSupervisors(int services, int rounds) {
        [](auto& other) { return other.shuts_down; });
   rows(Cat("PSS with ", services, " services, all"), &Lifetime::total_kib, "KiB", is_peer);
   rows(Cat("PSS with ", services, " services, without code"), &Lifetime::data_kib, "KiB", is_peer);
-  for (const auto& [what, field] : {std::pair{"PID 1", &Lifetime::pid1_kib},
-                                    std::pair{"all, after one has died", &Lifetime::working_kib}}) {
-    std::printf("| PSS with %d services, %s | %s | | |\n", services, what,
-                Figure(Column(lives["splinit"], field), "KiB").c_str());
+  std::printf("| PSS with %d services, PID 1 | %s | | |\n", services,
+              Figure(Column(lives["splinit"], &Lifetime::pid1_kib), "KiB").c_str());
+}
+
+void Sizes() {
+  const Scratch scratch;
+  const std::string stripped = scratch.path() + "/stripped";
+  for (const auto& [what, file] :
+       {std::pair{"all that runs on a device", "tools/multicall/init"},
+        std::pair{"the first stage alone, for a ramdisk", "init-core/first_stage/init-first-stage"},
+        std::pair{"the host tool", "tools/splinit"}}) {
+    OutputOf({"/usr/bin/strip", "-o", stripped, Built(file)});
+    std::printf("| Stripped size of %s | %zu KiB | | |\n", what,
+                Must(os::ReadFile(stripped)).size() / 1024);
   }
 }
 
@@ -245,6 +255,7 @@ void Recovery() {
 int main(int argc, char** argv) {
   using namespace splinit::bench;  // NOLINT(google-build-using-namespace)
   const std::vector<std::pair<std::string, std::function<void()>>> groups = {
+      {"size", Sizes},
       {"200", [] { CompareSupervisors(200, 11); }},
       {"2000", [] { CompareSupervisors(2000, 5); }},
       {"android", CorpusBoot},

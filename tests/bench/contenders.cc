@@ -32,7 +32,20 @@ std::string StampsOf(const Scratch& scratch) { return scratch.path() + "/stamps"
 
 Words PrepareSplinit(const Scratch& scratch, int services) {
   scratch.MakeTree("on init\n class_start many\n" + ManyServices(services, "/dev/stamps"));
-  return BootWords(scratch.path(), {});
+  return BootWords(scratch.path(), {"--socket", scratch.path() + "/control"});
+}
+
+// Memory is measured only after each daemon has done its everyday work.
+void PutToUse(const Scratch& scratch) {
+  const auto ask = [&](Words words) {
+    words.insert(words.begin(), {Built("tools/splinit"), "--socket", scratch.path() + "/control"});
+    OutputOf(words);
+  };
+  for (int round = 0; round < 10; ++round) {
+    ask({"restart", Cat("s", round)});
+    ask({"setprop", "bench.round", Cat(round)});
+  }
+  ask({"status"});
 }
 
 Words PrepareFloor(const Scratch& scratch, int services) {
@@ -268,6 +281,7 @@ Lifetime Live(const Contender& contender, const Words& command, const Scratch& s
     last_start = std::max(last_start, stamp.time);
   }
 
+  if (is_splinit) PutToUse(scratch);
   usleep(250'000);
   Lifetime life{.start_ms = Milliseconds(last_start - launched_at)};
   const std::vector<pid_t> supervisors = SupervisorsFrom(pid1);
@@ -277,11 +291,6 @@ Lifetime Live(const Contender& contender, const Words& command, const Scratch& s
   const double switches = ContextSwitches(supervisors);
   usleep(rest / 1000);
   life.wakeups = ContextSwitches(supervisors) - switches;
-
-  // Work brings back the code that was let go after the boot.
-  if (is_splinit) kill(ChildrenOf(pid1).back(), SIGKILL);
-  usleep(100'000);
-  life.working_kib = MemoryOf(supervisors, "Pss:");
 
   const os::UniqueFd process(static_cast<int>(syscall(SYS_pidfd_open, pid1, 0)));
   const os::Nanos stopped_at = os::Now();

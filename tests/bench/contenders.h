@@ -52,7 +52,6 @@ struct Lifetime {
   double pid1_kib;
   double total_kib;
   double data_kib;
-  double working_kib;
   double wakeups;
 };
 

@@ -29,7 +29,7 @@ test('boot',
   executable('boot_test',
     'booted_system_test.cc',
     'commands_test.cc', 'options_test.cc', 'properties_test.cc', 'sandbox_test.cc', 'tool_test.cc',
-    'wall_test.cc',
+    'multicall_test.cc', 'wall_test.cc',
     dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
   depends: [name_sender, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
   timeout: 1200)

@@ -47,6 +47,8 @@ void Trace(pid_t daemon, long stops_left, int attached) {
 
 int main(int argc, char** argv) {
   namespace os = splinit::os;
+  // These words also keep the host tool from taking it for Android's ueventd.
+  if (getppid() != 1) return std::fputs("message-killer runs only under splinit boot\n", stderr);
   const std::string arguments = os::ReadFile("/proc/1/cmdline").value_or("");
   const bool is_vendor = argc > 1;
   const bool is_victim = is_vendor == (arguments.find("kill_vendor") != std::string::npos);

@@ -153,7 +153,7 @@ on property:a=last
 
 struct Victim {
   const char* name;
-  const char* built;
+  const char* program;
   const char* flag;
 };
 
@@ -163,9 +163,9 @@ class KillAtEveryMessage : public testing::TestWithParam<Victim> {};
 // some after.
 TEST_P(KillAtEveryMessage, ChangesNothing) {
   const Tree tree = WorkloadTree();
-  const std::string program = os::Basename(GetParam().built);
+  const std::string program = GetParam().program;
   tree.Add({"system/bin/" + program, *os::ReadFile(BuildPath("tests/boot/message-killer"))});
-  tree.Add({"system/bin/real/" + program, *os::ReadFile(BuildPath(GetParam().built))});
+  tree.Add({"system/bin/real/" + program, *os::ReadFile(BuildPath("tools/multicall/init"))});
   const auto boot = [&](int instant) {
     return BootWorkload(tree, "steps 1 1; report 1",
                         {"--cmdline", Cat("kill_at=", instant), "--cmdline", GetParam().flag});
@@ -186,14 +186,13 @@ TEST_P(KillAtEveryMessage, ChangesNothing) {
   std::cout << "killed at " << kills << " instants\n";
 }
 
-INSTANTIATE_TEST_SUITE_P(
-    Recovery, KillAtEveryMessage,
-    testing::Values(Victim{"engine", "init-core/engine/init-engine", "kill_platform"},
-                    Victim{"propertyd", "propertyd/propertyd", "kill_platform"},
-                    Victim{"subcontextd", "subcontextd/subcontextd", "kill_platform"},
-                    Victim{"vendor", "subcontextd/subcontextd", "kill_vendor"},
-                    Victim{"ueventd", "ueventd/ueventd", "kill_platform"}),
-    [](const auto& info) { return info.param.name; });
+INSTANTIATE_TEST_SUITE_P(Recovery, KillAtEveryMessage,
+                         testing::Values(Victim{"engine", "init-engine", "kill_platform"},
+                                         Victim{"propertyd", "propertyd", "kill_platform"},
+                                         Victim{"subcontextd", "subcontextd", "kill_platform"},
+                                         Victim{"vendor", "subcontextd", "kill_vendor"},
+                                         Victim{"ueventd", "ueventd", "kill_platform"}),
+                         [](const auto& info) { return info.param.name; });
 
 TEST(Recovery, TheEngineKeepsItsConfigurationAndNoticesWhatExitedMeanwhile) {
   const Result result = Tree(
@@ -222,19 +221,19 @@ TEST(Recovery, AHungDaemonIsReplaced) {
 TEST(Recovery, ADaemonThatNeverComesUpIsFatalAndGarbageIsHarmless) {
   const Result result =
       Tree("on init\n setprop a 1\n",
-           {{"system/bin/ueventd",
+           {{"system/bin/subcontextd",
              "#!/system/bin/sh\nhead -c 3000 /dev/urandom >&3\nexec sleep 9999\n"}})
           .Boot("true");
   EXPECT_NE(result.status, 0);
   EXPECT_THAT(result.err,
-              HasSubstr("fatal: ueventd failed 10 times in a row; the last time it sent garbage"))
+              HasSubstr("subcontextd failed 10 times in a row; the last time it sent garbage"))
       << result;
 }
 
 TEST(Recovery, ADaemonThatCannotReturnLeavesAPowerOffAsItIs) {
   const Tree tree(R"rc(
 on shutdown
-    exec -- /system/bin/sh -c "mount --bind /dev/null /system/bin/ueventd; killall -9 ueventd"
+    exec -- /system/bin/sh -c "ln -sf /dev/null /system/bin/ueventd; killall -9 ueventd"
     exec -- /system/bin/sh -c "until [ -e /data/go ]; do usleep 10000; done"
     write /dev/kmsg actions-finished
 )rc");
@@ -257,9 +256,10 @@ TEST(Debugging, ADaemonIsRestartedReplacedAndHeld) {
       [ "$(pidof $daemon)" != "$before" ] && works $daemon && echo restarted
     done
     cp /system/bin/propertyd /data/other; splinit restart propertyd --exec /data/other > /dev/null
-    works other; readlink /proc/$(pidof other)/exe
+    works other; readlink /proc/$(pidof propertyd)/exe
     splinit restart propertyd --exec /system/bin/false || { works refused; echo refused; }
-    splinit restart propertyd --exec /system/bin/ueventd || { works fallen; echo fell back; }
+    printf '#!/system/bin/sh\nexec ueventd' > /data/wrong; chmod +x /data/wrong
+    splinit restart propertyd --exec /data/wrong || { works fallen; echo fell back; }
     for daemon in propertyd init-engine; do
       pid=$(splinit restart $daemon --wait-debugger | grep -oE '[0-9]+' | head -n 1)
       until grep -q '^State:.T' /proc/$pid/status; do :; done

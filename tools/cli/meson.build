@@ -23,8 +23,15 @@ subdir('boot')
 subdir('check')
 subdir('sandbox')
 subdir('image')
+subdir('bridge')
 subdir('vm')
 subdir('control')
 subdir('explain')
 
-cli_dep = declare_dependency(dependencies: [check_dep, explain_dep, control_dep, vm_dep])
+# The commands that a device has too.
+device_cli_needs = [check_dep, control_dep, explain_dep]
+device_cli_dep = declare_dependency(
+  link_with: static_library('device-cli', 'device_main.cc', dependencies: device_cli_needs),
+  dependencies: device_cli_needs)
+
+cli_dep = declare_dependency(dependencies: [device_cli_dep, vm_dep])

@@ -1,4 +1,4 @@
-// toolbox: the small programs of a device in one file. It acts as the name that it is called by.
+#include "tools/toolbox/main.h"
 
 #include <algorithm>
 #include <vector>
@@ -40,7 +40,7 @@ constexpr Applet kApplets[] = {
      "Prints the SELinux label of each file.\n\nExample: getfilecon /dev/null\n"},
     {"chcon", Chcon, "CONTEXT FILE...",
      "Sets the SELinux label of each file.\n\n"
-     "Example: chcon u:object_r:ueventd_exec:s0 /data/ueventd\n"},
+     "Example: chcon u:object_r:init_exec:s0 /data/init\n"},
     {"watchdogd", Watchdogd, "[INTERVAL [MARGIN]]",
      "Feeds /dev/watchdog every INTERVAL seconds. The machine resets when a feed is\n"
      "MARGIN seconds late. Both are 10 by default.\n\nExample: watchdogd 10 20\n"},
@@ -75,8 +75,14 @@ int Dispatch(Arguments words) {
 }
 
 }  // namespace
-}  // namespace splinit::toolbox
 
-int main(int argc, char** argv) {
-  return splinit::toolbox::Dispatch(std::vector<std::string_view>(argv, argv + argc));
+bool AnswersTo(std::string_view name) {
+  return name == "toolbox" || name == "splinit-toolbox" ||
+         std::ranges::count(kApplets, name, &Applet::name) > 0;
 }
+
+int Main(int argc, char** argv) {
+  return Dispatch(std::vector<std::string_view>(argv, argv + argc));
+}
+
+}  // namespace splinit::toolbox

@@ -1,3 +1,6 @@
-toolbox = executable('toolbox', 'labels.cc', 'main.cc', 'reading.cc', 'setting.cc', 'watchdogd.cc',
-  dependencies: [props_dep, selinux_dep], link_args: program_link_args,
-  install: true, install_dir: device_program_dir)
+toolbox_needs = [props_dep, selinux_dep]
+toolbox_dep = declare_dependency(
+  link_with: static_library('toolbox',
+    'labels.cc', 'main.cc', 'reading.cc', 'setting.cc', 'watchdogd.cc',
+    dependencies: toolbox_needs),
+  dependencies: toolbox_needs)

@@ -1,8 +1,8 @@
 #include <map>
 
-#include "init-core/ending/reboot_plan.h"
 #include "init-core/first_stage/kernel_modules.h"
 #include "init-core/first_stage/verified_boot.h"
+#include "init-core/reboot/reboot_plan.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "tests/boot/harness.h"
@@ -206,7 +206,7 @@ TEST(KernelModules, PrefersTheExactReleaseThenItsVersion) {
 
 TEST(RebootPlan, FollowsAndroid) {
   const auto describe = [](const char* powerctl, bool logical = true) {
-    const ending::RebootPlan plan = ending::PlanReboot(powerctl, logical);
+    const rebooting::RebootPlan plan = rebooting::PlanReboot(powerctl, logical);
     return plan.power_off
                ? "off"
                : Cat(plan.target, "|", plan.bootloader_command, "|", plan.recovery_argument);
@@ -223,7 +223,7 @@ TEST(RebootPlan, FollowsAndroid) {
 
 TEST(RebootPlan, KeepsAPendingCommandUnlessRecoveryGetsAnArgument) {
   const auto update = [](const char* powerctl, const std::string& message) {
-    return ending::UpdateBootloaderMessage(ending::PlanReboot(powerctl, true), message);
+    return rebooting::UpdateBootloaderMessage(rebooting::PlanReboot(powerctl, true), message);
   };
   EXPECT_STREQ(update("reboot,recovery", "boot-other").c_str(), "boot-other");
   EXPECT_STREQ(update("reboot,recovery", std::string(2048, '\xff')).c_str(), "boot-recovery");

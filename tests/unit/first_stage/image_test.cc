@@ -2,8 +2,8 @@
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "tests/boot/harness.h"
+#include "tools/cli/bridge/tunnel.h"
 #include "tools/cli/image/disk_plan.h"
-#include "tools/cli/vm/tunnel.h"
 
 namespace splinit::cli {
 namespace {
@@ -13,13 +13,7 @@ using testing::HasSubstr;
 std::string DescribePlan(const std::vector<test::File>& files,
                          const std::string& suffix = kDefaultFstabSuffix) {
   const test::Tree tree("on init\n", files);
-  // A tree with programs of its own needs none of ours built.
-  tree.Add({"init", ""});
-  for (const char* name :
-       {"init", "init-engine", "propertyd", "subcontextd", "ueventd", "splinit-toolbox"}) {
-    tree.Add({Cat("system/bin/", name), ""});
-  }
-  Layout layout = Layout::Plan(tree.path()).value();
+  Layout layout = Layout::Outline(tree.path()).value();
   const auto plan = PlanDisk(layout, suffix);
   if (!plan.ok()) return std::string(plan.status().message());
   std::string text;

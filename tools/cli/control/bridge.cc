@@ -5,8 +5,8 @@
 #include "lib/os/files.h"
 #include "lib/os/paths.h"
 #include "protocol/client/client.h"
+#include "tools/cli/bridge/port_bridge.h"
 #include "tools/cli/control/commands.h"
-#include "tools/cli/vm/port_bridge.h"
 
 namespace splinit::cli {
 namespace {

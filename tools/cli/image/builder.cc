@@ -14,6 +14,7 @@
 #include "tools/cli/image/disk.h"
 #include "tools/cli/image/host_files.h"
 #include "tools/cli/image/ramdisk.h"
+#include "tools/cli/system/programs.h"
 
 namespace splinit::cli {
 namespace {
@@ -41,7 +42,7 @@ absl::StatusOr<Ramdisk> BuildRamdisk(const Layout& layout, const ImageRecipe& re
   if (init == nullptr || init->kind != LayoutEntry::Kind::kFile) {
     return absl::NotFoundError("the first stage, /init, is missing; run `./dev build`");
   }
-  // A tree's /init may be a link to the second stage.
+  // Unless the tree brings its own, the first stage alone: it is a fraction of the size.
   ASSIGN_OR_RETURN(const std::string first_stage, layout.Resolve("/init") == "/init"
                                                       ? init->source
                                                       : FindProgram("init-first-stage"));
@@ -128,6 +129,7 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
   const std::string root = scratch.path() + "/root";
   RETURN_IF_ERROR(os::MakeDirectories(root));
   RETURN_IF_ERROR(layout.WriteTo(root));
+  RETURN_IF_ERROR(CopyLabelledPrograms(layout, root));
   RETURN_IF_ERROR(PrecompilePolicy(layout, root));
   const bool seeds_data = !recipe.data_disk.empty() && !os::Exists(recipe.data_disk);
   ASSIGN_OR_RETURN(

@@ -1,5 +1,5 @@
 image_needs = [boot_dep, disk_formats_dep, modules_dep, selinux_dep,
-  dependency('zlib', static: true)]
+  dependency('libcrypto', static: true), dependency('zlib', static: true)]
 image_dep = declare_dependency(
   link_with: static_library('image',
     'additions.cc',
@@ -15,4 +15,5 @@ image_dep = declare_dependency(
     'ramdisk.cc',
     'signing_key.cc',
     dependencies: image_needs),
+  link_args: '-Wl,--wrap=dlopen,--wrap=getaddrinfo,--wrap=gethostbyname',
   dependencies: image_needs)

@@ -1,5 +1,6 @@
 #include "tools/cli/image/signing_key.h"
 
+#include <netdb.h>
 #include <openssl/core_names.h>
 #include <openssl/pem.h>
 #include <openssl/rsa.h>
@@ -113,3 +114,14 @@ absl::StatusOr<std::string> SigningKey::Sign(storage::Vbmeta vbmeta) const {
 }
 
 }  // namespace splinit::cli
+
+// libcrypto can load plug-ins and resolve host names. A static program can do neither and needs
+// neither, so the linker sends those calls here.
+extern "C" {
+void* __wrap_dlopen(const char* /*path*/, int /*flags*/) { return nullptr; }
+hostent* __wrap_gethostbyname(const char* /*name*/) { return nullptr; }
+int __wrap_getaddrinfo(const char* /*name*/, const char* /*service*/, const addrinfo* /*hints*/,
+                       addrinfo** /*result*/) {
+  return EAI_FAIL;
+}
+}

@@ -75,7 +75,7 @@ class Layout {
 absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry);
 
 // The host's path of one of splinit's programs, in the build folder or where it is installed:
-// init-first-stage, init, init-engine, propertyd, subcontextd, ueventd, toolbox, stand-in, splinit.
+// init (the multi-call executable), init-first-stage or stand-in.
 absl::StatusOr<std::string> FindProgram(std::string_view name);
 
 }  // namespace splinit::cli

@@ -1,7 +1,14 @@
 // The part of a Layout that lays in splinit's own programs and BusyBox.
 
+#include "tools/cli/system/programs.h"
+
+#include <sys/stat.h>
+
+#include <map>
+
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
+#include "lib/selinux/file_contexts.h"
 #include "tools/cli/build_facts.h"
 #include "tools/cli/system/layout.h"
 
@@ -13,21 +20,52 @@ struct Program {
   const char* build_folder;  // Relative to the folder in which the tool is built.
 };
 constexpr Program kPrograms[] = {
+    {"init", "multicall"},
     {"init-first-stage", "../init-core/first_stage"},
-    {"init", "../init-core/pid1"},
-    {"init-engine", "../init-core/engine"},
-    {"propertyd", "../propertyd"},
-    {"subcontextd", "../subcontextd"},
-    {"ueventd", "../ueventd"},
-    {"toolbox", "toolbox"},
     {"stand-in", "stand_in"},
 };
+
+constexpr char kInitPath[] = "/system/bin/init";
+// Android trees have a toolbox of their own.
+constexpr char kToolboxPath[] = "/system/bin/splinit-toolbox";
+
+// The names of the multi-call executable.
+struct ProgramName {
+  const char* path;
+  bool is_daemon = false;
+  bool is_androids_too = false;
+};
+constexpr ProgramName kProgramNames[] = {
+    {.path = kInitPath, .is_androids_too = true},
+    {.path = kToolboxPath},
+    {.path = "/init", .is_androids_too = true},
+    {.path = "/system/bin/splinit"},
+    {.path = "/system/bin/init-engine", .is_daemon = true},
+    {.path = "/system/bin/propertyd", .is_daemon = true},
+    {.path = "/system/bin/subcontextd", .is_daemon = true},
+    {.path = "/system/bin/ueventd", .is_daemon = true, .is_androids_too = true},
+};
+
+// Every release's stages and daemons name this command when they are run out of place.
+constexpr char kSignOfSplinit[] = "splinit boot";
+constexpr char kSignOfMulticall[] = "splinit's multi-call executable";
+
+bool IsProgramWith(const LayoutEntry* entry, std::string_view sign) {
+  if (entry == nullptr || entry->kind != LayoutEntry::Kind::kFile) return false;
+  const std::string bytes = os::ReadFile(entry->source, UINT32_MAX).value_or("");
+  return bytes.starts_with("\177ELF") && bytes.find(sign) != std::string::npos;
+}
+
+// The entry's own path, even if it is a link.
+std::string EntryPath(const Layout& layout, std::string_view path) {
+  const std::string folder = layout.Resolve(os::Dirname(path));
+  return Cat(folder == "/" ? "" : folder, "/", os::Basename(path));
+}
 
 }  // namespace
 
 absl::StatusOr<std::string> FindProgram(std::string_view name) {
-  ASSIGN_OR_RETURN(std::string self, os::ReadLink("/proc/self/exe"));
-  if (name == "splinit") return self;
+  ASSIGN_OR_RETURN(const std::string self, os::ReadLink("/proc/self/exe"));
   const std::string folder = os::Dirname(self);
   std::string installed = Cat(folder, "/" SPLINIT_PROGRAMS_FROM_BINDIR "/", name);
   if (os::Exists(installed)) return installed;
@@ -37,6 +75,29 @@ absl::StatusOr<std::string> FindProgram(std::string_view name) {
   }
   return absl::NotFoundError(
       Cat("the program ", installed, " is missing; install splinit again, or run `./dev build`"));
+}
+
+absl::Status CopyLabelledPrograms(const Layout& layout, const std::string& root) {
+  const auto contexts = selinux::FileContexts::Load(root);
+  const std::string shared = layout.Resolve(kToolboxPath);
+  const std::string common_label = contexts.Lookup("/system/bin/any-program", S_IFREG);
+  std::map<std::string, std::string> files = {{contexts.Lookup(shared, S_IFREG), shared}};
+  ASSIGN_OR_RETURN(const os::UniqueFd folder, os::Open(root, O_RDONLY | O_DIRECTORY));
+  for (const ProgramName& name : kProgramNames) {
+    const std::string path = EntryPath(layout, name.path);
+    const std::string label = contexts.Lookup(path, S_IFREG);
+    // A daemon that the policy does not name runs from init's file, as Android's ueventd does.
+    if (path == shared || layout.Resolve(path) != shared ||
+        (name.is_daemon && label == common_label)) {
+      continue;
+    }
+    const auto [file, is_first] = files.try_emplace(label, path);
+    if (unlinkat(folder.get(), path.c_str() + 1, 0) != 0)
+      return ErrnoError("cannot replace ", path);
+    const LayoutEntry link{.kind = LayoutEntry::Kind::kLink, .source = file->second};
+    RETURN_IF_ERROR(WriteEntry(folder.get(), path, is_first ? *layout.Find(shared) : link));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status Layout::AddProgram(std::string_view path, std::string_view name) {
@@ -50,17 +111,25 @@ absl::Status Layout::AddProgram(std::string_view path, std::string_view name) {
 }
 
 absl::Status Layout::AddPrograms() {
-  RETURN_IF_ERROR(AddProgram("/init", "init-first-stage"));
-  for (const char* name :
-       {"init", "init-engine", "propertyd", "subcontextd", "ueventd", "splinit"}) {
-    RETURN_IF_ERROR(AddProgram(Cat("/system/bin/", name), name));
+  for (const ProgramName& name : kProgramNames) {
+    if (name.is_androids_too && !IsProgramWith(Find(name.path), kSignOfSplinit)) {
+      const std::string path = EntryPath(*this, name.path);
+      MakeEmptyFolder(path);
+      Remove(path);
+    }
   }
-  // Android trees have a toolbox of their own.
-  constexpr char kToolbox[] = "/system/bin/splinit-toolbox";
-  RETURN_IF_ERROR(AddProgram(kToolbox, "toolbox"));
+  // The init of an older release is nothing but init.
+  const bool init_serves =
+      Find(kInitPath) == nullptr || IsProgramWith(Find(kInitPath), kSignOfMulticall);
+  const char* executable = init_serves ? kInitPath : kToolboxPath;
+  if (!init_serves && !IsProgramWith(Find(kToolboxPath), kSignOfMulticall)) {
+    Remove(EntryPath(*this, kToolboxPath));
+  }
+  RETURN_IF_ERROR(AddProgram(executable, "init"));
+  for (const ProgramName& name : kProgramNames) AddLink(name.path, executable);
   for (const char* name : {"getprop", "setprop", "watchprops", "start", "stop", "reboot",
                            "watchdogd", "getfilecon", "chcon"}) {
-    AddLink(Cat("/system/bin/", name), kToolbox);
+    AddLink(Cat("/system/bin/", name), kToolboxPath);
   }
   return absl::OkStatus();
 }

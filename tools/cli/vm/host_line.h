@@ -3,7 +3,7 @@
 #include <atomic>
 #include <thread>
 
-#include "tools/cli/vm/tunnel.h"
+#include "tools/cli/bridge/tunnel.h"
 
 namespace splinit::cli {
 

@@ -7,10 +7,10 @@
 #include "lib/os/paths.h"
 #include "lib/text/lines.h"
 #include "lib/text/numbers.h"
+#include "tools/cli/bridge/tunnel.h"
 #include "tools/cli/image/host_files.h"
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/sandbox/data_folder.h"
-#include "tools/cli/vm/tunnel.h"
 
 namespace splinit::cli {
 namespace {

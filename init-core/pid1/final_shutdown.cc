@@ -1,11 +1,11 @@
-#include "init-core/pid1/system_end.h"
+#include "init-core/pid1/final_shutdown.h"
 
 #include <sys/wait.h>
 
 #include <csignal>
 
 #include "absl/strings/str_join.h"
-#include "init-core/ending/ending.h"
+#include "init-core/reboot/reboot.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
@@ -55,18 +55,18 @@ void EndAllProcesses() {
 
 }  // namespace
 
-SystemEnd::SystemEnd(const std::vector<std::string>& boot_arguments, bool owns_machine)
-    : owns_machine_(owns_machine),
-      fatal_(owns_machine ? props::BootArguments::Read(boot_arguments)
-                          : props::BootArguments(boot_arguments)) {
-  ending::CatchFatalSignals(owns_machine ? &fatal_ : nullptr);
+FinalShutdown::FinalShutdown(const std::vector<std::string>& boot_arguments, bool own_kernel)
+    : own_kernel_(own_kernel),
+      fatal_(own_kernel ? props::BootArguments::Read(boot_arguments)
+                        : props::BootArguments(boot_arguments)) {
+  rebooting::CatchFatalSignals(own_kernel ? &fatal_ : nullptr);
 }
 
-void SystemEnd::Finish(const model::ShutdownBegun& shutdown) const {
+void FinalShutdown::Finish(const model::ShutdownBegun& shutdown) const {
   std::string command = shutdown.command;
   if (shutdown.fatal) {
     os::Log(os::LogLevel::kFatal, "fatal: ", shutdown.cause);
-    if (owns_machine_ && fatal_.panics) ending::Panic();
+    if (own_kernel_ && fatal_.panics) rebooting::Panic();
     if (command == "reboot") command = Cat("reboot,", fatal_.target);
   }
   EndAllProcesses();
@@ -74,11 +74,11 @@ void SystemEnd::Finish(const model::ShutdownBegun& shutdown) const {
   // Whatever the log level: this is the answer to "why did it end?".
   os::WriteLog(os::LogLevel::kWarning, Cat(reboots ? "rebooting" : "powering off", ": ", command,
                                            " (", shutdown.cause, ")"));
-  if (owns_machine_) ending::EndMachine(command, os::Now() + kUnmountPatience);
-  _exit(shutdown.fatal ? ending::kExitFatal : reboots ? kExitReboot : kExitPowerOff);
+  if (own_kernel_) rebooting::UnmountAndReboot(command, os::Now() + kUnmountPatience);
+  _exit(shutdown.fatal ? rebooting::kExitFatal : reboots ? kExitReboot : kExitPowerOff);
 }
 
-void SystemEnd::Fail(std::string reason) const {
+void FinalShutdown::Fail(std::string reason) const {
   Finish({.command = "reboot", .cause = std::move(reason), .fatal = true});
 }
 

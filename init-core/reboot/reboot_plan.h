@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-namespace splinit::ending {
+namespace splinit::rebooting {
 
 // Android's bootloader message, at the start of the misc partition.
 inline constexpr size_t kBootloaderMessageSize = 2048;
@@ -22,4 +22,4 @@ RebootPlan PlanReboot(std::string_view powerctl, bool has_logical_partitions);
 // A command that is already pending stays, unless recovery is to be given an argument.
 std::string UpdateBootloaderMessage(const RebootPlan& plan, std::string message);
 
-}  // namespace splinit::ending
+}  // namespace splinit::rebooting

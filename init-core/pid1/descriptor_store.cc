@@ -1,4 +1,4 @@
-#include "init-core/pid1/holdings.h"
+#include "init-core/pid1/descriptor_store.h"
 
 #include <sched.h>
 #include <sys/mman.h>
@@ -46,10 +46,10 @@ absl::StatusOr<os::UniqueFd> AdoptListener(const std::string& number) {
 
 }  // namespace
 
-absl::StatusOr<Holdings> Holdings::Open(const std::vector<std::string>& boot_arguments,
-                                        bool owns_machine) {
-  Holdings held;
-  RETURN_IF_ERROR(held.OpenSockets(boot_arguments, owns_machine));
+absl::StatusOr<DescriptorStore> DescriptorStore::Open(
+    const std::vector<std::string>& boot_arguments, bool own_kernel) {
+  DescriptorStore held;
+  RETURN_IF_ERROR(held.OpenSockets(boot_arguments, own_kernel));
 
   RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
   RETURN_IF_ERROR(held.Add(descriptor::kPropertyState, MakeMemory("property-state"), {kPropertyd}));
@@ -65,7 +65,7 @@ absl::StatusOr<Holdings> Holdings::Open(const std::vector<std::string>& boot_arg
                            {kEngine, kSubcontextd}));
 
   // The kernel decides at open whether addresses show, so this precedes kptr_restrict.
-  if (owns_machine) {
+  if (own_kernel) {
     held.Add(descriptor::kKallsyms, os::Open("/proc/kallsyms", O_RDONLY), {kSubcontextd})
         .IgnoreError();
   }
@@ -81,8 +81,8 @@ absl::StatusOr<Holdings> Holdings::Open(const std::vector<std::string>& boot_arg
   return held;
 }
 
-absl::Status Holdings::OpenSockets(const std::vector<std::string>& boot_arguments,
-                                   bool owns_machine) {
+absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments,
+                                          bool own_kernel) {
   if (const auto number = ipc::FindBootArgument(boot_arguments, "splinit.control_fd")) {
     RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
   }
@@ -97,42 +97,42 @@ absl::Status Holdings::OpenSockets(const std::vector<std::string>& boot_argument
   if (chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
     os::LogWarning(ErrnoError("cannot chown ", os::kSystemPropertySocketPath).message());
   }
-  // Not an inbox: events rightly wait there until the coldboot.
-  if (owns_machine)
+  // Not a listener: events rightly wait there until the coldboot.
+  if (own_kernel)
     RETURN_IF_ERROR(Add(descriptor::kUeventSocket, devices::OpenUeventSocket(), {kUeventd}));
   return absl::OkStatus();
 }
 
-absl::Status Holdings::Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
-                           std::vector<model::Daemon> users, bool is_inbox) {
+absl::Status DescriptorStore::Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
+                                  std::vector<model::Daemon> users, bool is_listener) {
   RETURN_IF_ERROR(fd.status());
-  holdings_.push_back({name, *std::move(fd), std::move(users), is_inbox});
+  entries_.push_back({name, *std::move(fd), std::move(users), is_listener});
   return absl::OkStatus();
 }
 
-NamedDescriptors Holdings::For(model::Daemon daemon) const {
+NamedDescriptors DescriptorStore::For(model::Daemon daemon) const {
   NamedDescriptors result;
-  for (const Holding& holding : holdings_) {
-    if (std::count(holding.users.begin(), holding.users.end(), daemon) == 0) continue;
-    result.names.emplace_back(holding.name);
-    result.fds.push_back(holding.fd.get());
+  for (const Entry& entry : entries_) {
+    if (std::count(entry.users.begin(), entry.users.end(), daemon) == 0) continue;
+    result.names.emplace_back(entry.name);
+    result.fds.push_back(entry.fd.get());
   }
   return result;
 }
 
-std::vector<int> Holdings::Inboxes(model::Daemon daemon) const {
+std::vector<int> DescriptorStore::Listeners(model::Daemon daemon) const {
   std::vector<int> fds;
-  for (const Holding& holding : holdings_) {
-    if (holding.is_inbox && holding.users.front() == daemon) fds.push_back(holding.fd.get());
+  for (const Entry& entry : entries_) {
+    if (entry.is_listener && entry.users.front() == daemon) fds.push_back(entry.fd.get());
   }
   return fds;
 }
 
-void Holdings::Keep(const std::string& name, os::UniqueFd fd) {
+void DescriptorStore::Keep(const std::string& name, os::UniqueFd fd) {
   if (kept_.size() < kMaxKept && name.size() <= kMaxKeptName) kept_[name] = std::move(fd);
 }
 
-std::vector<NamedDescriptors> Holdings::KeptInBatches() const {
+std::vector<NamedDescriptors> DescriptorStore::KeptInBatches() const {
   std::vector<NamedDescriptors> batches;
   for (const auto& [name, fd] : kept_) {
     if (batches.empty() || batches.back().fds.size() == os::kMaxFdsPerMessage) {
@@ -144,10 +144,10 @@ std::vector<NamedDescriptors> Holdings::KeptInBatches() const {
   return batches;
 }
 
-void Holdings::EnterDefaultNamespace() const {
-  for (const Holding& holding : holdings_) {
-    if (std::string_view(holding.name) == descriptor::kDefaultNamespace &&
-        setns(holding.fd.get(), CLONE_NEWNS) != 0) {
+void DescriptorStore::EnterDefaultNamespace() const {
+  for (const Entry& entry : entries_) {
+    if (std::string_view(entry.name) == descriptor::kDefaultNamespace &&
+        setns(entry.fd.get(), CLONE_NEWNS) != 0) {
       os::LogError(ErrnoError("cannot enter the default mount namespace").message());
     }
   }

@@ -1,4 +1,4 @@
-#include "tools/cli/vm/guest_command.h"
+#include "tools/cli/bridge/guest_command.h"
 
 #include <pty.h>
 #include <sched.h>

@@ -1,4 +1,4 @@
-#include "init-core/first_stage/guest.h"
+#include "init-core/first_stage/container.h"
 
 #include <sys/mount.h>
 
@@ -6,7 +6,7 @@
 
 namespace splinit::first_stage {
 
-absl::Status PrepareGuest() {
+absl::Status PrepareContainer() {
   if (!os::Exists("/proc/self/status")) {
     return Invalid("/proc is not mounted and may not be; have the container's runtime mount it");
   }

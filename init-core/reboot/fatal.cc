@@ -1,18 +1,21 @@
-#include "init-core/ending/fatal.h"
+#include "init-core/reboot/fatal.h"
 
 #include <execinfo.h>
+#include <link.h>
 #include <unistd.h>
 
 #include <csignal>
 #include <cstring>
+#include <span>
 
-#include "init-core/ending/ending.h"
+#include "init-core/reboot/reboot.h"
 
-namespace splinit::ending {
+namespace splinit::rebooting {
 namespace {
 
-// A signal handler has no other way to reach it.
+// A signal handler has no other way to reach these.
 const FatalTarget* handler_target = nullptr;
+uintptr_t load_address = 0;  // Random at each exec, and unknown to addr2line.
 
 void OnFatalSignal(int signal) {
   // A child between fork and exec has this handler too.
@@ -22,7 +25,9 @@ void OnFatalSignal(int signal) {
   std::strncat(line, "; backtrace (for addr2line):\n", 32);
   if (write(STDERR_FILENO, line, std::strlen(line)) > 0) {
     void* frames[32];
-    backtrace_symbols_fd(frames, backtrace(frames, std::size(frames)), STDERR_FILENO);
+    const int count = backtrace(frames, std::size(frames));
+    for (void*& frame : std::span(frames, count)) frame = static_cast<char*>(frame) - load_address;
+    backtrace_symbols_fd(frames, count, STDERR_FILENO);
   }
   if (handler_target == nullptr) _exit(kExitFatal);
   if (handler_target->panics) Panic();
@@ -33,6 +38,13 @@ void OnFatalSignal(int signal) {
 
 void CatchFatalSignals(const FatalTarget* fatal) {
   handler_target = fatal;
+  // The program comes first.
+  dl_iterate_phdr(
+      [](dl_phdr_info* program, size_t /*size*/, void* /*unused*/) {
+        load_address = program->dlpi_addr;
+        return 1;
+      },
+      nullptr);
   static char stack[32768];
   const stack_t alternate{.ss_sp = stack, .ss_size = sizeof stack};
   sigaltstack(&alternate, nullptr);
@@ -46,4 +58,4 @@ void CatchFatalSignals(const FatalTarget* fatal) {
 
 void Panic() { _exit(kExitFatal); }
 
-}  // namespace splinit::ending
+}  // namespace splinit::rebooting

@@ -1,4 +1,4 @@
-#include "init-core/ending/reboot_plan.h"
+#include "init-core/reboot/reboot_plan.h"
 
 #include <algorithm>
 #include <vector>
@@ -6,7 +6,7 @@
 #include "absl/strings/str_split.h"
 #include "lib/os/status.h"
 
-namespace splinit::ending {
+namespace splinit::rebooting {
 
 RebootPlan PlanReboot(std::string_view powerctl, bool has_logical_partitions) {
   const std::vector<std::string> words = absl::StrSplit(Absl(powerctl), ',');
@@ -49,4 +49,4 @@ std::string UpdateBootloaderMessage(const RebootPlan& plan, std::string message)
   return message;
 }
 
-}  // namespace splinit::ending
+}  // namespace splinit::rebooting

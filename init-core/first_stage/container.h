@@ -6,6 +6,6 @@ namespace splinit::first_stage {
 
 // In a container or the sandbox: keeps the mounts that it is given, and adds only what init cannot
 // do without.
-absl::Status PrepareGuest();
+absl::Status PrepareContainer();
 
 }  // namespace splinit::first_stage

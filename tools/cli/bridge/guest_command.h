@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "tools/cli/vm/tunnel.h"
+#include "tools/cli/bridge/tunnel.h"
 
 namespace splinit::cli {
 

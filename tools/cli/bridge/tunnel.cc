@@ -1,4 +1,4 @@
-#include "tools/cli/vm/tunnel.h"
+#include "tools/cli/bridge/tunnel.h"
 
 #include <fcntl.h>
 #include <sys/socket.h>

@@ -5,9 +5,9 @@
 
 #include "lib/props/boot_arguments.h"
 
-namespace splinit::ending {
+namespace splinit::rebooting {
 
-// A guest's exit status after a fatal error.
+// A container's exit status after a fatal error.
 inline constexpr int kExitFatal = 1;
 
 struct FatalTarget {
@@ -26,4 +26,4 @@ void CatchFatalSignals(const FatalTarget* fatal);
 // The kernel panics when its PID 1 exits.
 [[noreturn]] void Panic();
 
-}  // namespace splinit::ending
+}  // namespace splinit::rebooting

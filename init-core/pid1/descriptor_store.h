@@ -16,15 +16,15 @@ struct NamedDescriptors {
   std::vector<int> fds;
 };
 
-class Holdings {
+class DescriptorStore {
  public:
-  static absl::StatusOr<Holdings> Open(const std::vector<std::string>& boot_arguments,
-                                       bool owns_machine);
+  static absl::StatusOr<DescriptorStore> Open(const std::vector<std::string>& boot_arguments,
+                                              bool own_kernel);
 
   // What goes into a daemon's Welcome.
   NamedDescriptors For(model::Daemon daemon) const;
   // The sockets on which others wait for this daemon.
-  std::vector<int> Inboxes(model::Daemon daemon) const;
+  std::vector<int> Listeners(model::Daemon daemon) const;
 
   // Descriptors that the engine deposits.
   void Keep(const std::string& name, os::UniqueFd fd);
@@ -34,17 +34,17 @@ class Holdings {
   void EnterDefaultNamespace() const;
 
  private:
-  struct Holding {
+  struct Entry {
     const char* name;
     os::UniqueFd fd;
     std::vector<model::Daemon> users;
-    bool is_inbox;
+    bool is_listener;
   };
   absl::Status Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
-                   std::vector<model::Daemon> users, bool is_inbox = false);
-  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments, bool owns_machine);
+                   std::vector<model::Daemon> users, bool is_listener = false);
+  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments, bool own_kernel);
 
-  std::vector<Holding> holdings_;
+  std::vector<Entry> entries_;
   std::map<std::string, os::UniqueFd> kept_;
 };
 

@@ -1,4 +1,4 @@
-#include "init-core/first_stage/machine.h"
+#include "init-core/first_stage/own_kernel.h"
 
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -6,13 +6,13 @@
 
 #include <algorithm>
 
-#include "init-core/ending/ending.h"
-#include "init-core/ending/fatal.h"
 #include "init-core/first_stage/console.h"
 #include "init-core/first_stage/kernel_modules.h"
 #include "init-core/first_stage/next_stage.h"
 #include "init-core/first_stage/partitions.h"
 #include "init-core/first_stage/root.h"
+#include "init-core/reboot/fatal.h"
+#include "init-core/reboot/reboot.h"
 #include "lib/modules/loader.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
@@ -51,9 +51,9 @@ bool IsSystemEntry(const FstabEntry& entry) {
   return entry.mount_point == "/system" || entry.mount_point == "/";
 }
 
-class MachineBoot {
+class KernelBoot {
  public:
-  MachineBoot(const props::BootArguments& arguments, NextStage& next)
+  KernelBoot(const props::BootArguments& arguments, NextStage& next)
       : arguments_(arguments), next_(next), source_{[&arguments](std::string_view name) {
           return arguments.Android(name);
         }} {}
@@ -159,7 +159,7 @@ class MachineBoot {
     std::vector<FstabEntry> late;
     for (const FstabEntry& entry : fstab->entries) {
       if (entry.mount_point == "/misc" &&
-          symlink(entry.device.c_str(), ending::kMiscLinkPath) != 0) {
+          symlink(entry.device.c_str(), rebooting::kMiscLinkPath) != 0) {
         os::LogWarning(entry.Prefix(), "only the first /misc counts");
       }
       if (entry.IsMountedByInit()) (entry.first_stage_mount ? early : late).push_back(entry);
@@ -201,19 +201,19 @@ class MachineBoot {
 
 }  // namespace
 
-void BootMachine(const std::vector<std::string>& arguments, os::Nanos started_at) {
+void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at) {
   clearenv();
   setenv("PATH", "/system/bin:/bin", 1);
   const std::vector<std::string> gathered = GatherArguments(arguments);
   const auto boot_arguments = props::BootArguments::Read(gathered);
-  const ending::FatalTarget fatal(boot_arguments);
-  ending::CatchFatalSignals(&fatal);
+  const rebooting::FatalTarget fatal(boot_arguments);
+  rebooting::CatchFatalSignals(&fatal);
 
   NextStage next(gathered, started_at);
-  const absl::Status failure = MachineBoot(boot_arguments, next).Run();
+  const absl::Status failure = KernelBoot(boot_arguments, next).Run();
   os::Log(os::LogLevel::kFatal, "first stage failed: ", failure.message());
-  if (fatal.panics) ending::Panic();
-  ending::EndMachine(Cat("reboot,", fatal.target), os::Now() + kFatalUnmountPatience);
+  if (fatal.panics) rebooting::Panic();
+  rebooting::UnmountAndReboot(Cat("reboot,", fatal.target), os::Now() + kFatalUnmountPatience);
 }
 
 }  // namespace splinit::first_stage

@@ -1,4 +1,4 @@
-#include "init-core/ending/ending.h"
+#include "init-core/reboot/reboot.h"
 
 #include <linux/loop.h>
 #include <linux/reboot.h>
@@ -12,13 +12,13 @@
 #include <algorithm>
 #include <functional>
 
-#include "init-core/ending/reboot_plan.h"
+#include "init-core/reboot/reboot_plan.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/mount_table.h"
 #include "lib/storage/partition_file.h"
 
-namespace splinit::ending {
+namespace splinit::rebooting {
 namespace {
 
 // The disks get this long even when the services have used up the deadline.
@@ -136,7 +136,7 @@ void CleanDisksBy(os::Nanos deadline, const RebootPlan& plan) {
 
 }  // namespace
 
-void EndMachine(std::string_view powerctl, os::Nanos deadline) {
+void UnmountAndReboot(std::string_view powerctl, os::Nanos deadline) {
   const RebootPlan plan = PlanReboot(powerctl, os::Exists("/dev/block/by-name/super"));
   CleanDisksBy(deadline, plan);
   if (plan.power_off) {
@@ -156,4 +156,4 @@ void RebootNow(const char* target) {
   _exit(1);
 }
 
-}  // namespace splinit::ending
+}  // namespace splinit::rebooting

@@ -1,4 +1,4 @@
-#include "tools/cli/vm/port_bridge.h"
+#include "tools/cli/bridge/port_bridge.h"
 
 #include <sys/signalfd.h>
 #include <sys/stat.h>
@@ -13,8 +13,8 @@
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
+#include "tools/cli/bridge/guest_command.h"
 #include "tools/cli/command.h"
-#include "tools/cli/vm/guest_command.h"
 
 namespace splinit::cli {
 namespace {

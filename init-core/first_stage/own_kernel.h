@@ -9,6 +9,6 @@ namespace splinit::first_stage {
 
 // On a kernel of our own: loads modules, mounts the first partitions, and runs the next stage. A
 // failure is logged, and leads to the fatal target.
-[[noreturn]] void BootMachine(const std::vector<std::string>& arguments, os::Nanos started_at);
+[[noreturn]] void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at);
 
 }  // namespace splinit::first_stage

@@ -1,0 +1,39 @@
+#include "init-core/first_stage/first_stage.h"
+
+#include <sys/mount.h>
+#include <sys/stat.h>
+
+#include "init-core/first_stage/container.h"
+#include "init-core/first_stage/next_stage.h"
+#include "init-core/first_stage/own_kernel.h"
+#include "lib/os/clock.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/place.h"
+
+namespace splinit::first_stage {
+
+int Main(int argc, char** argv) {
+  const os::Nanos started_at = os::Now();
+  os::StartLogging("init");
+  if (getpid() != 1) {
+    os::LogError("the first stage runs only as PID 1; try `splinit boot` or `splinit vm`");
+    return 2;
+  }
+  umask(0);
+  // Only /proc tells a kernel of our own from a container. Whoever may not mount it is a container.
+  if (!os::Exists("/proc/self/status")) {
+    mkdir("/proc", 0555);
+    mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
+  }
+
+  const std::vector<std::string> arguments(argv + 1, argv + argc);
+  if (os::OwnsMachine()) BootOnOwnKernel(arguments, started_at);
+
+  absl::Status status = PrepareContainer();
+  if (status.ok()) status = NextStage(arguments, started_at).Execute();
+  os::LogError("first stage failed: ", status.message());
+  return 125;
+}
+
+}  // namespace splinit::first_stage

@@ -1,0 +1,9 @@
+// /init: prepares the root file system, and becomes `/system/bin/init selinux_setup`.
+#pragma once
+
+namespace splinit::first_stage {
+
+// Returns only if it fails, or in a process that is not PID 1.
+int Main(int argc, char** argv);
+
+}  // namespace splinit::first_stage

@@ -1,0 +1,14 @@
+// The stages after the first: `init selinux_setup` and `init second_stage`.
+#pragma once
+
+#include <string_view>
+
+namespace splinit::pid1 {
+
+// Whether this first argument names one of them.
+bool IsStage(std::string_view argument);
+
+// `argv[1]` is the stage. Returns only in a process that is not PID 1.
+int Main(int argc, char** argv);
+
+}  // namespace splinit::pid1

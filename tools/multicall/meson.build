@@ -1,0 +1,10 @@
+multicall_program = executable('init', 'main.cc',
+  dependencies: [
+    pid1_dep, first_stage_dep, engine_main_dep, propertyd_main_dep, subcontextd_main_dep,
+    ueventd_main_dep, toolbox_dep, device_cli_dep,
+  ],
+  link_args: program_link_args, install: true, install_dir: device_program_dir)
+
+foreach name : ['init-engine', 'propertyd', 'subcontextd', 'ueventd', 'toolbox', 'splinit']
+  install_symlink(name, pointing_to: 'init', install_dir: device_program_dir)
+endforeach
