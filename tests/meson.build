@@ -2,6 +2,7 @@ gtest_dep = [dependency('gmock_main'), dependency('gmock'), dependency('gtest')]
 # Test code gains nothing from the optimizer, and compiles twice as fast without it.
 test_options = ['optimization=0']
 
+subdir('images')
 subdir('boot')
 subdir('unit')
 subdir('vm')

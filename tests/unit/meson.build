@@ -15,6 +15,7 @@ subdir('modules')
 subdir('selinux')
 subdir('ueventd')
 subdir('tools')
+subdir('unpack')
 
 # These step through each instruction, so they run on the optimized code that is shipped.
 stepping_tests = '*.AtAnyInstruction*'
