@@ -1,10 +1,10 @@
 #include "tools/cli/image/additions.h"
 
+#include "lib/host/tools.h"
 #include "lib/os/files.h"
 #include "lib/selinux/policy_files.h"
 #include "lib/text/decode.h"
 #include "lib/text/lines.h"
-#include "tools/cli/image/host_files.h"
 
 namespace splinit::cli {
 namespace {
@@ -24,8 +24,8 @@ absl::Status AddDiskTool(Layout& layout, const std::string& name) {
     return absl::OkStatus();
   if (found != layout.entries().end()) layout.Remove(std::string(found->first));
 
-  ASSIGN_OR_RETURN(const std::string program, FindHostTool(name));
-  ASSIGN_OR_RETURN(const std::string libraries, RunHostTool({"ldd", program}));
+  ASSIGN_OR_RETURN(const std::string program, host::FindTool(name));
+  ASSIGN_OR_RETURN(const std::string libraries, host::RunTool({"ldd", program}));
   std::string loader;
   for (const text::Line& line : text::ContentLines(libraries)) {
     const size_t start = line.text.find('/');
@@ -85,7 +85,7 @@ absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
   ASSIGN_OR_RETURN(const auto sources, selinux::PolicySources(root));
   std::vector<std::string> command = selinux::SecilcArguments(sources, root + place);
   command.insert(command.begin(), "secilc");
-  return Annotate(RunHostTool(command).status(), "the tree's policy does not compile");
+  return Annotate(host::RunTool(command).status(), "the tree's policy does not compile");
 }
 
 }  // namespace splinit::cli

@@ -4,6 +4,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_replace.h"
+#include "lib/host/tools.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/bytes.h"
@@ -39,7 +40,7 @@ absl::Status BuildErofs(const FileSystem& file_system, const Labels& labels,
     }
   }
   command.insert(command.end(), {image, file_system.source});
-  return RunHostTool(command).status();
+  return host::RunTool(command).status();
 }
 
 absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
@@ -88,12 +89,12 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
   }
   if (file_system.encryptable) command.insert(command.end(), {"-O", "encrypt"});
   command.insert(command.end(), {image, Cat(size / kImageBlockSize)});
-  RETURN_IF_ERROR(RunHostTool(command).status());
+  RETURN_IF_ERROR(host::RunTool(command).status());
   if (script.empty()) return absl::OkStatus();
 
   RETURN_IF_ERROR(os::WriteFile(image + ".script", script));
   ASSIGN_OR_RETURN(const std::string output,
-                   RunHostTool({"debugfs", "-w", "-f", image + ".script", image}));
+                   host::RunTool({"debugfs", "-w", "-f", image + ".script", image}));
   // Its exit status hides failures. All else that it prints begins with its name.
   for (const text::Line& line : text::ContentLines(output)) {
     if (!line.text.starts_with("debugfs")) return Invalid("debugfs failed: ", line.text);
@@ -127,10 +128,10 @@ absl::StatusOr<storage::Hashtree> AppendHashtree(const std::string& image,
   storage::Hashtree tree{.partition = partition, .data_size = size, .tree_offset = size};
   ASSIGN_OR_RETURN(tree.salt, RandomBytes(32));
   RETURN_IF_ERROR(
-      RunHostTool({"veritysetup", "format", "--no-superblock", "--hash=" + tree.algorithm,
-                   "--salt=" + storage::Hex(tree.salt), Cat("--hash-offset=", size),
-                   Cat("--data-blocks=", size / kImageBlockSize),
-                   Cat("--root-hash-file=", image, ".root"), image, image})
+      host::RunTool({"veritysetup", "format", "--no-superblock", "--hash=" + tree.algorithm,
+                     "--salt=" + storage::Hex(tree.salt), Cat("--hash-offset=", size),
+                     Cat("--data-blocks=", size / kImageBlockSize),
+                     Cat("--root-hash-file=", image, ".root"), image, image})
           .status());
   ASSIGN_OR_RETURN(const std::string root, os::ReadFile(image + ".root"));
   tree.root_digest = absl::HexStringToBytes(Absl(text::Trim(root)));

@@ -1,34 +1,18 @@
 #include "tools/cli/image/host_files.h"
 
-#include <ftw.h>
 #include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 
-#include <cstdio>
 #include <cstdlib>
 
-#include "absl/strings/str_split.h"
+#include "lib/host/folders.h"
 #include "lib/os/files.h"
-#include "lib/storage/disk_tool.h"
 
 namespace splinit::cli {
 namespace {
 
 constexpr std::string_view kScratchPrefix = ".splinit-scratch-";
-
-constexpr std::pair<std::string_view, std::string_view> kToolPackages[] = {
-    {"debugfs", "e2fsprogs"},
-    {"depmod", "kmod"},
-    {"e2fsck", "e2fsprogs"},
-    {"ldd", "libc-bin"},
-    {"mke2fs", "e2fsprogs"},
-    {"mkfs.erofs", "erofs-utils"},
-    {"modprobe", "kmod"},
-    {"qemu-system-x86_64", "qemu-system-x86"},
-    {"veritysetup", "cryptsetup-bin"},
-    {"xz", "xz-utils"},
-};
 
 absl::Status ListInto(const std::string& top, const std::string& folder,
                       std::vector<std::string>& paths) {
@@ -43,15 +27,6 @@ absl::Status ListInto(const std::string& top, const std::string& folder,
   return absl::OkStatus();
 }
 
-void RemoveFolder(const std::string& folder) {
-  constexpr int kOpenFolders = 16;
-  const auto remove_one = [](const char* path, const struct stat*, int, FTW*) {
-    remove(path);
-    return 0;
-  };
-  nftw(folder.c_str(), remove_one, kOpenFolders, FTW_DEPTH | FTW_PHYS);
-}
-
 // A folder is locked before anything is put into it, so an empty one may be just new.
 void RemoveAbandonedScratch(const std::string& parent) {
   for (const std::string& name : os::ListDirectory(parent).value_or(std::vector<std::string>())) {
@@ -62,30 +37,11 @@ void RemoveAbandonedScratch(const std::string& parent) {
     if (!folder.ok() || fstat(folder->get(), &info) != 0 || info.st_uid != geteuid()) continue;
     const auto inside = os::ListDirectory(path);
     if (inside.ok() && !inside->empty() && flock(folder->get(), LOCK_EX | LOCK_NB) == 0)
-      RemoveFolder(path);
+      host::RemoveFolder(path);
   }
 }
 
 }  // namespace
-
-absl::StatusOr<std::string> FindHostTool(const std::string& name) {
-  const char* path = getenv("PATH");
-  const std::string folders = Cat(path != nullptr ? path : "/usr/bin:/bin", ":/usr/sbin:/sbin");
-  for (const absl::string_view folder : absl::StrSplit(folders, ':', absl::SkipEmpty())) {
-    std::string program = Cat(folder, "/", name);
-    if (access(program.c_str(), X_OK) == 0) return program;
-  }
-  std::string_view package = name;
-  for (const auto& [tool, its_package] : kToolPackages) {
-    if (tool == name) package = its_package;
-  }
-  return absl::NotFoundError(Cat(name, " is missing; install Debian's package ", package));
-}
-
-absl::StatusOr<std::string> RunHostTool(std::vector<std::string> argv) {
-  ASSIGN_OR_RETURN(argv[0], FindHostTool(argv[0]));
-  return storage::RunToolOrFail(argv);
-}
 
 absl::StatusOr<std::string> RandomBytes(size_t count) {
   std::string bytes(count, '\0');
@@ -117,7 +73,7 @@ absl::StatusOr<ScratchFolder> ScratchFolder::Make(std::string parent) {
 
 ScratchFolder::~ScratchFolder() {
   if (path_.empty()) return;
-  RemoveFolder(path_);
+  host::RemoveFolder(path_);
   sigprocmask(SIG_SETMASK, &old_mask_, nullptr);
 }
 

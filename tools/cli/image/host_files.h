@@ -1,4 +1,4 @@
-// The host's tools and scratch space, for building images.
+// The host's files and scratch space, for building images.
 #pragma once
 
 #include <csignal>
@@ -9,11 +9,6 @@
 #include "lib/os/unique_fd.h"
 
 namespace splinit::cli {
-
-// Looks on PATH and in the sbin folders. The error names the Debian package.
-absl::StatusOr<std::string> FindHostTool(const std::string& name);
-// Gives its output.
-absl::StatusOr<std::string> RunHostTool(std::vector<std::string> argv);
 
 absl::StatusOr<std::string> RandomBytes(size_t count);
 

@@ -3,21 +3,16 @@
 #include <algorithm>
 #include <cstring>
 
+#include "lib/host/folders.h"
+#include "lib/host/tools.h"
 #include "lib/modules/catalog.h"
 #include "lib/os/files.h"
 #include "lib/text/lines.h"
-#include "tools/cli/image/host_files.h"
 
 namespace splinit::cli {
 namespace {
 
-std::string KernelCacheFolder() {
-  const char* cache = getenv("XDG_CACHE_HOME");
-  const char* home = getenv("HOME");
-  return (cache != nullptr && cache[0] == '/' ? cache
-                                              : Cat(home != nullptr ? home : "", "/.cache")) +
-         "/splinit/kernel";
-}
+std::string KernelCacheFolder() { return host::CacheFolder() + "/kernel"; }
 
 // The first stage takes plain files. Gives the name of the copy.
 absl::StatusOr<std::string> CopyModule(const std::string& path, const std::string& folder) {
@@ -25,9 +20,9 @@ absl::StatusOr<std::string> CopyModule(const std::string& path, const std::strin
   const std::string plain_name = name.substr(0, name.find(".ko")) + ".ko";
   if (os::Exists(Cat(folder, "/", plain_name))) return plain_name;
   ASSIGN_OR_RETURN(const std::string bytes,
-                   name.ends_with(".xz")    ? RunHostTool({"xz", "-dc", path})
-                   : name.ends_with(".zst") ? RunHostTool({"zstd", "-dcq", path})
-                   : name.ends_with(".gz")  ? RunHostTool({"gzip", "-dc", path})
+                   name.ends_with(".xz")    ? host::RunTool({"xz", "-dc", path})
+                   : name.ends_with(".zst") ? host::RunTool({"zstd", "-dcq", path})
+                   : name.ends_with(".gz")  ? host::RunTool({"gzip", "-dc", path})
                                             : os::ReadFile(path));
   RETURN_IF_ERROR(os::WriteFile(Cat(folder, "/", plain_name), bytes, 0644));
   return plain_name;
@@ -72,8 +67,8 @@ absl::StatusOr<std::string> Kernel::CollectModules(const std::vector<std::string
   std::string load_list;
   for (const std::string& name : names) {
     const auto steps =
-        RunHostTool({"modprobe", "--config=/dev/null", "--dirname", root, "--set-version", release,
-                     "--show-depends", "--", modules::ModuleName(name)});
+        host::RunTool({"modprobe", "--config=/dev/null", "--dirname", root, "--set-version",
+                       release, "--show-depends", "--", modules::ModuleName(name)});
     if (absl::IsUnknown(steps.status()))
       return Invalid("the kernel ", release, " has no module '", name, "'");
     RETURN_IF_ERROR(steps.status());
@@ -86,7 +81,7 @@ absl::StatusOr<std::string> Kernel::CollectModules(const std::vector<std::string
       if (modules::ModuleName(path) == modules::ModuleName(name)) load_list += file + "\n";
     }
   }
-  RETURN_IF_ERROR(RunHostTool({"depmod", "--config=/dev/null", "-b", scratch, release}).status());
+  RETURN_IF_ERROR(host::RunTool({"depmod", "--config=/dev/null", "-b", scratch, release}).status());
   ASSIGN_OR_RETURN(const auto files, os::ListDirectory(folder));
   for (const std::string& file : files) {
     if (!file.ends_with(".ko") && file != "modules.dep" && file != "modules.alias" &&

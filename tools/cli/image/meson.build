@@ -1,4 +1,4 @@
-image_needs = [boot_dep, disk_formats_dep, modules_dep, selinux_dep,
+image_needs = [boot_dep, disk_formats_dep, host_dep, modules_dep, selinux_dep,
   dependency('libcrypto', static: true), dependency('zlib', static: true)]
 image_dep = declare_dependency(
   link_with: static_library('image',

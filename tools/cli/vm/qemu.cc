@@ -5,10 +5,10 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "lib/host/tools.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "tools/cli/command.h"
-#include "tools/cli/image/host_files.h"
 
 namespace splinit::cli {
 namespace {
@@ -100,7 +100,7 @@ std::vector<std::string> QemuArguments(const VirtualMachine& machine) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Child>> LaunchQemu(EventLoop& loop, const VirtualMachine& machine) {
-  ASSIGN_OR_RETURN(const std::string program, FindHostTool("qemu-system-x86_64"));
+  ASSIGN_OR_RETURN(const std::string program, host::FindTool("qemu-system-x86_64"));
   ASSIGN_OR_RETURN(const std::string cmdline, KernelCommandLine(machine));
   std::vector<std::string> argv = QemuArguments(machine);
   argv.insert(argv.begin(), {program, "-append", cmdline});
