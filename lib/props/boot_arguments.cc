@@ -91,7 +91,6 @@ BootArguments BootArguments::Read(const std::vector<std::string>& init_arguments
   std::string node = root + result.Android("android_dt_dir", "/proc/device-tree/firmware/android");
   while (node.ends_with('/')) node.pop_back();
   if (ReadDeviceTreeString(node + "/compatible") != "android,firmware") return result;
-  result.device_tree_ = node;
   auto position = arguments.begin() + static_cast<ptrdiff_t>(init_arguments.size());
   for (const std::string& name : os::ListDirectory(node).value_or(std::vector<std::string>())) {
     if (name == "compatible" || name == "name") continue;

@@ -34,12 +34,9 @@ class BootArguments {
 
   // The first of a name counts. PID 1's arguments come last one first, so a later one wins.
   const std::vector<BootArgument>& all() const { return arguments_; }
-  // Android's node in the device tree, with `root` and without a final '/'. Empty if there is none.
-  const std::string& device_tree() const { return device_tree_; }
 
  private:
   std::vector<BootArgument> arguments_;
-  std::string device_tree_;
 };
 
 }  // namespace splinit::props

@@ -1,7 +1,6 @@
 #include "lib/props/prop_file.h"
 
 #include "lib/props/parsing.h"
-#include "lib/props/relabel.h"
 #include "lib/props/validate.h"
 #include "lib/text/decode.h"
 #include "lib/text/lines.h"

@@ -10,6 +10,11 @@ namespace splinit::props {
 inline constexpr size_t kMaxNameLength = 1024;
 inline constexpr char kPowerControl[] = "sys.powerctl";
 
+// A client sets it to a path to have that tree relabelled. It takes the value when that is done.
+inline constexpr char kRelabel[] = "selinux.restorecon_recursive";
+// How propertyd passes the request on to the engine.
+inline constexpr char kRelabelControl[] = "ctl.restorecon_recursive";
+
 constexpr bool IsControl(std::string_view name) { return name.starts_with("ctl."); }
 // Setting one of these asks for something, and stores nothing.
 constexpr bool IsMessage(std::string_view name) { return IsControl(name) || name == kPowerControl; }

@@ -1,7 +1,6 @@
 #include "propertyd/service/service.h"
 
 #include "lib/os/log.h"
-#include "lib/props/relabel.h"
 #include "lib/props/validate.h"
 
 namespace splinit::propertyd {

@@ -3,7 +3,6 @@
 #include "lib/rc/keywords.h"
 #include "lib/selinux/selinux.h"
 #include "subcontextd/commands/commands.h"
-#include "subcontextd/commands/storage_commands.h"
 #include "subcontextd/system/system_state.h"
 
 namespace splinit::subcontextd {

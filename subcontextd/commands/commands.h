@@ -1,11 +1,32 @@
-// The handlers of all commands but those in storage_commands.h. See command.h.
+// The handlers of the commands. Each answers as dispatch/step_status.h says.
+//
+// A handler runs on a worker thread, in the mount namespace that its step names, with umask 0. It
+// may block for as long as it likes, and other handlers may run meanwhile. The engine has expanded
+// the arguments and the table has checked their number. A handler caught by the daemon's death is
+// run again, so it should tolerate finding its work half done.
 #pragma once
 
 #include "lib/os/clock.h"
+#include "lib/os/unique_fd.h"
 #include "lib/rc/arguments.h"
-#include "subcontextd/commands/command.h"
+#include "protocol/subcontextd.model.h"
+#include "subcontextd/dispatch/step_status.h"
+#include "subcontextd/system/system_state.h"
 
 namespace splinit::subcontextd {
+
+using rc::Arguments;
+
+struct CommandContext {
+  os::Place place;
+  text::PropertyLookup properties;
+  // For `properties`, `events`, `environment` and `warnings`. The rest is filled in afterwards.
+  model::Outcome& outcome;
+  SystemState* system = nullptr;   // Users, labels and cgroups: see system_state.h.
+  uint64_t* checkpoint = nullptr;  // Starts as 0, and lasts from a first attempt to the second.
+};
+
+using CommandHandler = absl::Status (*)(const Arguments& args, CommandContext& context);
 
 // Checks the arguments' number, and calls the keyword's handler.
 absl::Status RunCommand(const Arguments& args, CommandContext& context);
@@ -33,6 +54,24 @@ absl::Status Mount(const Arguments& args, CommandContext& context);
 absl::Status Umount(const Arguments& args, CommandContext& context);
 absl::Status MountCgroups(const Arguments& args, CommandContext& context);
 absl::Status MountDefaultLinkerConfig(const Arguments& args, CommandContext& context);
+
+// storage_commands.cc. In a container the tree's folders stand for the partitions.
+absl::Status MountAll(const Arguments& args, CommandContext& context);
+absl::Status UmountAll(const Arguments& args, CommandContext& context);
+absl::Status SwaponAll(const Arguments& args, CommandContext& context);
+absl::Status Swapoff(const Arguments& args, CommandContext& context);
+absl::Status VerityUpdateState(const Arguments& args, CommandContext& context);
+
+// Detaches itself once `fd` is closed and nothing has it mounted.
+struct LoopDevice {
+  std::string path;
+  os::UniqueFd fd;
+};
+absl::StatusOr<LoopDevice> AttachLoop(const std::string& file, bool read_only);
+
+// storage_encryption.cc
+// For a folder that `mkdir` has made. Does nothing on an unencrypted device.
+absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context);
 
 // kernel_commands.cc
 absl::Status SetHostOrDomainName(const Arguments& args, CommandContext& context);

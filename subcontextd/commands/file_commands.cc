@@ -10,7 +10,6 @@
 #include "lib/text/lines.h"
 #include "lib/text/numbers.h"
 #include "subcontextd/commands/commands.h"
-#include "subcontextd/commands/storage_commands.h"
 #include "subcontextd/system/host_protection.h"
 
 namespace splinit::subcontextd {
@@ -192,7 +191,7 @@ absl::Status Mkdir(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const rc::MkdirArguments folder, rc::ParseMkdir(args));
   RETURN_IF_ERROR(MakeFolder(folder, context));
   if (!folder.path.starts_with("/data/")) return absl::OkStatus();
-  return ApplyEncryptionPolicy(folder.path, args, context);
+  return ApplyEncryptionPolicy(folder, context);
 }
 
 absl::Status MakeApexDataFolders(const Arguments&, CommandContext& context) {

@@ -9,7 +9,6 @@
 
 #include "lib/os/files.h"
 #include "subcontextd/commands/commands.h"
-#include "subcontextd/commands/storage_commands.h"
 #include "subcontextd/system/host_protection.h"
 
 namespace splinit::subcontextd {

@@ -1,8 +1,4 @@
-#include "subcontextd/commands/storage_commands.h"
-
 #include <linux/loop.h>
-#include <poll.h>
-#include <sys/inotify.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -25,6 +21,7 @@
 #include "lib/storage/mounter.h"
 #include "lib/storage/partition_file.h"
 #include "lib/storage/probe.h"
+#include "subcontextd/commands/commands.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -62,29 +59,12 @@ void Publish(CommandContext& context, const std::string& name, std::string value
 }
 
 absl::Status AwaitNode(const std::string& path, os::Nanos timeout) {
-  if (os::Exists(path)) return absl::OkStatus();
-  const os::Nanos deadline = os::Now() + timeout;
-  const os::UniqueFd changes(inotify_init1(IN_CLOEXEC | IN_NONBLOCK));
-  while (true) {
-    // A link may be there before its target, so /dev/block is watched as well.
-    inotify_add_watch(changes.get(), "/dev/block", IN_CREATE | IN_MOVED_TO);
-    std::string folder = os::Dirname(path);
-    while (!os::IsDirectory(folder)) folder = os::Dirname(folder);
-    inotify_add_watch(changes.get(), folder.c_str(), IN_CREATE | IN_MOVED_TO);
-    if (os::Exists(path)) return absl::OkStatus();
-    const os::Nanos left = deadline - os::Now();
-    if (left <= 0) {
-      const auto names = os::ListDirectory(folder).value_or(std::vector<std::string>());
-      return absl::NotFoundError(Cat("wanted ", path, "; found in ", folder, ": ",
-                                     names.empty() ? "nothing" : absl::StrJoin(names, " ")));
-    }
-    if (folder != os::Dirname(path) && os::IsDirectory(os::Dirname(path))) continue;
-    pollfd wait{.fd = changes.get(), .events = POLLIN};
-    poll(&wait, 1, static_cast<int>(left / os::kMillisecond) + 1);
-    char events[4096];
-    while (read(changes.get(), events, sizeof events) > 0) {
-    }
-  }
+  if (WaitForPath(path, timeout).ok()) return absl::OkStatus();
+  std::string folder = os::Dirname(path);
+  while (!os::IsDirectory(folder)) folder = os::Dirname(folder);
+  const auto names = os::ListDirectory(folder).value_or(std::vector<std::string>());
+  return absl::NotFoundError(Cat("wanted ", path, "; found in ", folder, ": ",
+                                 names.empty() ? "nothing" : absl::StrJoin(names, " ")));
 }
 
 absl::StatusOr<std::string> FindPartition(const FstabEntry& entry) {

@@ -11,7 +11,7 @@
 #include "lib/os/files.h"
 #include "lib/rc/arguments.h"
 #include "lib/text/lines.h"
-#include "subcontextd/commands/storage_commands.h"
+#include "subcontextd/commands/commands.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -87,13 +87,12 @@ void EmptyDirectory(const std::string& directory) {
 
 }  // namespace
 
-absl::Status ApplyEncryptionPolicy(const std::string& directory, const Arguments& args,
-                                   CommandContext& context) {
+absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context) {
   using Encryption = rc::MkdirArguments::Encryption;
   if (!context.place.owns_machine || context.properties("ro.crypto.type") != "file") {
     return absl::OkStatus();
   }
-  ASSIGN_OR_RETURN(const rc::MkdirArguments mkdir, rc::ParseMkdir(args));
+  const std::string& directory = mkdir.path;
   if (mkdir.encryption == Encryption::kNone) return absl::OkStatus();
   absl::Status status = SetEncryptionPolicy(directory, mkdir.per_boot_key);
   // Only what the folder holds is a reason to empty it, never a key that cannot be read.

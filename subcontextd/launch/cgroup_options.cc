@@ -1,5 +1,3 @@
-#include "subcontextd/launch/cgroup_options.h"
-
 #include <sched.h>
 #include <sys/stat.h>
 
@@ -8,6 +6,7 @@
 #include "absl/strings/str_replace.h"
 #include "lib/os/files.h"
 #include "lib/text/numbers.h"
+#include "subcontextd/launch/preparation.h"
 #include "subcontextd/system/host_protection.h"
 
 namespace splinit::subcontextd {

@@ -1,5 +1,3 @@
-#include "subcontextd/launch/descriptors.h"
-
 #include <sys/stat.h>
 
 #include <climits>
@@ -8,6 +6,7 @@
 #include "lib/os/files.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
+#include "subcontextd/launch/preparation.h"
 #include "subcontextd/system/host_protection.h"
 
 namespace splinit::subcontextd {

@@ -8,8 +8,6 @@
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
 #include "lib/storage/mount_table.h"
-#include "subcontextd/launch/cgroup_options.h"
-#include "subcontextd/launch/descriptors.h"
 #include "subcontextd/launch/exec_errors.h"
 #include "subcontextd/system/host_protection.h"
 

@@ -2,6 +2,7 @@
 
 #include <string_view>
 
+#include <string>
 #include "protocol/subcontextd.model.h"
 #include "subcontextd/launch/plan.h"
 #include "subcontextd/system/system_state.h"
@@ -27,5 +28,18 @@ struct Preparation {
   const SharedDescriptors& shared;
   model::Outcome& outcome;
 };
+
+// cgroup_options.cc
+// The service's own cgroup, and the options `memcg.*`, `writepid` and `task_profiles`.
+void PlanCgroups(Preparation& launch);
+
+// descriptors.cc: standard streams, sockets and files.
+// Where a service's socket lies. Init's own sockets are refused.
+absl::StatusOr<std::string> ServiceSocketPath(const std::string& name);
+
+absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_name);
+
+// One that cannot be made is left out with a warning, as on Android. `domain` labels the sockets.
+void PlanSocketsAndFiles(Preparation& launch, const std::string& domain);
 
 }  // namespace splinit::subcontextd

@@ -3,7 +3,7 @@
 #include <csignal>
 
 #include "lib/os/process.h"
-#include "subcontextd/launch/descriptors.h"
+#include "subcontextd/launch/preparation.h"
 
 namespace splinit::subcontextd {
 namespace {

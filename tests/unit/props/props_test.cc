@@ -220,7 +220,6 @@ TEST(BootArgumentSources, ComeInOrder) {
   EXPECT_EQ(arguments.Find("ro"), "");
   EXPECT_EQ(arguments.Find("root"), "/dev/a");
   EXPECT_EQ(arguments.Find("androidboot.fstab"), std::nullopt);
-  EXPECT_EQ(arguments.device_tree(), root / "proc/device-tree/firmware/android");
 
   root.Add({node + "compatible", "other\0"s});
   EXPECT_EQ(BootArguments::Read({}, root.path()).Android("b"), "cmdline");
