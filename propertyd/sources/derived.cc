@@ -53,12 +53,15 @@ void DeriveProduct(Defaults& defaults) {
 
 std::string Fingerprint(const Defaults& defaults, const char* id_property) {
   const auto part = [&](const char* name) { return ValueIn(defaults, name, "unknown"); };
+  // Android 11 brought the first name.
+  const std::string release =
+      ValueIn(defaults, "ro.build.version.release_or_codename", part("ro.build.version.release"));
   const bool large_pages =
       IsOn(defaults, "ro.product.build.16k_page.enabled") && getpagesize() == 16384;
   return Cat(part("ro.product.brand"), "/", part("ro.product.name"), large_pages ? "_16kb" : "",
-             "/", part("ro.product.device"), ":", part("ro.build.version.release_or_codename"), "/",
-             part(id_property), "/", part("ro.build.version.incremental"), ":",
-             part("ro.build.type"), "/", part("ro.build.tags"));
+             "/", part("ro.product.device"), ":", release, "/", part(id_property), "/",
+             part("ro.build.version.incremental"), ":", part("ro.build.type"), "/",
+             part("ro.build.tags"));
 }
 
 void DeriveBuild(Defaults& defaults) {

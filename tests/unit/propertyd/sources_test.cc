@@ -126,6 +126,11 @@ TEST_F(BootDefaults, DerivesWhatAndroidDerives) {
   EXPECT_THAT(Get("ro.kernel.version"), testing::MatchesRegex("[0-9]+\\.[0-9]+"));
 }
 
+TEST_F(BootDefaults, TheFingerprintOfAndroid10HasItsRelease) {
+  Load({{"system/build.prop", "ro.build.version.release=10\nro.build.id=QQ3A\n"}});
+  EXPECT_EQ(Get("ro.build.fingerprint"), "unknown/unknown/unknown:10/QQ3A/unknown:unknown/unknown");
+}
+
 TEST(Devices, MountsNameTheirDevicePartitionAndDisk) {
   const test::Folder root;
   root.Add({"proc/self/mountinfo",
