@@ -109,7 +109,11 @@ std::optional<Service::Refusal> Service::CheckStore(const Job& job) {
   Store& store = database_.store();
   const std::optional<PropertyId> id = store.Find(job.name);
   if (!id) {
-    const absl::Status room = store.Reserve(job.name, job.value);
+    // What init sets by itself comes from a source with a name and no line.
+    const bool is_own =
+        job.source.label != 0 && job.source.number == 0 && !props::IsPersistent(job.name);
+    const absl::Status room =
+        store.Reserve(job.name, job.value, is_own ? Quota::kInit : Quota::kScriptOrClient);
     if (!room.ok()) return Refusal{Code::kSetFailed, std::string(room.message())};
   } else if (props::IsReadOnly(job.name)) {
     return Refusal{Code::kReadOnly, Cat("it is read-only, and was already set by ",

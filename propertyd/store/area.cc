@@ -38,12 +38,12 @@ absl::Status Area::Create(const std::string& path, size_t size) {
   return SparseFile::Create(path, {reinterpret_cast<const char*>(&header), sizeof header}, size);
 }
 
-absl::Status Area::Reserve(std::string_view name, std::string_view value) {
+absl::Status Area::Reserve(std::string_view name, std::string_view value, Quota quota) {
   size_t needed = RecordSize(name, value);
   while (!name.empty()) needed += SizeWithText(sizeof(Node), props::TakeSegment(name));
   const size_t used = sizeof(AreaHeader) + header().bytes_used;
-  if (used + needed > file_.size()) {
-    return absl::ResourceExhaustedError(Cat("it is full: ", used, " of ", file_.size(),
+  if (const size_t limit = ShareOf(file_.size(), quota); used + needed > limit) {
+    return absl::ResourceExhaustedError(Cat("it is full: ", used, " of ", limit,
                                             " bytes are in use, and this property needs ", needed));
   }
   return file_.Reserve(used + needed);

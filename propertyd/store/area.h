@@ -14,13 +14,21 @@
 
 namespace splinit::propertyd {
 
+// A property is never deleted, so each kind of setter leaves room for those that the boot needs
+// more. The number is how many eighths of an area, and of the index, it may fill.
+enum class Quota { kPropFile = 6, kScriptOrClient = 7, kInit = 8 };
+
+constexpr size_t ShareOf(size_t whole, Quota quota) {
+  return whole / 8 * static_cast<size_t>(quota);
+}
+
 class Area {
  public:
   static absl::Status Create(const std::string& path, size_t size);
   explicit Area(SparseFile file) : file_(std::move(file)) {}
 
   // After this has succeeded, Add cannot fail.
-  absl::Status Reserve(std::string_view name, std::string_view value);
+  absl::Status Reserve(std::string_view name, std::string_view value, Quota quota);
   // Returns the offset of the record.
   uint32_t Add(std::string_view name, std::string_view value);
   void Update(props::Record& record, std::string_view value);

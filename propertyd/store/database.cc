@@ -2,9 +2,11 @@
 
 #include <algorithm>
 
+#include <map>
 #include "lib/os/log.h"
 #include "lib/props/validate.h"
 #include "propertyd/store/barrier.h"
+#include "protocol/names.h"
 
 namespace splinit::propertyd {
 namespace {
@@ -60,19 +62,36 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(int state, const std::s
 }
 
 void Database::Fill(const Defaults& defaults) {
-  // In sorted order, the trees that bionic searches would be chains.
-  std::vector<std::pair<uint32_t, const Defaults::value_type*>> shuffled;
-  shuffled.reserve(defaults.size());
-  for (const auto& item : defaults) shuffled.emplace_back(props::Index::Hash(item.first), &item);
-  std::ranges::stable_sort(shuffled, {}, [](const auto& item) { return item.first; });
+  // What comes from no file goes first, and then the files side by side, so that it is the end of
+  // an overlong file that finds no room. Within a stretch of lines the order is the hashes': in
+  // sorted order, the trees that bionic searches would be chains.
+  constexpr uint32_t kStretch = 2048;
+  std::vector<std::pair<uint64_t, const Defaults::value_type*>> ordered;
+  ordered.reserve(defaults.size());
+  for (const auto& item : defaults) {
+    const uint64_t stretch = (item.second.back().where.line + kStretch - 1) / kStretch;
+    ordered.emplace_back(stretch << 32 | props::Index::Hash(item.first), &item);
+  }
+  std::ranges::stable_sort(ordered, {}, [](const auto& item) { return item.first; });
 
+  struct Excess {
+    size_t count = 0;
+    uint32_t first_line = UINT32_MAX;
+    std::string message;
+  };
+  std::map<std::string_view, Excess> excess_by_file;
   uint64_t stamp = 0;
-  for (const auto& [hash, item] : shuffled) {
+  for (const auto& [rank, item] : ordered) {
     const auto& [name, assignments] = *item;
     const Assignment& winner = assignments.back();
-    if (const absl::Status room = store_.Reserve(name, winner.value); !room.ok()) {
-      os::LogError(origins_.Describe(origins_.Place(winner.where.file, winner.where.line)),
-                   ": cannot set '", name, "': ", room.message());
+    const Quota quota = winner.where.line == 0 ? Quota::kInit : Quota::kPropFile;
+    if (const absl::Status room = store_.Reserve(name, winner.value, quota); !room.ok()) {
+      Excess& excess = excess_by_file[winner.where.file];
+      ++excess.count;
+      if (winner.where.line >= excess.first_line) continue;
+      excess.first_line = winner.where.line;
+      excess.message =
+          Cat(model::DescribeLocation(winner.where), ": cannot set '", name, "': ", room.message());
       continue;
     }
     std::optional<std::string_view> old_value;
@@ -82,6 +101,11 @@ void Database::Fill(const Defaults& defaults) {
       old_value = assignment.value;
     }
     store_.Set(name, winner.value);
+  }
+  for (const auto& [file, excess] : excess_by_file) {
+    os::LogError(excess.message, "; ", excess.count,
+                 " of its properties are left out. Shorten it, ",
+                 "or give some of them a context of their own in property_contexts");
   }
 }
 

@@ -135,15 +135,15 @@ std::string_view Store::Get(std::string_view name) const {
   return id ? Value(*id) : "";
 }
 
-absl::Status Store::Reserve(std::string_view name, std::string_view value) {
-  if (count() == Index::kCapacity) {
+absl::Status Store::Reserve(std::string_view name, std::string_view value, Quota quota) {
+  if (count() >= ShareOf(Index::kCapacity, quota)) {
     return absl::ResourceExhaustedError(
         Cat("the system is full: it has ", count(), " properties, which is the limit"));
   }
   RETURN_IF_ERROR(index_file_.Reserve(IndexSizeFor(count() + 1)));
   const uint32_t context = info_.Find(name).context;
   RETURN_IF_ERROR(MapArea(context));
-  absl::Status room = areas_[context]->Reserve(name, value);
+  absl::Status room = areas_[context]->Reserve(name, value, quota);
   if (room.ok()) return room;
   return Annotate(room, Cat("no room in the property area of ", info_.context(context)));
 }

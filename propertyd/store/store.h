@@ -40,7 +40,7 @@ class Store {
   std::string_view Get(std::string_view name) const;
 
   // After this has succeeded for a new name, Set cannot fail.
-  absl::Status Reserve(std::string_view name, std::string_view value);
+  absl::Status Reserve(std::string_view name, std::string_view value, Quota quota);
   // Takes the place of Reserve before a Set that an earlier propertyd began.
   absl::Status PrepareRepeat(std::string_view name) { return MapArea(info_.Find(name).context); }
   // Wakes those who wait. If it is cut short, the same call finishes it. An "ro." value stays.

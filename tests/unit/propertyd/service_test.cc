@@ -304,7 +304,7 @@ TEST_F(Serving, OurClientRetriesAndItsSetHappensOnce) {
       ASSERT_TRUE(IsReadable(connection.get(), 60'000));
       const uint64_t token = ParseRequest(ReplyTo(connection)).token;
       database_->pending_replies().Add(database_->log().next_sequence(), getpid(), token, true);
-      ASSERT_TRUE(database_->store().Reserve(name, "1").ok());
+      ASSERT_TRUE(database_->store().Reserve(name, "1", Quota::kInit).ok());
       if (committed) database_->Commit({.name = name, .value = "1"});
     }
     Restart();
@@ -372,6 +372,20 @@ TEST_F(Serving, LoadingReplacesDefaultsAndFiresOnce) {
   LoadPersistent();
   EXPECT_THAT(TakeChanges(), ElementsAre("next_boot.persist.a=staged #2"));
   EXPECT_EQ(Get("persist.a"), "saved");
+}
+
+TEST_F(Serving, InitHasRoomWhenScriptsAndClientsHaveNone) {
+  const std::string long_value(60'000, 'v');
+  uint64_t id = 0;
+  for (const std::string& value : {long_value, std::string("v")}) {
+    do {
+      ++id;
+      service_->SetForEngine({id, Cat("ro.filler.", id), value, {"/init.rc", 1}});
+    } while (!TakeChanges().at(0).starts_with("refused"));
+  }
+  EXPECT_EQ(Ask(SetMessage("set.by.a.client", "1")), Words({0x24}));
+  service_->SetForEngine({++id, "init.svc.zygote", "running"});
+  EXPECT_EQ(Get("init.svc.zygote"), "running");
 }
 
 }  // namespace

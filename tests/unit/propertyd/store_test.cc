@@ -19,7 +19,7 @@ using testing::HasSubstr;
 
 void Put(Database& database, const std::string& name, const std::string& value) {
   if (!database.store().Find(name)) {
-    ASSERT_TRUE(database.store().Reserve(name, value).ok());
+    ASSERT_TRUE(database.store().Reserve(name, value, Quota::kInit).ok());
   }
   database.Commit({.name = name, .value = value, .source = database.origins().Place("test")});
   database.log().DropBefore(database.log().next_sequence(), [](const auto&) {});
@@ -85,14 +85,37 @@ TEST(Areas, TheIndexAndTheTreesAgree) {
   }
 }
 
+TEST(Areas, AnOverlongPropFileLosesItsEndAndNothingElseDoes) {
+  SavedState saved;
+  for (uint32_t line = 1; line <= 40'000; ++line) {
+    saved.defaults[Cat("filler.", line)] = {{"v", {"/system/build.prop", line}}};
+  }
+  for (uint32_t line = 1; line <= 100; ++line) {
+    saved.defaults[Cat("vendor.", line)] = {{"v", {"/vendor/build.prop", line}}};
+    saved.defaults[Cat("ro.boot.", line)] = {{"v", {"kernel command line"}}};
+  }
+  testing::internal::CaptureStderr();
+  const auto database = saved.Open();
+  EXPECT_THAT(testing::internal::GetCapturedStderr(),
+              testing::ContainsRegex("/system/build.prop:2[0-9]{4}: cannot set 'filler.2[0-9]{4}': "
+                                     "no room.*; 1[0-9]{4} of its properties are left out"));
+  for (int line = 1; line <= 100; ++line) {
+    for (const char* prefix : {"filler.", "vendor.", "ro.boot."}) {
+      EXPECT_EQ(database->store().Get(Cat(prefix, line)), "v") << prefix << line;
+    }
+  }
+  EXPECT_EQ(database->store().Get("filler.40000"), "");
+  EXPECT_TRUE(database->store().Reserve("sys.boot_completed", "1", Quota::kScriptOrClient).ok());
+}
+
 TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
   const SavedState saved{.contexts = "other. u:r:other\n", .area_size = 1024};
   const auto database = saved.Open();
   int count = 0;
-  while (database->store().Reserve(Cat("p", count), "v").ok())
+  while (database->store().Reserve(Cat("p", count), "v", Quota::kInit).ok())
     Put(*database, Cat("p", count++), "v");
   EXPECT_EQ(count, 6);
-  EXPECT_THAT(std::string(database->store().Reserve("p9", "v").message()),
+  EXPECT_THAT(std::string(database->store().Reserve("p9", "v", Quota::kInit).message()),
               HasSubstr("u:object_r:default_prop:s0: it is full: 984 of 1024 bytes"));
   Put(*database, "p0", "changed");
   Put(*database, "other.a", "1");
@@ -194,7 +217,7 @@ TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
   const auto database = saved.Open();
   for (const char* earlier : {"1", "2", "3", "the old value"}) Put(*database, "a.old", earlier);
   const std::optional<std::string> before = props::Reader(saved.directory()).Find(name);
-  ASSERT_TRUE(database->store().Reserve(name, value).ok());
+  ASSERT_TRUE(database->store().Reserve(name, value, Quota::kInit).ok());
 
   int whole = 0;
   int absent = 0;
