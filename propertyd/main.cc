@@ -69,15 +69,13 @@ class MountWatcher {
 
  private:
   kj::Promise<void> Follow() {
-    std::map<std::string, std::string> present = MountProperties("");
-    for (const auto& [name, value] : published_) {
-      if (!value.empty() && !present.contains(name))
-        service_.SetOwn(name, "", "init, from the mounts");
+    const MountChanges changes = UpdateMountProperties(published_, MountProperties(""));
+    for (const auto& [name, value] : changes.sets)
+      service_.SetOwn(name, value, "init, from the mounts");
+    if (!changes.left_out.empty() && !std::exchange(has_warned_, true)) {
+      os::LogWarning(changes.left_out, " and those of later mounts are not set: ", kMaxMountPoints,
+                     " mount points have had such properties, which is the limit");
     }
-    for (const auto& [name, value] : present) {
-      if (published_[name] != value) service_.SetOwn(name, value, "init, from the mounts");
-    }
-    published_ = std::move(present);
     return observer_.whenUrgentDataAvailable().then([this] { return Follow(); });
   }
 
@@ -85,6 +83,7 @@ class MountWatcher {
   kj::UnixEventPort::FdObserver observer_;
   Service& service_;
   std::map<std::string, std::string> published_;
+  bool has_warned_ = false;
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <cstring>
 #include "lib/os/files.h"
 #include "lib/props/validate.h"
 #include "lib/text/lines.h"
@@ -52,6 +53,28 @@ std::map<std::string, std::string> MountProperties(const std::string& root) {
     properties[Cat(kMountPrefix, "rootdisk", point)] = DiskOf(root, partition);
   }
   return properties;
+}
+
+MountChanges UpdateMountProperties(std::map<std::string, std::string>& published,
+                                   const std::map<std::string, std::string>& present) {
+  std::map<std::pair<std::string_view, bool>, size_t> counts;
+  const auto count_like = [&counts](std::string_view name) -> size_t& {
+    const size_t point = name.find('.', std::strlen(kMountPrefix));
+    return counts[{name.substr(0, point), name.rfind('.') == point}];
+  };
+  MountChanges changes;
+  for (auto& [name, value] : published) {
+    ++count_like(name);
+    if (!value.empty() && !present.contains(name)) changes.sets[name] = value = "";
+  }
+  for (const auto& [name, value] : present) {
+    if (!published.contains(name) && ++count_like(name) > kMaxMountPoints) {
+      changes.left_out = name;
+    } else if (published[name] != value) {
+      changes.sets[name] = published[name] = value;
+    }
+  }
+  return changes;
 }
 
 std::optional<std::string> FirstUsbController(const std::string& root) {

@@ -131,6 +131,27 @@ TEST_F(BootDefaults, TheFingerprintOfAndroid10HasItsRelease) {
   EXPECT_EQ(Get("ro.build.fingerprint"), "unknown/unknown/unknown:10/QQ3A/unknown:unknown/unknown");
 }
 
+TEST(Devices, MountsThatComeAndGoLeaveABoundedNumberOfNames) {
+  std::map<std::string, std::string> published;
+  for (int i = 0; i < 1000; ++i) {
+    UpdateMountProperties(published, {{Cat("dev.mnt.dev.run.box", i), "sda1"}});
+  }
+  EXPECT_EQ(published.size(), kMaxMountPoints);
+
+  const MountChanges changes = UpdateMountProperties(published, {{"dev.mnt.dev.data", "sda2"},
+                                                                 {"dev.mnt.dev.run.box0", "sda1"},
+                                                                 {"dev.mnt.dev.run.new", "sda1"}});
+  EXPECT_THAT(changes.sets,
+              ElementsAre(Pair("dev.mnt.dev.data", "sda2"), Pair("dev.mnt.dev.run.box0", "sda1")));
+  EXPECT_EQ(changes.left_out, "dev.mnt.dev.run.new");
+}
+
+TEST(Devices, AMountThatGoesEmptiesItsPropertyOnce) {
+  std::map<std::string, std::string> published = {{"dev.mnt.dev.data", "sda2"}};
+  EXPECT_THAT(UpdateMountProperties(published, {}).sets, ElementsAre(Pair("dev.mnt.dev.data", "")));
+  EXPECT_THAT(UpdateMountProperties(published, {}).sets, testing::IsEmpty());
+}
+
 TEST(Devices, MountsNameTheirDevicePartitionAndDisk) {
   const test::Folder root;
   root.Add({"proc/self/mountinfo",
