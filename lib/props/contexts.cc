@@ -8,7 +8,6 @@
 #include "lib/props/parsing.h"
 #include "lib/props/property_info.h"
 #include "lib/props/validate.h"
-#include "lib/text/decode.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
 
@@ -169,10 +168,9 @@ class InfoWriter {
 }  // namespace
 
 ContextsFile ParseContexts(std::string_view bytes, const std::string& path) {
-  const absl::StatusOr<std::string> decoded = text::Decode(bytes);
-  if (!decoded.ok()) return {.findings = {ErrorAt({path}, "unreadable-file", decoded.status())}};
   ContextsFile file;
-  for (const text::Line& line : text::ContentLines(*decoded)) {
+  const std::string decoded = DecodeAsUtf8(bytes, path, file.findings);
+  for (const text::Line& line : text::ContentLines(decoded)) {
     absl::StatusOr<ContextRule> rule = ParseContextRule(line.text);
     if (rule.ok()) {
       rule->where = {path, line.number};

@@ -2,17 +2,15 @@
 
 #include "lib/props/parsing.h"
 #include "lib/props/validate.h"
-#include "lib/text/decode.h"
 #include "lib/text/lines.h"
 
 namespace splinit::props {
 
 PropFile ParsePropFile(std::string_view bytes, const std::string& path) {
   using model::Severity;
-  const absl::StatusOr<std::string> decoded = text::Decode(bytes);
-  if (!decoded.ok()) return {.findings = {ErrorAt({path}, "unreadable-file", decoded.status())}};
   PropFile file;
-  for (const text::Line& line : text::ContentLines(*decoded)) {
+  const std::string decoded = DecodeAsUtf8(bytes, path, file.findings);
+  for (const text::Line& line : text::ContentLines(decoded)) {
     const auto report = [&](Severity severity, const char* code, const auto&... pieces) {
       file.findings.push_back({{path, line.number}, severity, code, Cat(pieces...)});
     };

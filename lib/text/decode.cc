@@ -1,6 +1,7 @@
 #include "lib/text/decode.h"
 
 #include <algorithm>
+#include "lib/os/utf8.h"
 
 namespace splinit::text {
 namespace {
@@ -93,6 +94,20 @@ absl::StatusOr<std::string> Decode(std::string_view bytes) {
   if (encoding.width == 0) return NormalizeLines(bytes);
   ASSIGN_OR_RETURN(const std::string narrow, Narrow(bytes, encoding));
   return NormalizeLines(narrow);
+}
+
+std::string ToUtf8(std::string_view text) {
+  constexpr std::u16string_view kFrom80 = u"€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+  static_assert(kFrom80.size() == 0x20);
+  std::string out;
+  while (!text.empty()) {
+    const size_t length = os::Utf8SequenceLength(text);
+    const auto byte = static_cast<unsigned char>(text[0]);
+    if (length == 0) AppendUtf8(byte < 0xa0 ? kFrom80[byte - 0x80] : byte, out);
+    out += text.substr(0, length);
+    text.remove_prefix(std::max<size_t>(length, 1));
+  }
+  return out;
 }
 
 std::string_view DescribeEncoding(std::string_view bytes) {

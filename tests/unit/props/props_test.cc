@@ -258,5 +258,21 @@ TEST(PropertyCorpus, LoadsWithoutErrors) {
   EXPECT_GT(entries, 3000U);
 }
 
+TEST(Latin1, AnEnumAcceptsWhatTheCleanFileWould) {
+  const ContextsFile file = ParseContexts("# \xa9\ndrink u:r:a exact enum th\xe9 caf\xe9\n", "/c");
+  EXPECT_EQ(file.rules.at(0).type, "enum thé café");
+  EXPECT_TRUE(CheckType(file.rules.at(0).type, "café").ok());
+  ASSERT_EQ(file.findings.size(), 1);
+  EXPECT_EQ(Cat(file.findings[0].where.line, " ", file.findings[0].code), "2 not-utf8");
+}
+
+TEST(Latin1, APropFileGivesUtf8Values) {
+  EXPECT_EQ(ParsePropFile("price=5 \x80 f\xfcr Zoë\n", "/p").entries.at(0).value, "5 € für Zoë");
+}
+
+TEST(Latin1, InACommentIsNotReported) {
+  EXPECT_THAT(ParsePropFile("# \xa9\na=b\n", "/p").findings, IsEmpty());
+}
+
 }  // namespace
 }  // namespace splinit::props

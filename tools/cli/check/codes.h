@@ -48,6 +48,7 @@ inline constexpr std::string_view kCodes[] = {
     "no-scripts",
     "no-user",
     "not-an-assignment",
+    "not-utf8",
     "obsolete",
     "obsolete-ueventd-rule",
     "outside-section",
