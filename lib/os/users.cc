@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "absl/strings/numbers.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/android_ids.h"
 #include "lib/os/files.h"
@@ -16,10 +16,18 @@ constexpr uint32_t kIdsPerAppRange = 10'000;
 constexpr uint32_t kIdsPerUser = 100'000;
 
 // The highest value means "leave unchanged" to chown and setresuid, so it is no id.
-std::optional<uint32_t> NumericId(std::string_view text) {
+std::optional<uint32_t> NumericId(std::string_view text, int base = 10) {
   uint32_t id = 0;
-  if (!absl::SimpleAtoi(Absl(text), &id) || id == UINT32_MAX) return std::nullopt;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), id, base);
+  if (error != std::errc() || end != text.end() || id == UINT32_MAX) return std::nullopt;
   return id;
+}
+
+// Scripts write numbers as C does.
+std::optional<uint32_t> WrittenId(std::string_view text) {
+  if (text.starts_with('+')) text.remove_prefix(1);
+  if (text.starts_with("0x") || text.starts_with("0X")) return NumericId(text.substr(2), 16);
+  return NumericId(text, text.starts_with('0') ? 8 : 10);
 }
 
 std::optional<uint32_t> FixedId(std::string_view name) {
@@ -98,13 +106,14 @@ void UserDatabase::ReadIds(const std::string& content, Ids& ids) {
   for (const absl::string_view line : absl::StrSplit(content, '\n')) {
     const std::vector<absl::string_view> fields = absl::StrSplit(line, ':');
     if (fields.size() < 3) continue;
-    if (const auto id = NumericId(Std(fields[2]))) ids.emplace(fields[0], *id);
+    if (const auto id = NumericId(Std(absl::StripAsciiWhitespace(fields[2]))))
+      ids.emplace(fields[0], *id);
   }
 }
 
 absl::StatusOr<uint32_t> UserDatabase::Find(std::string_view name, const Ids& ids, const char* kind,
                                             const char* file) const {
-  if (const auto id = NumericId(name)) return *id;
+  if (const auto id = WrittenId(name)) return *id;
   if (const auto id = FixedId(name)) return *id;
   if (const auto found = ids.find(name); found != ids.end()) return found->second;
   if (const auto id = PerUserId(name, std::string_view(kind) == "group")) return *id;

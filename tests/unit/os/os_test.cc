@@ -39,6 +39,16 @@ TEST(Users, KnowsAndroidsIdsAndNumbers) {
   EXPECT_FALSE(users.User("alice").ok());
 }
 
+TEST(Users, ReadsOctalAndHexadecimalIds) {
+  const os::UserDatabase users;
+  EXPECT_EQ(*users.User("01750"), 1000);
+  EXPECT_EQ(*users.Group("0x3E8"), 1000);
+  EXPECT_EQ(*users.User("0"), 0);
+  for (const char* name : {"08", "0x", "12ab", "-1", "0xffffffff"}) {
+    EXPECT_FALSE(users.User(name).ok()) << name;
+  }
+}
+
 TEST(Users, KnowsTheIdsOfAppsAndOfFurtherUsers) {
   const os::UserDatabase users;
   EXPECT_EQ(*users.User("u0_a12"), 10'012);
