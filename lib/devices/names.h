@@ -13,7 +13,7 @@ namespace splinit::devices {
 // A `subsystem` or `driver` section of ueventd.rc.
 struct Placement {
   enum Source { kDevpath, kDevname, kSysName };
-  Source source = kDevpath;
+  Source source = kDevname;
   std::string directory = "/dev";
 };
 

@@ -214,5 +214,19 @@ TEST(Rules, EveryFileOfTheCorpusLoads) {
             "/dev/input");
 }
 
+TEST(NodePath, ASubsystemWithoutDevnameTakesTheKernelsName) {
+  devices::Rules rules;
+  std::vector<model::Finding> findings;
+  devices::ParseRules("/u.rc", "subsystem dma_heap\n dirname /dev/heaps\n", {}, rules, findings);
+  const devices::Uevent event{.path = "/devices/a/base",
+                              .subsystem = "dma_heap",
+                              .device_name = "x/y",
+                              .major = 1,
+                              .minor = 2};
+  EXPECT_EQ(
+      *devices::NodePath(event, devices::Sysfs("/nonexistent"), &rules.subsystems.at("dma_heap")),
+      "/dev/heaps/x/y");
+}
+
 }  // namespace
 }  // namespace splinit::test
