@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <climits>
+#include <cstdlib>
 #include <memory>
 
 namespace splinit::os {
@@ -97,11 +98,24 @@ bool IsMountPoint(const std::string& path) {
   if (info.stx_attributes_mask & STATX_ATTR_MOUNT_ROOT) {
     return (info.stx_attributes & STATX_ATTR_MOUNT_ROOT) != 0;
   }
-  // Before Linux 5.8 only a change of device shows.
-  struct statx parent {};
-  if (statx(AT_FDCWD, (path + "/..").c_str(), 0, STATX_INO, &parent) != 0) return false;
-  return info.stx_dev_major != parent.stx_dev_major || info.stx_dev_minor != parent.stx_dev_minor ||
-         info.stx_ino == parent.stx_ino;
+  // Before Linux 5.8. A file has no "..".
+  char real[PATH_MAX];
+  if (realpath(path.c_str(), real) == nullptr) return false;
+  return std::string_view(real) == "/" || MountIdOf(real) != MountIdOf(Dirname(real));
+}
+
+std::optional<uint64_t> MountIdOf(const std::string& path) {
+  struct statx info {};
+  if (statx(AT_FDCWD, path.c_str(), AT_STATX_DONT_SYNC, STATX_MNT_ID, &info) != 0)
+    return std::nullopt;
+  if ((info.stx_mask & STATX_MNT_ID) != 0) return info.stx_mnt_id;
+  // Before Linux 5.8. Without /proc, only a change of device shows.
+  constexpr std::string_view kField = "mnt_id:";
+  const UniqueFd file(open(path.c_str(), O_PATH | O_CLOEXEC));
+  const std::string fields = ReadFile(Cat("/proc/self/fdinfo/", file.get())).value_or("");
+  const size_t at = fields.find(kField);
+  if (at == std::string::npos) return uint64_t{info.stx_dev_major} << 32 | info.stx_dev_minor;
+  return std::strtoull(fields.c_str() + at + kField.size(), nullptr, 10);
 }
 
 std::string Dirname(std::string_view path) {

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include <optional>
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
 
@@ -37,6 +38,8 @@ absl::StatusOr<std::string> ReadLink(const std::string& path);
 bool Exists(const std::string& path);
 bool IsDirectory(const std::string& path);
 bool IsMountPoint(const std::string& path);
+// A number that tells the mount which `path` is on from the others.
+std::optional<uint64_t> MountIdOf(const std::string& path);
 
 std::string Dirname(std::string_view path);
 std::string Basename(std::string_view path);

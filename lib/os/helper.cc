@@ -68,14 +68,18 @@ bool CollectOutput(HelperPipes& pipes, std::array<std::string, kPipeCount>& text
   return true;
 }
 
-// A program may close its pipes and run on. Without pidfds, it is trusted to end.
+// A program may close its pipes and run on. Before Linux 5.3 there is no pidfd, so this looks.
 bool EndsBy(pid_t child, Nanos deadline) {
   const UniqueFd process(static_cast<int>(syscall(SYS_pidfd_open, child, 0)));
-  pollfd end{process.get(), POLLIN, 0};
-  const auto left_ms = [deadline] {
-    return static_cast<int>(std::max<Nanos>(deadline - Now(), 0) / kMillisecond) + 1;
-  };
-  return !process.valid() || TEMP_FAILURE_RETRY(poll(&end, 1, left_ms())) != 0;
+  while (true) {
+    siginfo_t ended{};
+    if (waitid(P_PID, child, &ended, WEXITED | WNOHANG | WNOWAIT) != 0 || ended.si_pid != 0)
+      return true;
+    const Nanos left = deadline - Now();
+    if (left <= 0) return false;
+    pollfd end{process.get(), POLLIN, 0};
+    poll(&end, 1, process.valid() ? static_cast<int>(left / kMillisecond) + 1 : 2);
+  }
 }
 
 }  // namespace

@@ -5,11 +5,52 @@
 #include <csignal>
 #include <vector>
 
+#include <dirent.h>
+#include <unistd.h>
+#include <algorithm>
+#include <charconv>
+#include <climits>
+#include <cstring>
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 
 namespace splinit::os {
+
+namespace {
+
+// For kernels before Linux 5.9. Without /proc, every number up to the limit is tried.
+void CloseOneByOne(std::span<const int> kept, int first) {
+  const UniqueFd list(open("/proc/self/fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  const auto close_unless_kept = [&](int fd) {
+    if (fd >= first && fd != list.get() && !std::ranges::binary_search(kept, fd)) close(fd);
+  };
+  if (!list.valid()) {
+    for (int fd = first, limit = getdtablesize(); fd < limit; ++fd) close_unless_kept(fd);
+    return;
+  }
+  alignas(dirent64) char entries[2048];
+  for (ssize_t size = 0; (size = getdents64(list.get(), entries, sizeof entries)) > 0;) {
+    for (ssize_t at = 0; at < size;) {
+      const auto* entry = reinterpret_cast<const dirent64*>(entries + at);
+      int fd = -1;
+      std::from_chars(entry->d_name, entry->d_name + std::strlen(entry->d_name), fd);
+      close_unless_kept(fd);
+      at += entry->d_reclen;
+    }
+  }
+}
+
+}  // namespace
+
+void CloseAllBut(std::span<const int> kept, unsigned first) {
+  unsigned next = first;
+  for (const unsigned fd : kept) {
+    if (fd > next) close_range(next, fd - 1, 0);
+    next = std::max(next, fd + 1);
+  }
+  if (close_range(next, UINT_MAX, 0) != 0) CloseOneByOne(kept, static_cast<int>(first));
+}
 
 absl::StatusOr<ProcessInfo> InspectProcess(pid_t pid) {
   // Counted from the field after the program's name, which may itself hold anything.

@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <span>
 #include "lib/os/clock.h"
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
@@ -36,5 +37,8 @@ class ProcessHandle {
   UniqueFd fd_;
   bool found_;
 };
+
+// Closes every descriptor from `first` on, except the sorted `kept`. Safe after vfork.
+void CloseAllBut(std::span<const int> kept, unsigned first);
 
 }  // namespace splinit::os

@@ -23,11 +23,9 @@ constexpr std::string_view kPrivateFileSystems[] = {"devpts",  "fuse",  "mqueue"
 // Mounting or unmounting twice is not the same as once. Each changes which mount the target is on,
 // so a second attempt can tell whether the first took effect.
 bool AlreadyTookEffect(const std::string& target, CommandContext& context) {
-  struct statx info {};
-  if (statx(AT_FDCWD, target.c_str(), AT_STATX_DONT_SYNC, STATX_MNT_ID, &info) != 0) return false;
-  const uint64_t mount = 1 + ((info.stx_mask & STATX_MNT_ID) != 0
-                                  ? info.stx_mnt_id
-                                  : uint64_t{info.stx_dev_major} << 32 | info.stx_dev_minor);
+  const std::optional<uint64_t> id = os::MountIdOf(target);
+  if (!id) return false;
+  const uint64_t mount = *id + 1;
   const uint64_t before =
       std::exchange(*context.checkpoint, *context.checkpoint == 0 ? mount : *context.checkpoint);
   return before != 0 && before != mount;

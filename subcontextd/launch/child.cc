@@ -18,6 +18,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "lib/os/process.h"
 #include "lib/selinux/selinux.h"
 
 namespace splinit::subcontextd {
@@ -52,15 +53,6 @@ void Note(const Child& child, SetupStep step, size_t item = 0) {
 [[noreturn]] void GiveUp(const Child& child, SetupStep step, size_t item = 0) {
   child.record.progress.fatal = LastSetupError(step, item);
   _exit(kCannotExecute);
-}
-
-// Before Linux 5.9 this does nothing; the daemon's descriptors are close-on-exec in any case.
-void CloseAllBut(std::span<const int> kept, unsigned first) {
-  for (const unsigned fd : kept) {
-    if (fd > first) close_range(first, fd - 1, 0);
-    first = std::max(first, fd + 1);
-  }
-  close_range(first, UINT_MAX, 0);
 }
 
 bool WriteOnce(int directory, const char* path, std::string_view value) {
@@ -147,7 +139,7 @@ void LeaveReaperBehind(const Child& child) {
   if (service < 0) GiveUp(child, SetupStep::kPidNamespace);
   if (service == 0) return;
   if (waits) child.record.stage = Stage::kSettled;
-  CloseAllBut({}, 0);
+  os::CloseAllBut({}, 0);
   memset(program_invocation_name, 0, strlen(program_invocation_name));
 
   int code = kCannotExecute;
@@ -252,7 +244,7 @@ int RunChild(void* argument) {
 
   // Before anything that may hang, so that no connection of the daemon is held open.
   TakeStandardStreams(child);
-  CloseAllBut(child.kept_fds, STDERR_FILENO + 1);
+  os::CloseAllBut(child.kept_fds, STDERR_FILENO + 1);
   umask(077);
 
   if (plan.cgroup.valid() && !child.in_cgroup &&
