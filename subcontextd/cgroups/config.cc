@@ -47,6 +47,7 @@ absl::StatusOr<Hierarchy> ReadHierarchy(const Json& entry) {
 }
 
 absl::Status AddEntries(const Json& root, CgroupConfig& config) {
+  config.is_from_file = true;
   for (const Json& entry : Items(root, "Cgroups")) {
     const std::string controller = ScalarText(entry.at("Controller"));
     ASSIGN_OR_RETURN(config.legacy[controller], ReadHierarchy(entry));

@@ -26,6 +26,7 @@ struct CgroupConfig {
   std::map<std::string, Hierarchy, std::less<>> legacy;  // Version 1, by controller.
   Hierarchy unified{.path = "/sys/fs/cgroup"};
   std::map<std::string, bool, std::less<>> unified_controllers;  // True if it needs activation.
+  bool is_from_file = false;
 };
 
 struct ProfileAction {

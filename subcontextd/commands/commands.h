@@ -52,7 +52,6 @@ absl::Status WaitForPath(const std::string& path, os::Nanos timeout);
 // mount_commands.cc
 absl::Status Mount(const Arguments& args, CommandContext& context);
 absl::Status Umount(const Arguments& args, CommandContext& context);
-absl::Status MountCgroups(const Arguments& args, CommandContext& context);
 absl::Status MountDefaultLinkerConfig(const Arguments& args, CommandContext& context);
 
 // storage_commands.cc. In a container the tree's folders stand for the partitions.
@@ -72,6 +71,9 @@ absl::StatusOr<LoopDevice> AttachLoop(const std::string& file, bool read_only);
 // storage_encryption.cc
 // For a folder that `mkdir` has made. Does nothing on an unencrypted device.
 absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context);
+
+// cgroup_setup.cc
+absl::Status MountCgroups(const Arguments& args, CommandContext& context);
 
 // kernel_commands.cc
 absl::Status SetHostOrDomainName(const Arguments& args, CommandContext& context);

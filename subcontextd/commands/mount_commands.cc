@@ -74,40 +74,6 @@ absl::Status ExplainMountFailure(const rc::MountArguments& wanted) {
   return ErrnoError("cannot mount ", wanted.source, " on ", wanted.target);
 }
 
-absl::Status MountHierarchy(const Hierarchy& hierarchy, const char* type,
-                            std::initializer_list<const char*> options, CommandContext& context) {
-  if (!IsCgroupFileSystem(hierarchy.path)) {
-    if (!os::IsDirectory(hierarchy.path)) {
-      RETURN_IF_ERROR(context.system->file_contexts().MakeDirectories(hierarchy.path));
-    }
-    const bool mounted = std::ranges::any_of(options, [&](const char* option) {
-      return mount("none", hierarchy.path.c_str(), type, MS_NODEV | MS_NOEXEC | MS_NOSUID,
-                   option) == 0;
-    });
-    if (!mounted) return ErrnoError("cannot mount it on ", hierarchy.path);
-  }
-  return MakeFolder({.path = hierarchy.path,
-                     .mode = hierarchy.mode,
-                     .user = hierarchy.user,
-                     .group = hierarchy.group},
-                    context);
-}
-
-void MountHierarchies(const CgroupConfig& config, CommandContext& context) {
-  const auto note = [&context](std::string_view name, const absl::Status& status) {
-    if (!status.ok()) context.outcome.warnings.push_back(Cat(name, ": ", status.message()));
-  };
-  for (const auto& [controller, hierarchy] : config.legacy) {
-    // Android's cpuset files have no "cpuset." before their names.
-    const absl::Status status =
-        controller == "cpuset" ? MountHierarchy(hierarchy, "cgroup", {"cpuset,noprefix"}, context)
-                               : MountHierarchy(hierarchy, "cgroup", {controller.c_str()}, context);
-    if (!hierarchy.optional) note(Cat("the cgroup controller ", controller), status);
-  }
-  note("cgroup v2",
-       MountHierarchy(config.unified, "cgroup2", {"memory_recursiveprot", ""}, context));
-}
-
 }  // namespace
 
 absl::Status Mount(const Arguments& args, CommandContext& context) {
@@ -150,19 +116,6 @@ absl::Status Umount(const Arguments& args, CommandContext& context) {
   // The kernel locks a container's inherited mounts in place.
   return os::IsMountPoint(target) ? Skipped(reason::kNoPrivilege)
                                   : Invalid(target, " is not a mount point");
-}
-
-absl::Status MountCgroups(const Arguments&, CommandContext& context) {
-  Cgroups& cgroups = context.system->cgroups();
-  CgroupConfig config = LoadCgroups(context.properties, context.outcome.warnings);
-  if (context.place.owns_machine) MountHierarchies(config, context);
-  cgroups.Configure(config);
-  if (!cgroups.view()->services.valid()) return Skipped(reason::kNoCgroups);
-  for (const auto& [controller, needs_activation] : config.unified_controllers) {
-    const absl::Status status = needs_activation ? cgroups.Activate(controller) : absl::OkStatus();
-    if (!status.ok() && !IsSkipped(status)) context.outcome.warnings.emplace_back(status.message());
-  }
-  return absl::OkStatus();
 }
 
 absl::Status MountDefaultLinkerConfig(const Arguments&, CommandContext& context) {

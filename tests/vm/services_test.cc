@@ -125,6 +125,15 @@ TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
   EXPECT_THAT(result.err, testing::Not(testing::ContainsRegex("init.rc:[0-9]+: ")));
 }
 
+TEST(Kernel, GivesTheCgroupV2RootAndItsFilesToTheirOwnerAndWritesCgroupRc) {
+  const Tree tree("on init\n", {{"system/etc/cgroups.json", R"({"Cgroups2":
+      {"Path": "/sys/fs/cgroup", "Mode": "0775", "UID": "system", "GID": "log"}})"}});
+  const Result result = BootVm(tree.path(),
+                               "stat -c '%a %u:%g' /sys/fs/cgroup /sys/fs/cgroup/cgroup.procs;"
+                               "stat -c '%a %s' /dev/cgroup_info/cgroup.rc");
+  EXPECT_EQ(result.out, "775 1000:1007\n775 1000:1007\n644 64\n") << result;
+}
+
 // The memory controller serves one version of cgroups at a time, so this takes a boot of its own.
 TEST(Kernel, GivesMemcgOptionsTheirEffectWithCgroupV1) {
   const Tree tree(R"(

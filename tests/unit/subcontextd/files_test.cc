@@ -4,6 +4,7 @@
 
 #include "lib/os/files.h"
 #include "lib/rc/keywords.h"
+#include "subcontextd/cgroups/cgroup_rc.h"
 #include "subcontextd/cgroups/config.h"
 #include "subcontextd/commands/commands.h"
 #include "subcontextd/launch/exec_errors.h"
@@ -96,6 +97,38 @@ TEST(ExecFailure, NamesAMissingDynamicLinker) {
   elf[32] = 64, elf[56] = 1, elf[64] = 3, elf[72] = 120, elf[96] = 21;
   EXPECT_THAT(Explain(elf + "/system/bin/linker64" + '\0', ENOENT),
               HasSubstr("needs its interpreter, but /system/bin/linker64 does not exist"));
+}
+
+TEST(CgroupRc, ListsEachControllerInAndroidsLayout) {
+  CgroupConfig config;
+  ASSERT_TRUE(ParseCgroups(kCgroupsJson, config).ok());
+  config.unified_controllers["freezer"] = true;
+  const auto bytes =
+      EncodeCgroupRc(config, [](const std::string& path) { return path != "/dev/memcg"; });
+  struct {
+    uint32_t version, count;
+    struct {
+      uint32_t version, flags;
+      char name[16], path[32];
+    } controllers[4];
+  } file{};
+  ASSERT_EQ(bytes->size(), sizeof file);
+  bytes->copy(reinterpret_cast<char*>(&file), sizeof file);
+  EXPECT_EQ(file.version, 1);
+  EXPECT_EQ(file.count, 4);
+  std::vector<std::string> rows;
+  for (const auto& each : file.controllers) {
+    rows.push_back(Cat(each.name, " v", each.version, " flags ", each.flags, " ", each.path));
+  }
+  EXPECT_THAT(rows,
+              ElementsAre("cgroup2 v2 flags 1 /sys/fs/cgroup", "cpu v1 flags 1 /dev/cpuctl",
+                          "freezer v2 flags 3 /sys/fs/cgroup", "memory v1 flags 4 /dev/memcg"));
+}
+
+TEST(CgroupRc, RefusesAPathThatItsReadersWouldSeeCut) {
+  const CgroupConfig config{.unified = {.path = "/" + std::string(31, 'a')}};
+  EXPECT_THAT(EncodeCgroupRc(config, [](const auto&) { return true; }).status().ToString(),
+              HasSubstr("a path 31"));
 }
 
 }  // namespace
