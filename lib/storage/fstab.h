@@ -46,6 +46,8 @@ struct FstabEntry {
   bool metadata_encryption = false;
   bool full_disk_encryption = false;
 
+  bool metadata_checksums = false;  // These two count when it is formatted.
+  bool compression = false;
   int64_t length = 0;  // Of the file system. If negative, the bytes to leave free at the end.
   int64_t readahead_kb = -1;
   int64_t zram_bytes = 0;
@@ -62,6 +64,10 @@ struct FstabEntry {
   // "file:line: "
   std::string Prefix() const;
 };
+
+inline bool IsExtType(std::string_view type) {
+  return type == "ext4" || type == "ext3" || type == "ext2";
+}
 
 struct Fstab {
   std::vector<FstabEntry> entries;

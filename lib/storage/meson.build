@@ -3,7 +3,7 @@ storage_dep = declare_dependency(
   link_with: static_library('storage',
     'device_mapper.cc', 'disk_tool.cc', 'fstab.cc', 'fstab_source.cc', 'mount_point.cc',
     'mount_table.cc', 'mounter.cc', 'partition_file.cc', 'probe.cc',
-    'encryption_policy.cc',
+    'encryption_policy.cc', 'tool_commands.cc',
     dependencies: storage_needs),
   dependencies: storage_needs)
 

@@ -19,10 +19,7 @@
 namespace splinit::storage {
 namespace {
 
-constexpr uint64_t kFormatBlockSize = 4096;
 constexpr unsigned long kPropagationFlags = MS_SHARED | MS_SLAVE | MS_PRIVATE | MS_UNBINDABLE;
-
-bool IsExtType(std::string_view type) { return type == "ext4" || type == "ext3" || type == "ext2"; }
 
 bool IsOfType(Content content, std::string_view type) {
   if (content == Content::kF2fs) return type == "f2fs";
@@ -104,26 +101,24 @@ absl::Status CallMount(const FstabEntry& entry, const std::string& source) {
 }
 
 // The tools get the locked partition as their input, which keeps the lock for as long as they run.
-absl::Status Format(const FstabEntry& entry, const PartitionFile& partition) {
+absl::Status Format(const Mounter& mounter, const FstabEntry& entry,
+                    const PartitionFile& partition) {
   const auto size = static_cast<int64_t>(partition.size());
   const int64_t length = entry.length > 0 ? entry.length : size + entry.length;
   if (length <= 0 || length > size) {
     return Invalid("length=", entry.length, " does not fit a partition of ", size, " bytes");
   }
-  const std::string blocks = Cat(length / kFormatBlockSize);
-  const std::string block_size = Cat(kFormatBlockSize);
-  std::vector<std::string> command;
-  if (IsExtType(entry.type)) {
-    command = {"/system/bin/mke2fs", "-q", "-F", "-t", entry.type, "-b", block_size};
-    if (entry.file_encryption) command.insert(command.end(), {"-O", "encrypt"});
-  } else if (entry.type == "f2fs") {
-    command = {"/system/bin/make_f2fs", "-g", "android", "-w", block_size};
-  } else {
-    return Invalid("only ext2, ext3, ext4 and f2fs can be formatted, not ", entry.type);
-  }
-  command.insert(command.end(), {partition.path(), blocks});
+  ASSIGN_OR_RETURN(const ToolCommand command,
+                   FormatCommand(entry, partition.path(), length, mounter.tools));
   os::LogInfo(entry.Prefix(), partition.path(), " is empty: formatting it as ", entry.type);
-  return Annotate(RunToolOrFail(command, partition.fd()).status(), "cannot format it");
+  RETURN_IF_ERROR(Annotate(RunToolOrFail(command, partition.fd()).status(), "cannot format it"));
+  constexpr char kLabeller[] = "/system/bin/e2fsdroid";
+  if (entry.type != "ext4" || !mounter.has_selinux || !os::Exists(kLabeller))
+    return absl::OkStatus();
+  return Annotate(
+      RunToolOrFail({kLabeller, "-e", "-a", entry.mount_point, partition.path()}, partition.fd())
+          .status(),
+      "cannot label it");
 }
 
 absl::Status Check(const FstabEntry& entry, const PartitionFile& partition, bool in_full) {
@@ -149,26 +144,21 @@ absl::Status PrepareForEncryption(const FstabEntry& entry, const PartitionFile& 
   return Annotate(Check(entry, partition, false), "it must be sound to be encrypted in place");
 }
 
-absl::Status MountThroughVold(const FstabEntry& entry, const PartitionFile& partition,
-                              Content content) {
-  std::vector<std::string> command = {
-      "/system/bin/vdc", "cryptfs", "mountFstab", partition.path(), entry.mount_point, "false", ""};
-  if (content != Content::kOther) {
-    const bool empty = content == Content::kEmpty;
-    if (empty && !entry.formattable) return Invalid("it is empty, and not 'formattable'");
-    if (!empty) RETURN_IF_ERROR(PrepareForEncryption(entry, partition, content));
-    command = {"/system/bin/vdc",
-               "cryptfs",
-               "encryptFstab",
-               partition.path(),
-               entry.mount_point,
-               empty ? "true" : "false",
-               entry.type,
-               "false",
-               Cat(entry.length),
-               "",
-               ""};
+absl::Status MountThroughVold(const Mounter& mounter, const FstabEntry& entry,
+                              const PartitionFile& partition, Content content) {
+  VoldAction action = VoldAction::kEncryptInPlace;
+  if (content == Content::kOther) {
+    action = VoldAction::kMount;
+  } else if (content != Content::kEmpty) {
+    RETURN_IF_ERROR(PrepareForEncryption(entry, partition, content));
+  } else if (!entry.formattable) {
+    return Invalid("it is empty, and not 'formattable'");
+  } else if (VoldCanFormat(mounter.tools.sdk)) {
+    action = VoldAction::kEncryptAndFormat;
+  } else {
+    RETURN_IF_ERROR(Format(mounter, entry, partition));
   }
+  const ToolCommand command = VoldCommand(action, entry, partition.path(), mounter.tools.sdk);
   RETURN_IF_ERROR(RunToolOrFail(command, partition.fd()).status());
   return IsMounted(entry) ? absl::OkStatus() : absl::UnknownError("vold has not mounted it");
 }
@@ -180,7 +170,7 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
   // Waits for a tool that an earlier, killed attempt has left at work.
   TEMP_FAILURE_RETRY(flock(partition.fd(), LOCK_EX));
   ASSIGN_OR_RETURN(const Content content, Probe(partition));
-  if (entry.metadata_encryption) return MountThroughVold(entry, partition, content);
+  if (entry.metadata_encryption) return MountThroughVold(mounter, entry, partition, content);
 
   const bool writable = (entry.mount_flags & MS_RDONLY) == 0;
   const bool checkable = writable && IsOfType(content, entry.type);
@@ -192,7 +182,7 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
     return checked.ok();
   };
   if (content == Content::kEmpty && entry.formattable) {
-    RETURN_IF_ERROR(Format(entry, partition));
+    RETURN_IF_ERROR(Format(mounter, entry, partition));
   } else if (checkable && (entry.check || content == Content::kExtDirty)) {
     check(false);
   }

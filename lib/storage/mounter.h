@@ -10,6 +10,7 @@
 
 #include "lib/os/status.h"
 #include "lib/storage/fstab.h"
+#include "lib/storage/tool_commands.h"
 
 namespace splinit::storage {
 
@@ -19,6 +20,8 @@ struct Mounter {
   // Is told what goes wrong without stopping the mount.
   std::function<void(const std::string&)> warn;
   bool has_vold = false;
+  bool has_selinux = false;  // Whether a policy is loaded.
+  ToolSettings tools;
 
   // Gives the alternative that is mounted now, which may have been so before. An error begins with
   // the fstab's file and line.

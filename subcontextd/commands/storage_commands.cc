@@ -12,6 +12,7 @@
 #include "absl/strings/str_split.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
+#include "lib/props/booleans.h"
 #include "lib/rc/arguments.h"
 #include "lib/selinux/selinux.h"
 #include "lib/storage/bytes.h"
@@ -21,6 +22,7 @@
 #include "lib/storage/mounter.h"
 #include "lib/storage/partition_file.h"
 #include "lib/storage/probe.h"
+#include "lib/text/numbers.h"
 #include "subcontextd/commands/commands.h"
 
 namespace splinit::subcontextd {
@@ -144,7 +146,16 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
   const storage::Mounter mounter{
       .find_device = FindPartition,
       .warn = [&](const std::string& text) { context.outcome.warnings.push_back(text); },
-      .has_vold = os::Exists("/system/bin/vold") && os::Exists("/system/bin/vdc")};
+      .has_vold = os::Exists("/system/bin/vold") && os::Exists("/system/bin/vdc"),
+      .has_selinux = context.system->has_selinux(),
+      .tools = {
+          .sdk =
+              text::ParseUnsigned(context.properties("ro.build.version.sdk")).value_or(UINT64_MAX),
+          .project_ids =
+              props::ParseBool(context.properties("external_storage.projid.enabled"), false),
+          .casefold =
+              props::ParseBool(context.properties("external_storage.casefold.enabled"), false),
+          .page_size = static_cast<uint64_t>(getpagesize())}};
 
   bool encrypted = context.properties("ro.crypto.type") == "file";
   std::vector<std::string> failures;

@@ -3,7 +3,9 @@
 #include <gtest/gtest.h>
 
 #include "absl/strings/escaping.h"
+#include "absl/strings/str_join.h"
 #include "lib/storage/encryption_policy.h"
+#include "lib/storage/tool_commands.h"
 
 namespace splinit::storage {
 namespace {
@@ -39,6 +41,53 @@ TEST(EncryptionPolicy, StatesADataUnitOnlyWhereItIsNotTheBlock) {
 
 TEST(EncryptionPolicy, NamesAnUnknownWord) {
   EXPECT_EQ(PolicyHead({"rot13:aes-256-cts:v2"}, 16), "the mode has an unknown word 'rot13'");
+}
+
+FstabEntry EntryOf(std::string_view line) { return ParseFstab("/fstab", line).entries.at(0); }
+
+std::string Formats(std::string_view line, const ToolSettings& settings) {
+  return absl::StrJoin(*FormatCommand(EntryOf(line), "/dev/a", 1 << 20, settings), " ");
+}
+
+TEST(FormatCommand, GivesExt4WideInodesAndTheChecksumsOfItsFstabLine) {
+  EXPECT_EQ(
+      Formats("/dev/a /data ext4 rw metadata_csum", {.sdk = 33}),
+      "/system/bin/mke2fs -q -F -t ext4 -b 4096 -I 512 -O metadata_csum,64bit,extent /dev/a 256");
+}
+
+TEST(FormatCommand, AsksAnOlderReleaseForNoFeatureThatItsPropertiesLeaveOff) {
+  EXPECT_EQ(Formats("/dev/a /data f2fs rw wait", {.sdk = 29}),
+            "/system/bin/make_f2fs -g android -w 4096 /dev/a 256");
+}
+
+TEST(FormatCommand, GivesF2fsItsFeaturesAndThePagesSize) {
+  EXPECT_EQ(Formats("/dev/a /data f2fs rw fscompress", {.casefold = true, .page_size = 16384}),
+            "/system/bin/make_f2fs -g android -O project_quota,extra_attr -O casefold -C utf8 "
+            "-O compression,extra_attr -w 16384 -b 16384 /dev/a 64");
+}
+
+TEST(VoldCommand, HasTheArgumentsOfEachRelease) {
+  const struct {
+    uint64_t sdk;
+    const char* mount;
+    const char* encrypt;
+  } releases[] = {
+      {28, "/data", "/data"},
+      {30, "/dev/a|/data", "/dev/a|/data"},
+      {33, "/dev/a|/data", "/dev/a|/data|true|f2fs"},
+      {34, "/dev/a|/data|", "/dev/a|/data|true|f2fs|"},
+      {35, "/dev/a|/data|false|", "/dev/a|/data|true|f2fs|false|"},
+      {36, "/dev/a|/data|false|", "/dev/a|/data|true|f2fs|false|0||"},
+  };
+  const FstabEntry entry = EntryOf("/dev/a /data f2fs rw keydirectory=/k");
+  for (const auto& [sdk, mount, encrypt] : releases) {
+    EXPECT_EQ(absl::StrJoin(VoldCommand(VoldAction::kMount, entry, "/dev/a", sdk), "|"),
+              Cat("/system/bin/vdc|cryptfs|mountFstab|", mount))
+        << sdk;
+    EXPECT_EQ(absl::StrJoin(VoldCommand(VoldAction::kEncryptAndFormat, entry, "/dev/a", sdk), "|"),
+              Cat("/system/bin/vdc|cryptfs|encryptFstab|", encrypt))
+        << sdk;
+  }
 }
 
 }  // namespace
