@@ -69,7 +69,7 @@ std::string OverlayOptions(const FstabEntry& entry) {
   return absl::StrJoin(options, ",");
 }
 
-absl::Status CallMount(const FstabEntry& entry, const std::string& source) {
+absl::Status CallMount(const Mounter& mounter, const FstabEntry& entry, const std::string& source) {
   const char* target = entry.mount_point.c_str();
   if (const absl::Status made = os::MakeDirectories(target); !made.ok()) {
     return Annotate(made, "the mount point is missing from the image");
@@ -80,6 +80,7 @@ absl::Status CallMount(const FstabEntry& entry, const std::string& source) {
     options = OverlayOptions(entry);
     if (!absl::StrContains(options, "upperdir=")) flags |= MS_RDONLY | MS_NOATIME;
   }
+  if (!mounter.has_selinux) options = WithoutSelinuxOptions(options);
   if (mount(source.c_str(), target, entry.type.c_str(), flags, options.c_str()) != 0) {
     if (errno == ENODEV) {
       return Invalid("the kernel has no ", entry.type, " file system; add it to modules.load");
@@ -187,9 +188,9 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
     check(false);
   }
 
-  absl::Status status = CallMount(entry, device);
+  absl::Status status = CallMount(mounter, entry, device);
   if (ErrnoOf(status) != 0 && ErrnoOf(status) != EBUSY && checkable && entry.check && check(true)) {
-    status = CallMount(entry, device);
+    status = CallMount(mounter, entry, device);
   }
   if (!status.ok() && content == Content::kEmpty && !entry.formattable) {
     return Invalid(device, " is empty; flash it, or add 'formattable'");
@@ -204,15 +205,35 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
   return status;
 }
 
-absl::Status MountWithoutPartition(const FstabEntry& entry) {
+absl::Status MountWithoutPartition(const Mounter& mounter, const FstabEntry& entry) {
   if (entry.WantsVerity() || entry.file_encryption || entry.metadata_encryption) {
     return Invalid("verification and encryption take a partition, and '", entry.device,
                    "' is none; give an absolute path, or add 'logical'");
   }
-  return CallMount(entry, SourceName(entry));
+  return CallMount(mounter, entry, SourceName(entry));
 }
 
 }  // namespace
+
+std::string WithoutSelinuxOptions(std::string_view options) {
+  constexpr std::string_view kNames[] = {"context", "defcontext", "fscontext", "rootcontext",
+                                         "seclabel"};
+  std::vector<std::string> kept(1);
+  // A context with categories holds commas, and stands in quotes.
+  bool quoted = false;
+  for (const char c : options) {
+    quoted ^= c == '"';
+    if (c == ',' && !quoted) {
+      kept.emplace_back();
+    } else {
+      kept.back() += c;
+    }
+  }
+  std::erase_if(kept, [&](std::string_view option) {
+    return std::ranges::count(kNames, option.substr(0, option.find('='))) > 0;
+  });
+  return absl::StrJoin(kept, ",");
+}
 
 bool IsMounted(const FstabEntry& entry) {
   if (entry.mount_flags & MS_REMOUNT) return false;
@@ -247,7 +268,7 @@ absl::StatusOr<const FstabEntry*> Mounter::Mount(std::span<const FstabEntry> alt
         IsLessProtected(entry, alternatives)
             ? Invalid("it lacks the verification or encryption of another line")
         : HasBlockDevice(entry) ? MountPartition(*this, entry)
-                                : MountWithoutPartition(entry);
+                                : MountWithoutPartition(*this, entry);
     if (status.ok()) {
       os::LogInfo("mounted ", entry.device, " on ", entry.mount_point, " (", entry.type, ")");
       if (!entry.flags_without_effect.empty()) {

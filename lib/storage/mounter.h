@@ -28,6 +28,9 @@ struct Mounter {
   absl::StatusOr<const FstabEntry*> Mount(std::span<const FstabEntry> alternatives) const;
 };
 
+// Leaves out `context=` and its kin, which a kernel without a policy refuses.
+std::string WithoutSelinuxOptions(std::string_view options);
+
 bool IsMounted(const FstabEntry& entry);
 
 // False for tmpfs, overlays, bind mounts and the like.

@@ -8,6 +8,7 @@
 #include <algorithm>
 
 #include "lib/os/files.h"
+#include "lib/storage/mounter.h"
 #include "subcontextd/commands/commands.h"
 #include "subcontextd/system/host_protection.h"
 
@@ -83,6 +84,8 @@ absl::Status Mount(const Arguments& args, CommandContext& context) {
         Cat("'", word, "' is no flag, and is ignored; the file system's options come last"));
   }
   if (!context.place.owns_machine) RETURN_IF_ERROR(ConfineToContainer(wanted, *context.system));
+  if (!context.system->has_selinux())
+    wanted.options = storage::WithoutSelinuxOptions(wanted.options);
   if (wanted.wait) RETURN_IF_ERROR(WaitForPath(wanted.source, kSourceTimeout));
   if (AlreadyTookEffect(wanted.target, context)) return absl::OkStatus();
 

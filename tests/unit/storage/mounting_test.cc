@@ -5,6 +5,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_join.h"
 #include "lib/storage/encryption_policy.h"
+#include "lib/storage/mounter.h"
 #include "lib/storage/tool_commands.h"
 
 namespace splinit::storage {
@@ -88,6 +89,13 @@ TEST(VoldCommand, HasTheArgumentsOfEachRelease) {
               Cat("/system/bin/vdc|cryptfs|encryptFstab|", encrypt))
         << sdk;
   }
+}
+
+TEST(MountOptions, LoseOnlyWhatNeedsSelinux) {
+  EXPECT_EQ(WithoutSelinuxOptions(
+                "uid=0,context=u:object_r:f:s0,mycontext=1,defcontext=\"u:r:a:s0:c1,c2\",x"),
+            "uid=0,mycontext=1,x");
+  EXPECT_EQ(WithoutSelinuxOptions("seclabel"), "");
 }
 
 }  // namespace
