@@ -128,12 +128,18 @@ bool IsOnDeviceMapper(const std::string& mount_point) {
   });
 }
 
-// Android passes over a device that it has waited for in vain. Not so here if it is to be
-// encrypted, or its files would land in the clear on the file system below.
+bool IsAbsent(const FstabEntry& entry) {
+  if (!entry.logical) return entry.wait && !os::Exists(entry.device);
+  auto mapper = storage::DeviceMapper::Open();
+  return !mapper.ok() || absl::IsNotFound(mapper->Find(entry.device).status());
+}
+
+// Android passes over a device that it has waited for in vain, and a logical partition that `super`
+// lacks. Not so here if it is to be encrypted, or its files would land in the clear on the file
+// system below.
 bool MayBeMissed(std::span<const FstabEntry> alternatives) {
   return alternatives[0].no_fail || std::ranges::all_of(alternatives, [](const FstabEntry& entry) {
-           return entry.wait && !entry.logical && !entry.file_encryption &&
-                  !entry.metadata_encryption && !os::Exists(entry.device);
+           return !entry.file_encryption && !entry.metadata_encryption && IsAbsent(entry);
          });
 }
 

@@ -106,6 +106,17 @@ TEST(Disk, GoesOnWithoutADeviceThatNeverComesAndLeavesNoScratch) {
   EXPECT_THAT(result.err, HasSubstr("/mnt/card not mounted: wanted /dev/block/mmcblk1p1"));
 }
 
+TEST(Disk, MountAllPassesOverAMissingLogicalPartitionAndAContextWithoutSelinux) {
+  const Tree tree("on late-init\n mount_all /fstab.late\non nonencrypted\n setprop raised 1\n",
+                  {{"fstab.late",
+                    "absent /mnt/absent erofs ro logical\n"
+                    "none /mnt/labelled tmpfs context=u:object_r:firmware_file:s0 defaults\n"}});
+  const Image image(tree.path());
+  const Result result = BootVm(image.path(), "getprop raised; grep -c /mnt/labelled /proc/mounts");
+  EXPECT_EQ(result.out, "1\n1\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("fstab.late:1: /mnt/absent not mounted"));
+}
+
 TEST(Disk, CatchesOneFlippedByteInSystem) {
   const Tree tree("# a script that nobody may change\n");
   const Image image(tree.path());
