@@ -1,5 +1,6 @@
 subcontextd_needs = [
-  wire_dep, rc_dep, props_dep, selinux_dep, modules_dep, storage_dep, json_dep, threads_dep,
+  wire_dep, rc_dep, props_dep, selinux_dep, modules_dep, vendor_overlay_dep, json_dep,
+  threads_dep,
 ]
 subcontextd_dep = declare_dependency(
   link_with: static_library('subcontextd',

@@ -17,6 +17,7 @@
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
 #include "lib/os/place.h"
+#include "lib/storage/vendor_overlay.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -94,6 +95,7 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
 
 absl::StatusOr<model::ShutdownBegun> RunSecondStage(const Arguments& arguments, bool own_kernel) {
   SetUpProcess(own_kernel);
+  if (own_kernel) storage::MountVendorOverlaysAtBoot(arguments);
   ASSIGN_OR_RETURN(DescriptorStore store, DescriptorStore::Open(arguments, own_kernel));
   selinux_setup::LabelSecondStageFiles();
   return Supervisor(std::move(store), arguments, own_kernel).Run();

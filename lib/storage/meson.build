@@ -7,6 +7,12 @@ storage_dep = declare_dependency(
     dependencies: storage_needs),
   dependencies: storage_needs)
 
+vendor_overlay_needs = [storage_dep, props_dep, selinux_dep]
+vendor_overlay_dep = declare_dependency(
+  link_with: static_library('vendor-overlay', 'vendor_overlay.cc',
+    dependencies: vendor_overlay_needs),
+  dependencies: vendor_overlay_needs)
+
 # Apart, so that only the first stage and the image builder link cryptography.
 disk_formats_needs = [storage_dep, cpp.find_library('mbedcrypto', static: true)]
 disk_formats_dep = declare_dependency(

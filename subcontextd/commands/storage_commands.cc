@@ -14,7 +14,6 @@
 #include "lib/os/files.h"
 #include "lib/props/booleans.h"
 #include "lib/rc/arguments.h"
-#include "lib/selinux/selinux.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/device_mapper.h"
 #include "lib/storage/fstab_source.h"
@@ -22,6 +21,7 @@
 #include "lib/storage/mounter.h"
 #include "lib/storage/partition_file.h"
 #include "lib/storage/probe.h"
+#include "lib/storage/vendor_overlay.h"
 #include "lib/text/numbers.h"
 #include "subcontextd/commands/commands.h"
 
@@ -96,31 +96,6 @@ bool IsDue(const FstabEntry& entry, MountPhase phase) {
   return phase == MountPhase::kAll || entry.late_mount == (phase == MountPhase::kLate);
 }
 
-// Lays each folder of /{system,product}/vendor_overlay/VNDK over its namesake in /vendor.
-void MountVendorOverlays(const storage::Mounter& mounter, const std::string& vndk_version) {
-  if (vndk_version.empty()) return;
-  for (const char* partition : {"/system", "/product"}) {
-    const std::string top = Cat(partition, "/vendor_overlay/", vndk_version);
-    for (const std::string& name : os::ListDirectory(top).value_or(std::vector<std::string>())) {
-      const std::string upper = Cat(top, "/", name);
-      const std::string target = "/vendor/" + name;
-      if (name[0] == '.' || !os::IsDirectory(upper)) continue;
-      if (!os::IsDirectory(target) || selinux::FileLabel(upper) != selinux::FileLabel(target)) {
-        mounter.warn(
-            Cat(upper, " not mounted: it needs a folder ", target, " with the same label"));
-        continue;
-      }
-      const FstabEntry overlay{.where = {upper, 0},
-                               .device = os::Basename(partition),
-                               .mount_point = target,
-                               .type = "overlay",
-                               .options = Cat("lowerdir=", upper, ":", target)};
-      const auto mounted = mounter.Mount({&overlay, 1});
-      if (!mounted.ok()) mounter.warn(std::string(mounted.status().message()));
-    }
-  }
-}
-
 bool IsOnDeviceMapper(const std::string& mount_point) {
   return std::ranges::any_of(storage::ReadMountTable(), [&](const storage::Mount& mount) {
     return mount.mount_point == mount_point &&
@@ -185,7 +160,8 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
     }
     if (entry.metadata_encryption) Publish(context, "ro.crypto.metadata.enabled", "true");
   }
-  MountVendorOverlays(mounter, context.properties("ro.vndk.version"));
+  // PID 1 has done this already, unless a partition has only now come.
+  storage::MountVendorOverlays(context.properties("ro.vndk.version"), mounter.warn);
   RETURN_IF_ERROR(AllFailures(failures));
   return encrypted;
 }

@@ -117,6 +117,16 @@ TEST(Disk, MountAllPassesOverAMissingLogicalPartitionAndAContextWithoutSelinux) 
   EXPECT_THAT(result.err, HasSubstr("fstab.late:1: /mnt/absent not mounted"));
 }
 
+TEST(Disk, ReadsTheScriptsOfAVendorOverlay) {
+  const Tree tree("on init\n", {{"vendor/build.prop", "ro.vndk.version=33\n"},
+                                {"vendor/etc/init/a.rc", "on init\n setprop vendor.script under\n"},
+                                {"product/vendor_overlay/33/etc/init/a.rc",
+                                 "on init\n setprop vendor.script over\n"}});
+  const Image image(tree.path());
+  const Result result = BootVm(image.path(), "getprop vendor.script");
+  EXPECT_EQ(result.out, "over\n") << result;
+}
+
 TEST(Disk, CatchesOneFlippedByteInSystem) {
   const Tree tree("# a script that nobody may change\n");
   const Image image(tree.path());
