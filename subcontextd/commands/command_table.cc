@@ -33,6 +33,7 @@ constexpr CommandRow kCommandRows[] = {
     {"builtin:kptr_restrict", RestrictKernelPointers},
     {"builtin:mmap_rnd_bits", RandomizeMappings},
     {"builtin:mount_default_linkerconfig", MountDefaultLinkerConfig},
+    {"builtin:perf_lsm_hooks", ProbePerfEventHooks},
     {"builtin:save_boot_reason", SaveBootReason},
     {"builtin:setup_cgroups", MountCgroups},
     {"chmod", Chmod},

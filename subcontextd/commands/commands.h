@@ -81,6 +81,7 @@ absl::Status Ifup(const Arguments& args, CommandContext& context);
 absl::Status Insmod(const Arguments& args, CommandContext& context);
 absl::Status Sysclktz(const Arguments& args, CommandContext& context);
 absl::Status RestrictKernelPointers(const Arguments& args, CommandContext& context);
+absl::Status ProbePerfEventHooks(const Arguments& args, CommandContext& context);
 absl::Status RandomizeMappings(const Arguments& args, CommandContext& context);
 
 // readahead.cc

@@ -8,8 +8,10 @@
 
 #include <climits>
 
+#include <linux/perf_event.h>
 #include "lib/modules/loader.h"
 #include "lib/os/files.h"
+#include "lib/selinux/selinux.h"
 #include "subcontextd/commands/commands.h"
 #include "subcontextd/system/host_protection.h"
 
@@ -75,6 +77,24 @@ absl::Status Sysclktz(const Arguments& args, CommandContext& context) {
 absl::Status RestrictKernelPointers(const Arguments&, CommandContext& context) {
   if (!context.place.owns_machine) return Skipped(reason::kKernelSetting);
   return SetHighest("/proc/sys/kernel/kptr_restrict", 4, 2);
+}
+
+// Android's scripts open perf events to all only if SELinux guards them. Its policy lets init open
+// one but not control it, so a refusal shows that the kernel has the hooks.
+absl::Status ProbePerfEventHooks(const Arguments&, CommandContext& context) {
+  if (!context.system->has_selinux()) return absl::OkStatus();
+  if (selinux::IsEnforcing()) {
+    perf_event_attr event{
+        .type = PERF_TYPE_SOFTWARE, .size = sizeof event, .config = PERF_COUNT_SW_TASK_CLOCK};
+    event.disabled = event.exclude_kernel = 1;
+    const os::UniqueFd fd(
+        static_cast<int>(syscall(SYS_perf_event_open, &event, 0, -1, -1, PERF_FLAG_FD_CLOEXEC)));
+    if (!fd.valid())
+      return errno == ENOSYS ? absl::OkStatus() : Failed(ErrnoError("cannot open a perf event"));
+    if (ioctl(fd.get(), PERF_EVENT_IOC_RESET, 0) == 0 || errno != EACCES) return absl::OkStatus();
+  }
+  context.outcome.properties.push_back({"sys.init.perf_lsm_hooks", "1"});
+  return absl::OkStatus();
 }
 
 absl::Status RandomizeMappings(const Arguments&, CommandContext& context) {

@@ -91,6 +91,7 @@ void QueueBootTriggers(Machine& machine) {
   };
   QueueBuiltin(machine, "builtin:setup_cgroups");
   QueueBuiltin(machine, "builtin:kptr_restrict");
+  QueueBuiltin(machine, "builtin:perf_lsm_hooks");
   raise({"early-init"});
   QueueBuiltin(machine, "builtin:wait_for_coldboot");
   QueueBuiltin(machine, "builtin:mmap_rnd_bits");
