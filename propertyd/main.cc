@@ -97,7 +97,7 @@ void Main() {
   if (const absl::Status kept = selinux::KeepCapabilities({CAP_DAC_OVERRIDE}); !kept.ok()) {
     os::LogWarning(kept.message());
   }
-  const bool owns_machine = os::OwnsMachine();
+  const bool own_kernel = os::HasOwnKernel();
   const bool has_selinux = selinux::IsEnabled();
   const os::Nanos start = os::Now();
   Access access = LoadAccess(has_selinux);
@@ -115,7 +115,7 @@ void Main() {
                 daemon.Descriptor(ipc::descriptor::kSystemPropertySocket));
 
   // Sysfs gives no notice of a new controller. A script needs it only after a property has changed.
-  bool seeks_usb = owns_machine;
+  bool seeks_usb = own_kernel;
   const auto seek_usb_controller = [&] {
     seeks_usb = seeks_usb && database.store().Get(kUsbController).empty();
     if (auto controller = seeks_usb ? FirstUsbController("") : std::nullopt) {
@@ -125,7 +125,7 @@ void Main() {
   };
   seek_usb_controller();
   std::optional<MountWatcher> mount_watcher;
-  if (owns_machine) {
+  if (own_kernel) {
     if (auto mounts = os::Open("/proc/self/mountinfo", O_RDONLY); mounts.ok()) {
       mount_watcher.emplace(daemon, *std::move(mounts), database.store(), service);
     } else {

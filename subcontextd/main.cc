@@ -97,7 +97,7 @@ void Main() {
   const auto null = os::Open("/dev/null", O_RDWR);
   Require(null.status());
 
-  const os::Place place{.owns_machine = os::OwnsMachine(), .single_id = os::HasSingleId()};
+  const os::Place place{.own_kernel = os::HasOwnKernel(), .single_id = os::HasSingleId()};
   SystemState system(place, step_table->charting());
   // The first daemon learns of the cgroups from the step that sets them up, which reports problems.
   std::vector<std::string> problems;

@@ -28,7 +28,7 @@ int Main(int argc, char** argv) {
   }
 
   const std::vector<std::string> arguments(argv + 1, argv + argc);
-  if (os::OwnsMachine()) BootOnOwnKernel(arguments, started_at);
+  if (os::HasOwnKernel()) BootOnOwnKernel(arguments, started_at);
 
   absl::Status status = PrepareContainer();
   if (status.ok()) status = NextStage(arguments, started_at).Execute();

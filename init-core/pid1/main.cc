@@ -115,7 +115,7 @@ int Main(int argc, char** argv) {
   }
   const std::string_view stage = argv[1];
   const Arguments arguments(argv + 2, argv + argc);
-  const bool own_kernel = os::OwnsMachine();
+  const bool own_kernel = os::HasOwnKernel();
   SetUpLogging(arguments, own_kernel);
   const FinalShutdown end(arguments, own_kernel);
 

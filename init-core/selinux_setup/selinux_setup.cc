@@ -57,7 +57,7 @@ absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments) {
     os::LogInfo("SELinux is off: ", reason, "; properties are guarded by user and group");
     return absl::OkStatus();
   };
-  if (!os::OwnsMachine()) return do_without("the kernel is the host's");
+  if (!os::HasOwnKernel()) return do_without("the kernel is the host's");
   if (!MountSelinuxfs()) return do_without("the kernel runs without it");
   const auto arguments = props::BootArguments::Read(boot_arguments);
   ASSIGN_OR_RETURN(const PolicyChoice choice, ChoosePolicy("", arguments));

@@ -9,7 +9,7 @@
 
 namespace splinit::os {
 
-bool OwnsMachine() {
+bool HasOwnKernel() {
   // The kernel gives its first PID namespace this fixed inode number.
   constexpr ino_t kInitialPidNamespace = 0xEFFFFFFC;
   struct stat info {};

@@ -5,13 +5,13 @@ namespace splinit::os {
 // True on a kernel of our own (hardware or a virtual machine). False in a container or
 // the sandbox, where devices, the kernel's log and machine-wide settings are somebody else's.
 // Needs /proc.
-bool OwnsMachine();
+bool HasOwnKernel();
 
 // True in a user namespace that maps a single id, where nothing can change its user or group.
 bool HasSingleId();
 
 struct Place {
-  bool owns_machine = false;
+  bool own_kernel = false;
   bool single_id = false;
 };
 

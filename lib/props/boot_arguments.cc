@@ -103,7 +103,7 @@ BootArguments BootArguments::Read(const std::vector<std::string>& init_arguments
 }
 
 BootArguments BootArguments::ForThisPlace(const std::vector<std::string>& init_arguments) {
-  return os::OwnsMachine() ? Read(init_arguments) : BootArguments(init_arguments);
+  return os::HasOwnKernel() ? Read(init_arguments) : BootArguments(init_arguments);
 }
 
 std::optional<std::string> BootArguments::Find(std::string_view name) const {

@@ -40,7 +40,7 @@ bool IsEnabled() {
     return false;
   }
   // Until a policy is loaded, every process is "kernel".
-  return os::OwnsMachine() && OwnContext().find(':') != std::string::npos;
+  return os::HasOwnKernel() && OwnContext().find(':') != std::string::npos;
 }
 
 bool IsEnforcing() {

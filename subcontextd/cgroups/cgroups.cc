@@ -115,7 +115,7 @@ void Cgroups::Configure(CgroupConfig config) {
   auto view = std::make_shared<View>(View{.config = std::move(config)});
   const std::string& root = view->config.unified.path;
   if (IsCgroupFileSystem(root) && os::Exists(root + "/cgroup.controllers") &&
-      (place_.owns_machine || IsDelegated(root))) {
+      (place_.own_kernel || IsDelegated(root))) {
     const std::string services = root + kServicesFolder;
     if (mkdir(services.c_str(), 0755) == 0 || errno == EEXIST) {
       view->services.Reset(open(services.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
@@ -139,7 +139,7 @@ absl::Status Cgroups::Activate(std::string_view controller) const {
   if (!held->services.valid()) return Skipped(reason::kNoCgroups);
   for (const char* file : {"../cgroup.subtree_control", "cgroup.subtree_control"}) {
     const absl::Status status = WriteControl(held->services.get(), file, Cat("+", controller));
-    if (absl::IsNotFound(status) || (!status.ok() && !place_.owns_machine)) {
+    if (absl::IsNotFound(status) || (!status.ok() && !place_.own_kernel)) {
       return Skipped(reason::kNoCgroups);
     }
     RETURN_IF_ERROR(Annotate(status, Cat("cannot activate the controller ", controller)));
@@ -176,7 +176,7 @@ bool Cgroups::Signal(const std::string& service, int signal, pid_t spared_group)
 void Cgroups::Remove(const std::string& service, bool kill) {
   const std::shared_ptr<const View> held = view();
   const auto remove_legacy = [this, path = held->LegacyMemoryPathOf(service)] {
-    if (place_.owns_machine && !path.empty()) rmdir(path.c_str());
+    if (place_.own_kernel && !path.empty()) rmdir(path.c_str());
   };
   if (!held->services.valid() ||
       unlinkat(held->services.get(), FolderOf(service).c_str(), AT_REMOVEDIR) == 0 ||

@@ -70,7 +70,7 @@ absl::Status WriteCgroupRc(const CgroupConfig& config, CommandContext& context) 
   // What a container sees of the host's hierarchies is not its programs' to use.
   const auto is_mounted = [&context](const std::string& path) {
     return IsCgroupFileSystem(path) &&
-           (context.place.owns_machine || context.system->cgroups().view()->services.valid());
+           (context.place.own_kernel || context.system->cgroups().view()->services.valid());
   };
   ASSIGN_OR_RETURN(const std::string bytes, EncodeCgroupRc(config, is_mounted));
   RETURN_IF_ERROR(MakeFolder(
@@ -85,7 +85,7 @@ absl::Status WriteCgroupRc(const CgroupConfig& config, CommandContext& context) 
 absl::Status MountCgroups(const Arguments&, CommandContext& context) {
   Cgroups& cgroups = context.system->cgroups();
   CgroupConfig config = LoadCgroups(context.properties, context.outcome.warnings);
-  if (context.place.owns_machine) MountHierarchies(config, context);
+  if (context.place.own_kernel) MountHierarchies(config, context);
   cgroups.Configure(config);
   if (config.is_from_file) {
     const absl::Status written = Annotate(WriteCgroupRc(config, context), kCgroupRcPath);

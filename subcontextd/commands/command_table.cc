@@ -79,7 +79,7 @@ absl::Status RunCommand(const Arguments& args, CommandContext& context) {
   if (!args[0].starts_with("builtin:")) RETURN_IF_ERROR(rc::CheckArguments(args));
   absl::Status status = row->handler(args, context);
   // The daemon overrides file modes, so they are not what refused it.
-  if (ErrnoOf(status) != EACCES || !context.place.owns_machine || !selinux::IsEnabled())
+  if (ErrnoOf(status) != EACCES || !context.place.own_kernel || !selinux::IsEnabled())
     return status;
   return absl::PermissionDeniedError(Cat(status.message(), "; look for an SELinux denial of ",
                                          selinux::OwnContext(), " in the kernel's log"));

@@ -58,7 +58,7 @@ absl::Status WriteContent(const std::string& path, std::string_view content,
   }
   absl::Status status =
       file.ok() ? Annotate(os::WriteAll(file->get(), content), path) : file.status();
-  if (status.ok() || !of_kernel || context.place.owns_machine) return status;
+  if (status.ok() || !of_kernel || context.place.own_kernel) return status;
   // This setting takes only groups that the user namespace maps.
   if (ErrnoOf(status) == EINVAL && path.ends_with("/ping_group_range")) {
     return Skipped(reason::kNoPrivilege);
@@ -76,7 +76,7 @@ absl::StatusOr<std::pair<uid_t, gid_t>> FindOwner(const std::string& user,
 
 absl::Status ChangeOwner(const std::string& path, std::pair<uid_t, gid_t> owner, os::Place place) {
   if (lchown(path.c_str(), owner.first, owner.second) == 0) return absl::OkStatus();
-  if (errno == EINVAL && !place.owns_machine) {
+  if (errno == EINVAL && !place.own_kernel) {
     return Invalid("cannot change the owner of ", path, ": this user namespace maps no such id");
   }
   return SkipIfWithheld(ErrnoError("cannot change the owner of ", path), place);

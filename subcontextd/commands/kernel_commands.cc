@@ -61,21 +61,21 @@ absl::Status Ifup(const Arguments& args, CommandContext& context) {
 
 absl::Status Insmod(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const rc::InsmodArguments wanted, rc::ParseInsmod(args));
-  if (!context.place.owns_machine) return Skipped(reason::kKernelSetting);
+  if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   const int flags = wanted.force ? MODULE_INIT_IGNORE_MODVERSIONS | MODULE_INIT_IGNORE_VERMAGIC : 0;
   return Failed(modules::InsertModule(wanted.path, wanted.options, flags));
 }
 
 absl::Status Sysclktz(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const int minutes_west, rc::ParseSysclktz(args));
-  if (!context.place.owns_machine) return Skipped(reason::kKernelSetting);
+  if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   const struct timezone zone = {.tz_minuteswest = minutes_west};
   if (syscall(SYS_settimeofday, nullptr, &zone) == 0) return absl::OkStatus();
   return ErrnoError("cannot set the kernel's time zone");
 }
 
 absl::Status RestrictKernelPointers(const Arguments&, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kKernelSetting);
+  if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   return SetHighest("/proc/sys/kernel/kptr_restrict", 4, 2);
 }
 
@@ -98,7 +98,7 @@ absl::Status ProbePerfEventHooks(const Arguments&, CommandContext& context) {
 }
 
 absl::Status RandomizeMappings(const Arguments&, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kKernelSetting);
+  if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   RETURN_IF_ERROR(SetHighest("/proc/sys/vm/mmap_rnd_bits", 33, 14));
   // Only a 64-bit kernel that also runs 32-bit programs has this one.
   const absl::Status status = SetHighest("/proc/sys/vm/mmap_rnd_compat_bits", 16, 14);

@@ -83,7 +83,7 @@ absl::Status Mount(const Arguments& args, CommandContext& context) {
     context.outcome.warnings.push_back(
         Cat("'", word, "' is no flag, and is ignored; the file system's options come last"));
   }
-  if (!context.place.owns_machine) RETURN_IF_ERROR(ConfineToContainer(wanted, *context.system));
+  if (!context.place.own_kernel) RETURN_IF_ERROR(ConfineToContainer(wanted, *context.system));
   if (!context.system->has_selinux())
     wanted.options = storage::WithoutSelinuxOptions(wanted.options);
   if (wanted.wait) RETURN_IF_ERROR(WaitForPath(wanted.source, kSourceTimeout));

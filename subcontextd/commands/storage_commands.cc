@@ -223,7 +223,7 @@ absl::Status MountAll(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const rc::MountAllArguments arguments, rc::ParseMountAll(args));
   const os::Nanos started_at = os::Now();
   const absl::StatusOr<bool> encrypted =
-      context.place.owns_machine ? MountPartitions(arguments, context) : false;
+      context.place.own_kernel ? MountPartitions(arguments, context) : false;
   const char* phase = arguments.phase == MountPhase::kEarly  ? "early"
                       : arguments.phase == MountPhase::kLate ? "late"
                                                              : "default";
@@ -238,7 +238,7 @@ absl::Status MountAll(const Arguments& args, CommandContext& context) {
 }
 
 absl::Status UmountAll(const Arguments& args, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kDevice);
+  if (!context.place.own_kernel) return Skipped(reason::kDevice);
   ASSIGN_OR_RETURN(auto entries, LoadFstab(args.size() > 1 ? args[1] : "", context));
   std::ranges::reverse(entries);
   std::vector<std::string> failures;
@@ -253,7 +253,7 @@ absl::Status UmountAll(const Arguments& args, CommandContext& context) {
 }
 
 absl::Status SwaponAll(const Arguments& args, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kDevice);
+  if (!context.place.own_kernel) return Skipped(reason::kDevice);
   ASSIGN_OR_RETURN(const auto entries, LoadFstab(args.size() > 1 ? args[1] : "", context));
   std::vector<std::string> failures;
   for (const FstabEntry& entry : entries) {
@@ -267,14 +267,14 @@ absl::Status SwaponAll(const Arguments& args, CommandContext& context) {
 }
 
 absl::Status Swapoff(const Arguments& args, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kDevice);
+  if (!context.place.own_kernel) return Skipped(reason::kDevice);
   // EINVAL: it is off already.
   if (swapoff(args[1].c_str()) == 0 || errno == EINVAL) return absl::OkStatus();
   return Failed(ErrnoError("cannot turn off the swap on ", args[1]));
 }
 
 absl::Status VerityUpdateState(const Arguments& /*args*/, CommandContext& context) {
-  if (!context.place.owns_machine) return Skipped(reason::kDevice);
+  if (!context.place.own_kernel) return Skipped(reason::kDevice);
   ASSIGN_OR_RETURN(auto entries, LoadFstab("", context));
   std::erase_if(entries, [](const FstabEntry& entry) { return !entry.WantsVerity(); });
   if (entries.empty()) return absl::OkStatus();

@@ -47,7 +47,7 @@ void EmptyDirectory(const std::string& directory) {
 
 absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context) {
   using Encryption = rc::MkdirArguments::Encryption;
-  if (!context.place.owns_machine || context.properties("ro.crypto.type") != "file") {
+  if (!context.place.own_kernel || context.properties("ro.crypto.type") != "file") {
     return absl::OkStatus();
   }
   const std::string& directory = mkdir.path;

@@ -29,7 +29,7 @@ absl::Status PlanMemcg(Preparation& launch, const Cgroups::View& view) {
   if (memcg == model::Memcg{}) return absl::OkStatus();
 
   std::string folder = view.LegacyMemoryPathOf(plan.name);
-  const bool legacy = launch.system.place().owns_machine && !folder.empty() &&
+  const bool legacy = launch.system.place().own_kernel && !folder.empty() &&
                       IsCgroupFileSystem(os::Dirname(folder));
   if (legacy) {
     RETURN_IF_ERROR(os::MakeDirectories(folder));

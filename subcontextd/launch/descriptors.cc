@@ -22,7 +22,7 @@ absl::StatusOr<os::UniqueFd> OpenWithoutWaiting(const std::string& path, int acc
 absl::StatusOr<os::UniqueFd> OpenIfAllowed(const std::string& path, int access,
                                            SystemState& system) {
   char real[PATH_MAX];
-  const bool resolved = !system.place().owns_machine && realpath(path.c_str(), real) != nullptr;
+  const bool resolved = !system.place().own_kernel && realpath(path.c_str(), real) != nullptr;
   const absl::Status allowed = CheckPathAccess(resolved ? real : path, PathUse::kContent, system);
   // Reading harms nobody, except where it takes the kernel's messages or arms a device.
   const bool harmless = access == O_RDONLY && allowed.message() == reason::kKernelSetting &&

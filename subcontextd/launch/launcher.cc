@@ -250,7 +250,7 @@ absl::Status Launcher::PlanCapabilities(Preparation& launch) const {
   plan.kept_bits = 0;
   for (const cap_value_t bit : *plan.spec.capabilities) {
     if (bit >= cap_max_bits() || (usable_capabilities_ >> bit & 1) == 0) {
-      launch.Report("capabilities", system_.place().owns_machine
+      launch.Report("capabilities", system_.place().own_kernel
                                         ? Invalid("this kernel has no capability number ", bit)
                                         : Skipped(reason::kNoPrivilege));
       continue;

@@ -128,23 +128,23 @@ absl::Status CheckPathAccess(const std::string& path, PathUse use, SystemState& 
   if (IsInAbsentHierarchy(path, system.cgroups().view()->config)) {
     return Skipped(reason::kNoCgroups);
   }
-  return system.place().owns_machine ? absl::OkStatus() : CheckInContainer(path, use, system);
+  return system.place().own_kernel ? absl::OkStatus() : CheckInContainer(path, use, system);
 }
 
 bool OwnsNetwork(os::Place place) {
   // Only the host's own network namespace has the second setting.
-  return place.owns_machine || (os::Exists("/proc/sys/net/core/somaxconn") &&
-                                !os::Exists("/proc/sys/net/core/netdev_max_backlog"));
+  return place.own_kernel || (os::Exists("/proc/sys/net/core/somaxconn") &&
+                              !os::Exists("/proc/sys/net/core/netdev_max_backlog"));
 }
 
 bool OwnsHostname(os::Place place) {
-  return place.owns_machine || HasOwnNamespace("/proc/self/ns/uts", kFirstUtsNamespace);
+  return place.own_kernel || HasOwnNamespace("/proc/self/ns/uts", kFirstUtsNamespace);
 }
 
 absl::Status SkipIfWithheld(const absl::Status& status, os::Place place) {
   const int error = ErrnoOf(status);
-  return !place.owns_machine && (error == EPERM || error == EACCES) ? Skipped(reason::kNoPrivilege)
-                                                                    : status;
+  return !place.own_kernel && (error == EPERM || error == EACCES) ? Skipped(reason::kNoPrivilege)
+                                                                  : status;
 }
 
 }  // namespace splinit::subcontextd

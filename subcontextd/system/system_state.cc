@@ -17,7 +17,7 @@ absl::StatusOr<gid_t> FindGroup(std::string_view name) {
 
 SystemState::SystemState(os::Place place, std::atomic<bool>& charting)
     : place_(place),
-      has_selinux_(place.owns_machine && selinux::IsEnabled()),
+      has_selinux_(place.own_kernel && selinux::IsEnabled()),
       properties_([this](std::string_view name) {
         // The reader may not be shared until it has found the properties.
         const std::lock_guard lock(mutex_);
