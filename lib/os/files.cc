@@ -106,8 +106,11 @@ bool IsMountPoint(const std::string& path) {
 
 std::optional<uint64_t> MountIdOf(const std::string& path) {
   struct statx info {};
-  if (statx(AT_FDCWD, path.c_str(), AT_STATX_DONT_SYNC, STATX_MNT_ID, &info) != 0)
-    return std::nullopt;
+  const auto examine = [&](int flags) {
+    return statx(AT_FDCWD, path.c_str(), flags, STATX_MNT_ID, &info) == 0;
+  };
+  // Where the C library stands in for the call, it refuses the flag.
+  if (!examine(AT_STATX_DONT_SYNC) && (errno != EINVAL || !examine(0))) return std::nullopt;
   if ((info.stx_mask & STATX_MNT_ID) != 0) return info.stx_mnt_id;
   // Before Linux 5.8. Without /proc, only a change of device shows.
   constexpr std::string_view kField = "mnt_id:";
