@@ -1,5 +1,6 @@
 #include "lib/os/users.h"
 
+#include <algorithm>
 #include <charconv>
 #include <optional>
 #include <vector>
@@ -79,18 +80,37 @@ std::optional<uint32_t> PerUserId(std::string_view name, bool is_group) {
   return id ? std::optional(*user * kIdsPerUser + *id) : std::nullopt;
 }
 
-}  // namespace
-
-UserDatabase UserDatabase::Load(const std::string& root) {
-  return LoadWith([&](const std::string& path) { return ReadFile(root + path).value_or(""); });
+// The lines of passwd or group that have an id, each with at least `width` fields.
+std::vector<std::vector<std::string>> Records(const std::string& content, size_t width) {
+  std::vector<std::vector<std::string>> records;
+  for (const absl::string_view line : absl::StrSplit(content, '\n')) {
+    std::vector<std::string> fields = absl::StrSplit(line, ':');
+    if (fields.size() < width) fields.resize(width);
+    for (std::string& field : fields) absl::StripAsciiWhitespace(&field);
+    if (!fields[0].starts_with('#') && NumericId(fields[2])) records.push_back(std::move(fields));
+  }
+  return records;
 }
 
-UserDatabase UserDatabase::LoadWith(const std::function<std::string(const std::string&)>& read) {
+}  // namespace
+
+UserDatabase UserDatabase::Load(const std::string& root, const Conventions& conventions) {
+  return LoadWith([&](const std::string& path) { return ReadFile(root + path).value_or(""); },
+                  conventions);
+}
+
+UserDatabase UserDatabase::LoadWith(const std::function<std::string(const std::string&)>& read,
+                                    const Conventions& conventions) {
   UserDatabase database;
+  database.android_ids_ = conventions.android_ids;
   for (const char* partition : {"", "/system", "/system_ext", "/vendor", "/odm", "/product"}) {
-    ReadIds(read(Cat(partition, "/etc/passwd")), database.users_);
-    ReadIds(read(Cat(partition, "/etc/group")), database.groups_);
+    database.ReadUsers(read(Cat(partition, "/etc/passwd")));
+    database.ReadGroups(read(Cat(partition, "/etc/group")));
+    if (!conventions.android_ids) break;
   }
+  // A minimal image may have neither file.
+  database.users_.emplace("root", 0);
+  database.groups_.emplace("root", 0);
   return database;
 }
 
@@ -102,23 +122,46 @@ absl::StatusOr<gid_t> UserDatabase::Group(std::string_view name) const {
   return Find(name, groups_, "group", "/etc/group");
 }
 
-void UserDatabase::ReadIds(const std::string& content, Ids& ids) {
-  for (const absl::string_view line : absl::StrSplit(content, '\n')) {
-    const std::vector<absl::string_view> fields = absl::StrSplit(line, ':');
-    if (fields.size() < 3) continue;
-    if (const auto id = NumericId(Std(absl::StripAsciiWhitespace(fields[2]))))
-      ids.emplace(fields[0], *id);
+std::optional<Account> UserDatabase::AccountOf(std::string_view user) const {
+  auto found = std::ranges::find(accounts_, user, &Account::name);
+  if (const auto id = WrittenId(user)) found = std::ranges::find(accounts_, *id, &Account::user);
+  if (found == accounts_.end()) return std::nullopt;
+  Account account = *found;
+  const auto [first, last] = memberships_.equal_range(account.name);
+  for (auto member = first; member != last; ++member) account.groups.push_back(member->second);
+  return account;
+}
+
+void UserDatabase::ReadUsers(const std::string& content) {
+  for (const std::vector<std::string>& fields : Records(content, 7)) {
+    const uid_t id = NumericId(fields[2]).value_or(0);
+    users_.emplace(fields[0], id);
+    accounts_.push_back(
+        {fields[0], id, NumericId(fields[3]).value_or(id), {}, fields[5], fields[6]});
+  }
+}
+
+void UserDatabase::ReadGroups(const std::string& content) {
+  for (const std::vector<std::string>& fields : Records(content, 4)) {
+    const gid_t id = NumericId(fields[2]).value_or(0);
+    groups_.emplace(fields[0], id);
+    for (const absl::string_view member : absl::StrSplit(fields[3], ',', absl::SkipWhitespace())) {
+      memberships_.emplace(absl::StripAsciiWhitespace(member), id);
+    }
   }
 }
 
 absl::StatusOr<uint32_t> UserDatabase::Find(std::string_view name, const Ids& ids, const char* kind,
                                             const char* file) const {
   if (const auto id = WrittenId(name)) return *id;
-  if (const auto id = FixedId(name)) return *id;
+  if (const auto id = FixedId(name); id && android_ids_) return *id;
   if (const auto found = ids.find(name); found != ids.end()) return found->second;
-  if (const auto id = PerUserId(name, std::string_view(kind) == "group")) return *id;
+  if (const auto id = PerUserId(name, std::string_view(kind) == "group"); id && android_ids_) {
+    return *id;
+  }
   if (const auto id = fallback_ ? fallback_(name) : std::nullopt) return *id;
-  return Invalid("unknown ", kind, " '", name, "': not one of Android's ids, and not in ", file);
+  return Invalid("unknown ", kind, " '", name, "': not ",
+                 android_ids_ ? "one of Android's ids, and not " : "", "in ", file);
 }
 
 }  // namespace splinit::os

@@ -8,21 +8,34 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "lib/os/conventions.h"
 #include "lib/os/status.h"
 
 namespace splinit::os {
 
 inline constexpr uid_t kSystemId = 1000;
 
+// A line of passwd, and the groups that list its user.
+struct Account {
+  std::string name;
+  uid_t user = 0;
+  gid_t group = 0;
+  std::vector<gid_t> groups;
+  std::string home;
+  std::string shell;
+};
+
 class UserDatabase {
  public:
   // Android's fixed ids alone.
   UserDatabase() = default;
-  // Adds the passwd and group files of /etc and of each partition below `root`.
-  static UserDatabase Load(const std::string& root = "");
+  // The passwd and group files of /etc below `root`. With Android's ids, each partition's too.
+  static UserDatabase Load(const std::string& root = "", const Conventions& conventions = {});
   // The same, with `read` giving a file's content, or nothing.
-  static UserDatabase LoadWith(const std::function<std::string(const std::string& path)>& read);
+  static UserDatabase LoadWith(const std::function<std::string(const std::string& path)>& read,
+                               const Conventions& conventions = {});
 
   // Is asked for a user or group that nothing else knows.
   using Fallback = std::function<std::optional<uint32_t>(std::string_view name)>;
@@ -31,13 +44,19 @@ class UserDatabase {
   // Takes a number, one of Android's names, or a name from the files, in that order.
   absl::StatusOr<uid_t> User(std::string_view name) const;
   absl::StatusOr<gid_t> Group(std::string_view name) const;
+  // By name or number. Nothing for a user whom no passwd file lists.
+  std::optional<Account> AccountOf(std::string_view user) const;
 
  private:
   using Ids = std::map<std::string, uint32_t, std::less<>>;
-  static void ReadIds(const std::string& content, Ids& ids);
+  void ReadUsers(const std::string& content);
+  void ReadGroups(const std::string& content);
   absl::StatusOr<uint32_t> Find(std::string_view name, const Ids& ids, const char* kind,
                                 const char* file) const;
 
+  bool android_ids_ = true;
+  std::vector<Account> accounts_;
+  std::multimap<std::string, gid_t> memberships_;  // By user name.
   Ids users_;
   Ids groups_;
   Fallback fallback_;

@@ -1,1 +1,1 @@
-unit_tests += {'os': [files('old_kernel_test.cc', 'os_test.cc'), [os_dep, wire_dep]]}
+unit_tests += {'os': [files('conventions_test.cc', 'old_kernel_test.cc', 'os_test.cc'), [os_dep, wire_dep]]}

@@ -1,0 +1,92 @@
+#include "lib/os/conventions.h"
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/root.h"
+
+namespace splinit::os {
+namespace {
+
+// The value of the last of `assignments` that sets `name`.
+std::optional<std::string> LastValue(const std::vector<std::string>& assignments,
+                                     std::string_view name) {
+  std::optional<std::string> value;
+  const std::string prefix = Cat(name, "=");
+  for (const std::string& assignment : assignments) {
+    if (assignment.starts_with(prefix)) value = assignment.substr(prefix.size());
+  }
+  return value;
+}
+
+std::optional<int> ParseSdk(absl::string_view text) {
+  int sdk = 0;
+  return absl::SimpleAtoi(text, &sdk) && sdk > 0 ? std::optional(sdk) : std::nullopt;
+}
+
+}  // namespace
+
+Conventions Conventions::Android(int sdk) {
+  return {.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk), .sdk = sdk};
+}
+
+Conventions Conventions::Linux() {
+  return {.name = "linux",
+          .android_ids = false,
+          .user_brings_account = true,
+          .umask = 022,
+          .stop_signal = SIGTERM,
+          .stop_timeout = 10 * kSecond,
+          .search_path = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+          .program_folder = "/usr/libexec/splinit",
+          .shell = "/bin/sh",
+          .state_folder = "/var/lib/splinit",
+          .grants_file = "/etc/splinit/property_grants",
+          .drop_in_folders = {"/usr/lib/splinit", "/etc/splinit"},
+          .android_mounts = false,
+          .hardens_kernel = false,
+          .standard_dev = true};
+}
+
+absl::StatusOr<Conventions> Conventions::Named(std::string_view name) {
+  if (name == "linux") return Linux();
+  if (name == "android") return Android();
+  absl::string_view level = Absl(name);
+  if (absl::ConsumePrefix(&level, "android-")) {
+    if (const auto sdk = ParseSdk(level)) return Android(*sdk);
+  }
+  return Invalid(kConventionsArgument, "=", name,
+                 " is not known; write linux, android, or with an API level android-33");
+}
+
+Conventions Conventions::Choose(const std::vector<std::string>& arguments, const FileReader& read) {
+  const auto wanted = LastValue(arguments, kConventionsArgument);
+  const auto named = Named(wanted.value_or("android"));
+  if (!named.ok()) LogWarning(named.status().message());
+  if (wanted && named.ok()) {
+    // Plain "android" leaves the release to the tree.
+    if (*wanted != "android") return *named;
+  } else if (read("/etc/os-release") || read("/usr/lib/os-release")) {
+    return Linux();
+  }
+  auto level = LastValue(arguments, "splinit.prop.ro.build.version.sdk");
+  if (!level) {
+    level = LastValue(absl::StrSplit(read("/system/build.prop").value_or(""), '\n'),
+                      "ro.build.version.sdk");
+  }
+  return Android(ParseSdk(level.value_or("")).value_or(kFutureSdk));
+}
+
+Conventions Conventions::Choose(const std::vector<std::string>& arguments,
+                                const std::string& root) {
+  const auto folder = Open(root, O_PATH | O_DIRECTORY);
+  return Choose(arguments, [&](const std::string& path) -> std::optional<std::string> {
+    if (!folder.ok()) return std::nullopt;
+    const auto file = OpenInRoot(folder->get(), path, O_RDONLY | O_NONBLOCK);
+    return file.ok() ? std::optional(ReadAll(file->get()).value_or("")) : std::nullopt;
+  });
+}
+
+}  // namespace splinit::os

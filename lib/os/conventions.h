@@ -1,0 +1,70 @@
+// The answer to "what does it boot?": Android of some release, or an ordinary Linux root.
+//
+// The first stage chooses, and passes its choice on as the argument `splinit.conventions=`, which a
+// user may also give. Code asks for a setting, never for which system this is.
+#pragma once
+
+#include <sys/types.h>
+
+#include <csignal>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/os/clock.h"
+#include "lib/os/status.h"
+
+namespace splinit::os {
+
+inline constexpr char kConventionsArgument[] = "splinit.conventions";
+
+// The defaults are those of today's Android. conventions.cc has what differs.
+struct Conventions {
+  static constexpr int kFutureSdk = 10'000;
+  static Conventions Android(int sdk = kFutureSdk);
+  static Conventions Linux();
+  // "linux", "android", or with an API level "android-33".
+  static absl::StatusOr<Conventions> Named(std::string_view name);
+
+  // Gives the content of a file of the root, or nothing if there is no such file.
+  using FileReader = std::function<std::optional<std::string>(const std::string& path)>;
+  // By init's arguments, or else by the root's files. Warns of a name that is not known.
+  static Conventions Choose(const std::vector<std::string>& arguments, const FileReader& read);
+  // The same for the tree in the folder `root`, by default the running system.
+  static Conventions Choose(const std::vector<std::string>& arguments,
+                            const std::string& root = "/");
+
+  std::string name = "android";  // As Named takes it.
+  int sdk = kFutureSdk;
+
+  // Android's fixed ids exist, and `system` may do what root may.
+  bool android_ids = true;
+  // `user` also brings that user's groups, HOME, USER, LOGNAME and SHELL.
+  bool user_brings_account = false;
+
+  // What a service gets unless its script says otherwise.
+  mode_t umask = 077;
+  int stop_signal = SIGKILL;
+  Nanos stop_timeout = 0;  // From the stop signal to SIGKILL.
+  const char* search_path =
+      "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:/system_ext/bin:"
+      "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin:/usr/sbin:/usr/bin:/sbin:/bin";
+
+  const char* program_folder = "/system/bin";  // Holds `init` and the daemons.
+  const char* shell = "/system/bin/sh";
+  const char* state_folder = "/data";  // Its folder `property` outlasts the boot.
+  const char* grants_file = "/system/etc/property_grants";
+  // Hold *.rc and *.prop. A file in a later one replaces that of the same name in an earlier one.
+  std::vector<std::string> drop_in_folders;
+
+  // The first stage mounts Android's partitions and hides other users' processes.
+  bool android_mounts = true;
+  // Init itself sets kptr_restrict and mmap_rnd_bits.
+  bool hardens_kernel = true;
+  // Nodes have the kernel's names, with links in /dev/disk, and modprobe loads the modules.
+  bool standard_dev = false;
+};
+
+}  // namespace splinit::os
