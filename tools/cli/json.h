@@ -11,25 +11,20 @@
 
 namespace splinit::cli {
 
-struct Explanation;
-
 using Json = nlohmann::ordered_json;
 // A negative `indent` gives one line.
 std::string Dump(const Json& json, int indent = 2);
+// Adds `file` and `line`.
+Json Located(Json object, const model::Location& where);
+Json SpanJson(const model::Span& span, int64_t now);
 Json FindingsJson(const std::vector<model::Finding>& findings);
 
 std::string ToJson(const model::Status& status);
 std::string ToJson(const std::vector<model::Property>& properties);
 std::string ToJson(bool applied, const std::vector<model::Finding>& findings);
 std::string ToJson(const std::vector<model::Span>& spans, int64_t now);
-std::string ToJson(const std::vector<Explanation>& explanations);
 // These two stay on one line, for streams.
 std::string ToJson(const model::LogChunk& line);
 std::string ToJson(const model::Message& message);
-
-// The data of `splinit plot`'s page, safe inside a <script> element.
-std::string ToPageJson(const model::Timeline& timeline);
-// The Trace Event format, which Perfetto opens.
-std::string ToPerfettoJson(const model::Timeline& timeline);
 
 }  // namespace splinit::cli

@@ -12,7 +12,7 @@
 #include "lib/os/files.h"
 #include "propertyd/main.h"
 #include "subcontextd/main.h"
-#include "tools/cli/device_main.h"
+#include "tools/cli/main/device.h"
 #include "tools/toolbox/main.h"
 #include "ueventd/main.h"
 

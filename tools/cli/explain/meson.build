@@ -5,7 +5,16 @@ configure_file(input: 'plot_page.h.in', output: 'plot_page.h', configuration: pl
 explain_needs = [control_dep]
 explain_dep = declare_dependency(
   link_with: static_library('explain',
-    'commands.cc',
-    'explanation.cc',
+    'blame.cc',
+    'boot.cc',
+    'daemon.cc',
+    'event.cc',
+    'facts.cc',
+    'plot.cc',
+    'property.cc',
+    'reasons.cc',
+    'service.cc',
+    'trace_option.cc',
+    'why.cc',
     dependencies: explain_needs),
   dependencies: explain_needs)

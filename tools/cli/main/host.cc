@@ -1,6 +1,6 @@
 // `splinit` on a host.
-#include "tools/cli/device_main.h"
 #include "tools/cli/image/image_command.h"
+#include "tools/cli/main/device.h"
 #include "tools/cli/sandbox/boot_command.h"
 #include "tools/cli/vm/vm_command.h"
 

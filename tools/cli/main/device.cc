@@ -1,4 +1,4 @@
-#include "tools/cli/device_main.h"
+#include "tools/cli/main/device.h"
 
 #include <fcntl.h>
 
