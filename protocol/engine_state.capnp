@@ -1,6 +1,6 @@
 @0xb5fc44261d1a7c9a;
 # The engine's whole state, and the events that change it. PID 1 holds a snapshot of the first and
-# a journal of the second.
+# a journal of the second. Each part of the state is written by one layer alone (docs/engine.md).
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("splinit::wire");
@@ -13,9 +13,11 @@ using Plain = import "plain.capnp";
 using Props = import "propertyd.capnp";
 using Steps = import "subcontextd.capnp";
 
+# Requests.
+
 enum WaiterKind {
   nobody @0;
-  runner @1;   # `number` is a Runner's id.
+  job @1;      # `number` is a Job's id.
   control @2;  # `number` is the sequence of a "ctl.*" change.
   socket @3;   # `number` is the token of a call on the control socket.
 }
@@ -23,113 +25,6 @@ enum WaiterKind {
 struct Waiter {
   kind @0 :WaiterKind;
   number @1 :UInt64;
-}
-
-enum Phase {
-  stopped @0;
-  launching @1;
-  running @2;
-  stopping @3;
-  restarting @4;
-}
-
-enum AfterExit {
-  asConfigured @0;
-  stayDown @1;  # It was reset: stopped, but not disabled.
-  restart @2;   # Through `restarting`, even if oneshot.
-  start @3;     # It was stopped, then started before it had gone.
-}
-
-enum Switch {
-  asDefined @0;
-  on @1;
-  off @2;
-}
-
-struct Service {
-  name @0 :Text;
-  spec @1 :Config.ServiceSpec;
-  nextSpec @2 :List(Config.ServiceSpec);  # At most one: in force from its next start.
-  order @3 :UInt64;
-  phase @4 :Phase;
-  afterExit @5 :AfterExit;
-  due @6 :Int64;             # When its phase next needs attention.
-  disabled @7 :Bool;
-  startWhenEnabled @8 :Bool; # Its class was started while it was disabled.
-  startWithApexes @9 :Bool;  # It is updatable, and was started too early.
-  temporary @10 :Bool;       # An `exec`, or no longer defined: forgotten once stopped.
-  isExec @11 :Bool;
-  helperPrograms @12 :List(Text) $Plain.optional;
-  # Set for a helper of Android's that a tree may lack: other paths to try.
-
-  pid @13 :Int32;
-  uid @14 :UInt32;
-  startedAt @15 :Int64;
-  launchedAt @16 :Int64;
-  signal @17 :Int32;         # The last one sent; while launching, the one to send.
-  launches @18 :UInt32;
-  mountNamespace @19 :Common.MountNamespace;
-  ready @20 :Bool;
-  earlyReadyFrom @21 :List(ServiceReady);  # Arrived while it was launching.
-  crashes @22 :UInt32;
-  firstCrashAt @23 :Int64;
-  startedAfterData @24 :Bool;
-  ranAtDataReset @25 :Bool;
-  onrestartRunner @26 :UInt64;
-  restartAt @27 :Int64;
-
-  waiters @28 :List(Waiter);      # For the start or stop under way.
-  exitWaiters @29 :List(Waiter);
-  exits @30 :List(Common.Exit);
-  startedBy @31 :History.Cause;
-  stoppedBy @32 :History.Cause;
-  failure @33 :Text;
-  overridden @34 :List(Common.Location);
-
-  # What commands have changed of its definition. These outlast a reload.
-  enabled @35 :Bool;
-  oneshot @36 :Switch;
-  sigstop @37 :Switch;
-
-  signalUnderWay @38 :UInt64;  # The request of a signal not yet sent. `due` counts from its answer.
-  heldExit @39 :Common.Exit $Plain.optional;  # Waits while `gentle_kill` spares its children.
-  nextExitWaiters @40 :List(Waiter);  # For the run after the one that is being stopped.
-}
-
-enum TriggerKind {
-  event @0;
-  property @1;
-  allProperties @2;
-  builtin @3;  # `name` is the keyword of a built-in step.
-}
-
-struct Trigger {
-  kind @0 :TriggerKind;
-  name @1 :Text;
-  value @2 :Text;
-  cause @3 :History.Cause;
-  generation @4 :UInt32;  # The length of the chain of triggers that raised it.
-}
-
-struct Script {
-  # What is left of an action that has been triggered.
-  span @0 :History.Span;
-  vendor @1 :Bool;
-  commands @2 :List(Config.Command) $Plain.queue;
-}
-
-struct Runner {
-  # Runs scripts one command after the other. The action queue has one, and so has each service
-  # whose `onrestart` commands are under way.
-  id @0 :UInt64;
-  scripts @1 :List(Script) $Plain.queue;
-  holds @2 :UInt32;          # Answers that it waits for.
-  needsSync @3 :Bool;        # Properties may have changed that the engine has not heard of yet.
-  wait @4 :Control.QueueStatus;
-  waitsForService @5 :Text;
-  openCommands @6 :List(History.Span);
-  restartedService @7 :Text;
-  gathersFor @8 :Waiter;     # Released when this runner is done.
 }
 
 enum LoadKind {
@@ -171,6 +66,211 @@ struct Request {
   }
 }
 
+struct SocketCall {
+  # Lets a client ask again when the engine has died over its call.
+  token @0 :UInt64;
+  answered @1 :Bool;
+  error @2 :Text;
+}
+
+struct JobHold {
+  job @0 :UInt64;
+  count @1 :UInt32;    # Answers that it waits for.
+  needsSync @2 :Bool;  # Properties may have changed that the engine has not heard of yet.
+}
+
+struct RequestsState {
+  pending @0 :List(Request) $Plain.keyed;
+  holds @1 :List(JobHold) $Plain.keyed;
+  socketCalls @2 :List(SocketCall) $Plain.queue;  # The latest.
+}
+
+# History.
+
+struct HistoryState {
+  bootSpans @0 :List(History.Span) $Plain.queue;
+  laterSpans @1 :List(History.Span) $Plain.queue;
+  droppedSpans @2 :UInt64;
+  skipped @3 :List(Control.Skipped) $Plain.keyed;
+  failedCommands @4 :UInt32;
+  bootDoneAt @5 :Int64;
+}
+
+# One service.
+
+enum ServiceKind {
+  defined @0;
+  removed @1;  # No longer in the scripts. Like the next two, it is forgotten once stopped.
+  exec @2;
+  helper @3;   # An `exec` of one of Android's programs, which a tree may lack.
+}
+
+struct Definition {
+  spec @0 :Config.ServiceSpec;
+  kind @1 :ServiceKind;
+  otherPaths @2 :List(Text);              # Where else a helper may be.
+  nextSpec @3 :List(Config.ServiceSpec);  # At most one: in force from its next start.
+  order @4 :UInt64;
+  overridden @5 :List(Common.Location);
+}
+
+enum Switch {
+  asDefined @0;
+  on @1;
+  off @2;
+}
+
+struct Overrides {
+  # What commands have changed. These outlast a reload.
+  disabled @0 :Bool;          # `class_start` passes it over.
+  enabled @1 :Bool;           # `enable` has cancelled the definition's `disabled`.
+  oneshot @2 :Switch;
+  sigstop @3 :Switch;
+  startWhenEnabled @4 :Bool;  # Its class was started while it was disabled.
+  startWithApexes @5 :Bool;   # It is updatable, and was started too early.
+  startAfterData @6 :Bool;    # `class_reset_post_data` has stopped it.
+}
+
+struct MainProcess {
+  pid @0 :Int32;
+  uid @1 :UInt32;
+  launchedAt @2 :Int64;
+  ready @3 :Bool;
+  exit @4 :Common.Exit $Plain.optional;  # Held back while `gentle_kill` spares its children.
+}
+
+enum AfterExit {
+  asConfigured @0;
+  stayDown @1;  # It was reset: stopped, but not disabled.
+  restart @2;   # Through `restarting`, even if oneshot.
+  start @3;     # It was stopped, then started before it had gone.
+}
+
+struct StopOrder {
+  signal @0 :Int32;    # The last one sent; while launching, the one to send.
+  afterExit @1 :AfterExit;
+  request @2 :UInt64;  # Until subcontextd has sent the signal. `due` counts from then.
+  nextExitWaiters @3 :List(Waiter);  # For the run after this one.
+}
+
+struct ServiceRun {
+  waiters @0 :List(Waiter);  # For the start or stop under way.
+  exitWaiters @1 :List(Waiter);
+  process @2 :MainProcess $Plain.optional;  # Once the launch has succeeded.
+  stop @3 :StopOrder $Plain.optional;
+  earlyReadies @4 :List(ServiceReady);      # Those that overtook the launch's outcome.
+}
+
+struct Stopped {}
+
+struct Restarting {
+  at @0 :Int64;
+}
+
+struct ServicePast {
+  launches @0 :UInt32;
+  startedAt @1 :Int64;  # This and the next three are of its latest start.
+  startedBy @2 :History.Cause;
+  startedAfterData @3 :Bool;
+  mountNamespace @4 :Common.MountNamespace;
+  stoppedBy @5 :History.Cause;
+  failure @6 :Text;
+  exits @7 :List(Common.Exit);
+  crashes @8 :UInt32;
+  firstCrashAt @9 :Int64;
+}
+
+struct Service {
+  name @0 :Text;
+  definition @1 :Definition;
+  overrides @2 :Overrides;
+  past @3 :ServicePast;
+  due @4 :Int64;  # When it next needs attention; 0 for never.
+  union {
+    stopped @5 :Stopped;
+    run @6 :ServiceRun;
+    restarting @7 :Restarting;
+  }
+}
+
+# All services.
+
+struct ServicesState {
+  byName @0 :List(Service) $Plain.keyed;
+  unclaimedExits @1 :List(Common.Exit) $Plain.keyed;  # May be those of launches not yet answered.
+  heldRestarts @2 :List(Text);                        # Those that wait for `onrestart` commands.
+}
+
+# The action queue.
+
+enum TriggerKind {
+  event @0;
+  property @1;
+  allProperties @2;
+  builtin @3;  # `name` is the keyword of a built-in step.
+}
+
+struct Trigger {
+  kind @0 :TriggerKind;
+  name @1 :Text;
+  value @2 :Text;
+  cause @3 :History.Cause;
+  generation @4 :UInt32;  # The length of the chain of triggers that raised it.
+}
+
+struct Script {
+  # What is left of an action that has been triggered.
+  span @0 :History.Span;
+  vendor @1 :Bool;
+  commands @2 :List(Config.Command) $Plain.queue;
+}
+
+struct Job {
+  # Runs scripts one command after the other. The main job takes the triggers, and each service
+  # whose `onrestart` commands are under way has a job of its own.
+  id @0 :UInt64;
+  restartedService @1 :Text;
+  waiter @2 :Waiter;  # Released when this job is done.
+  scripts @3 :List(Script) $Plain.queue;
+  wait @4 :Control.QueueStatus;
+  waitsForService @5 :Text;
+  openCommands @6 :List(History.Span);
+}
+
+struct QueueState {
+  actions @0 :List(Config.Action);
+  triggers @1 :List(Trigger) $Plain.queue;
+  jobs @2 :List(Job) $Plain.keyed;
+  mainJob @3 :UInt64;
+  generation @4 :UInt32;  # Of the trigger taken last.
+  propertyTriggersEnabled @5 :Bool;
+  reportedFull @6 :Bool;
+}
+
+# Commands.
+
+struct Settings {
+  # What commands have set for the whole system.
+  environment @0 :List(Common.Variable);
+  rlimits @1 :List(Config.Rlimit);
+  mountNamespace @2 :Common.MountNamespace;
+  apexesReady @3 :Bool;
+  dataMarked @4 :Bool;
+  coldbootAskedAt @5 :Int64;
+  missingFolders @6 :List(Text);  # For `mount_all` to import.
+}
+
+# Loading and reload.
+
+struct ConfigurationState {
+  files @0 :List(Text);
+  findings @1 :List(Common.Finding);
+  loads @2 :List(Load);  # What a reload reads.
+  unloadedApexes @3 :List(Text);
+}
+
+# Shutdown.
+
 enum ShutdownStep {
   actions @0;       # `on shutdown` runs.
   terminate @1;     # Ordinary services have had SIGTERM.
@@ -181,7 +281,7 @@ enum ShutdownStep {
   done @6;
 }
 
-struct Shutdown {
+struct ShutdownState {
   begun @0 :Link.ShutdownBegun;
   step @1 :ShutdownStep;
   due @2 :Int64;
@@ -189,54 +289,25 @@ struct Shutdown {
   awaited @4 :List(Text);  # Services that this step waits for.
 }
 
-struct SocketCall {
-  # Lets a client ask again when the engine has died over its call.
-  token @0 :UInt64;
-  answered @1 :Bool;
-  error @2 :Text;
-}
+# The system.
 
 struct EngineState {
   nextId @0 :UInt64 = 1;
   nextChange @1 :UInt64;  # 0 until propertyd has given the properties.
   nextExit @2 :UInt64 = 1;
   properties @3 :List(Common.Variable) $Plain.keyed;
-  requests @4 :List(Request) $Plain.keyed;
-  unclaimedExits @5 :List(Common.Exit) $Plain.keyed;  # May be those of launches not yet answered.
+  coldbootDone @4 :Bool;
 
-  files @6 :List(Text);
-  actions @7 :List(Config.Action);
-  services @8 :List(Service) $Plain.keyed;
-  findings @9 :List(Common.Finding);
-  missingFolders @10 :List(Text);
-  loads @11 :List(Load);  # What a reload reads.
-
-  triggers @12 :List(Trigger) $Plain.queue;
-  runners @13 :List(Runner) $Plain.keyed;
-  queueRunner @14 :UInt64;
-  propertyTriggersEnabled @15 :Bool;
-  reportedFullQueue @16 :Bool;
-  bootDoneAt @17 :Int64;
-
-  environment @18 :List(Common.Variable);
-  rlimits @19 :List(Config.Rlimit);
-  mountNamespace @20 :Common.MountNamespace;
-  apexesReady @21 :Bool;
-  dataMarked @22 :Bool;
-  coldbootAskedAt @23 :Int64;
-  coldbootDone @24 :Bool;
-  shutdown @25 :Shutdown $Plain.optional;
-
-  bootSpans @26 :List(History.Span) $Plain.queue;
-  laterSpans @27 :List(History.Span) $Plain.queue;
-  droppedSpans @28 :UInt64;
-  skipped @29 :List(Control.Skipped) $Plain.keyed;
-  failedCommands @30 :UInt32;
-  generation @31 :UInt32;        # Of the trigger taken last.
-  heldRestarts @32 :List(Text);  # Services that wait for `onrestart` commands.
-  unloadedApexes @33 :List(Text);
-  socketCalls @34 :List(SocketCall) $Plain.queue;  # The latest.
+  requests @5 :RequestsState;
+  history @6 :HistoryState;
+  services @7 :ServicesState;
+  queue @8 :QueueState;
+  settings @9 :Settings;
+  configuration @10 :ConfigurationState;
+  shutdown @11 :ShutdownState $Plain.optional;
 }
+
+# Events.
 
 struct PropertiesGiven {
   properties @0 :List(Common.Variable);

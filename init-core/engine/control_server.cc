@@ -5,8 +5,8 @@
 
 #include <algorithm>
 
-#include "init-core/engine/heart/launch_request.h"
-#include "init-core/engine/heart/reports.h"
+#include "init-core/engine/logic/reports.h"
+#include "init-core/engine/logic/service.h"
 #include "protocol/control.convert.h"
 
 namespace splinit::engine {
@@ -106,7 +106,8 @@ class ControlSession final : public wire::Control::Server {
   kj::Promise<void> log(LogContext context) override {
     RequireRoot("read logs");
     const std::string service = wire::AsString(context.getParams().getService());
-    if (!service.empty() && service != kExecOutput && !engine_.state().services.contains(service)) {
+    if (!service.empty() && service != kExecOutput &&
+        !engine_.state().services.by_name.contains(service)) {
       return ipc::Refusal(Cat("no service named '", service, "' is defined"));
     }
     const auto chunks = engine_.ReadOutput(service);
@@ -135,7 +136,7 @@ class ControlSession final : public wire::Control::Server {
   kj::Promise<void> configuration(ConfigurationContext context) override {
     RequireRoot("read the configuration");
     wire::ToWire(ReportScripts(engine_.state()), context.getResults().initScripts());
-    const auto environment = BaseEnvironment(engine_.state());
+    const auto environment = BaseEnvironment(engine_.state().settings);
     wire::ListToWire(environment, context.getResults().initEnvironment(environment.size()));
     return kj::READY_NOW;
   }
@@ -207,7 +208,8 @@ class ControlSession final : public wire::Control::Server {
         queue.waits_for == model::WaitKind::kProperty) {
       notices.push_back({queue});
     }
-    if (state.boot_done_at != 0) notices.push_back({model::BootDone{state.boot_done_at}});
+    if (state.history.boot_done_at != 0)
+      notices.push_back({model::BootDone{state.history.boot_done_at}});
     if (state.shutdown) {
       const model::ShutdownBegun& begun = state.shutdown->begun;
       notices.push_back({model::ShuttingDown{begun.command, begun.cause, begun.fatal}});
@@ -245,7 +247,7 @@ void ControlServer::AcceptLater(int listener, bool is_trusted, kj::Duration dela
 bool ControlServer::HasRoomForClient(int listener) const {
   if (clients_.size() < kClientsWithSureRoom) return true;
   const os::UniqueFd next(fcntl(listener, F_DUPFD_CLOEXEC, 0));
-  return next.valid() && next.get() < room_.for_clients();
+  return next.valid() && next.get() < budget_.for_clients();
 }
 
 bool ControlServer::Accept(int listener, bool is_trusted) {
@@ -270,9 +272,9 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
   auto connection = std::make_unique<ipc::Connection>(
       daemon_.port(), std::move(socket), kj::heap<ControlSession>(engine_, is_root, caller.pid),
       is_root ? ipc::Allowance{}
-              : ipc::Allowance{
-                    kMaxRequestWords + kStatusWordsPerService * engine_.state().services.size(),
-                    kMaxUserRequests});
+              : ipc::Allowance{kMaxRequestWords +
+                                   kStatusWordsPerService * engine_.state().services.by_name.size(),
+                               kMaxUserRequests});
   const auto forget = [this, id = next_id_] {
     clients_.remove_if([id](const Client& client) { return client.id == id; });
   };

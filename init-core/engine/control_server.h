@@ -4,7 +4,7 @@
 #include <list>
 #include <set>
 
-#include "init-core/engine/descriptor_room.h"
+#include "init-core/engine/descriptor_budget.h"
 #include "init-core/engine/engine.h"
 
 namespace splinit::engine {
@@ -27,7 +27,7 @@ class ControlServer {
 
   ipc::Daemon& daemon_;
   Engine& engine_;
-  const DescriptorRoom room_;
+  const DescriptorBudget budget_;
   std::list<Client> clients_;
   std::set<int> postponed_listeners_;
   uint64_t next_id_ = 0;

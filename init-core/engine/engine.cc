@@ -1,7 +1,7 @@
 #include "init-core/engine/engine.h"
 
-#include "init-core/engine/heart/configuration.h"
-#include "init-core/engine/heart/reports.h"
+#include "init-core/engine/logic/configuration.h"
+#include "init-core/engine/logic/reports.h"
 #include "init-core/engine/script_reader.h"
 #include "protocol/link.convert.h"
 #include "protocol/names.h"
@@ -24,7 +24,7 @@ constexpr auto kStormPause = 2 * kj::MILLISECONDS;
 constexpr size_t kMaxRestartBytes = 16 << 10;
 
 template <typename Wire, typename Plain>
-void ShowLinkMessage(Audience<model::Message>& monitors, const char* from, const char* to,
+void ShowLinkMessage(Subscribers<model::Message>& monitors, const char* from, const char* to,
                      const Plain& message) {
   if (monitors.empty()) return;
   capnp::MallocMessageBuilder builder;
@@ -41,10 +41,10 @@ kj::Promise<void> AddWaiter(Container& waiters) {
 
 }  // namespace
 
-Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> heart)
+Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<System> system)
     : daemon_(daemon),
       store_(std::move(store)),
-      heart_(std::move(heart)),
+      system_(std::move(system)),
       channels_(
           daemon.Descriptor(ipc::descriptor::kOutputDirectory),
           [this](const model::ToInit& message, std::span<const int> fds) { Tell(message, fds); },
@@ -62,7 +62,7 @@ Engine::~Engine() noexcept = default;  // NOLINT(bugprone-exception-escape)
 void Engine::Feed(Occurrence occurrence) {
   absl::StatusOr<Effects> effects;
   const auto thrown = kj::runCatchingExceptions([&] {
-    effects = store_.Apply(*heart_, {os::Now(), std::move(occurrence)});
+    effects = store_.Apply(*system_, {os::Now(), std::move(occurrence)});
   });
   // The RPC system would swallow it, and the state would go on half changed and unsaved.
   KJ_IF_MAYBE (exception, thrown) ipc::Daemon::Fail(kj::str(*exception).cStr());
@@ -98,7 +98,7 @@ void Engine::CarryOut(const Effects& effects) {
 
 void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
   for (const uint64_t id : requests) {
-    const auto* load = std::get_if<model::Load>(&state().requests.at(id).payload);
+    const auto* load = std::get_if<model::Load>(&state().requests.pending.at(id).payload);
     if (load == nullptr) continue;
     daemon_.Spawn(kj::evalLater([this, id, load = *load] {
       Feed(model::Loaded{
@@ -110,21 +110,21 @@ void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
 void Engine::Announce(const Effects& effects) {
   if (!watchers_.empty()) {
     for (const std::string& name : effects.changed_services) {
-      const auto found = state().services.find(name);
-      if (found != state().services.end()) watchers_.Tell({ReportService(found->second)});
+      const auto found = state().services.by_name.find(name);
+      if (found != state().services.by_name.end()) watchers_.Tell({ReportService(found->second)});
     }
     for (const model::Variable& property : effects.changed_properties) watchers_.Tell({property});
     if (effects.queue_began_waiting) watchers_.Tell({ReportQueue(state())});
   }
-  if (state().boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
-    watchers_.Tell({model::BootDone{state().boot_done_at}});
+  if (state().history.boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
+    watchers_.Tell({model::BootDone{state().history.boot_done_at}});
     daemon_.Spawn(
         daemon_.timer().afterDelay(kSettlingTime).then([this] { Tell({model::Settle{}}); }));
   }
 }
 
 void Engine::KeepInitInformed() {
-  if (state().mount_namespace == model::MountNamespace::kDefault &&
+  if (state().settings.mount_namespace == model::MountNamespace::kDefault &&
       !std::exchange(told_namespace_, true)) {
     Tell({model::EnterDefaultNamespace{}});
   }
@@ -144,7 +144,7 @@ void Engine::KeepInitInformed() {
 }
 
 void Engine::ThrottleClients() {
-  const size_t backlog = heart_->ClientBacklog();
+  const size_t backlog = system_->queue().ClientBacklog();
   const bool has_moved = backlog < std::exchange(client_backlog_, backlog) || backlog == 0;
   // A command hangs. Control requests and the shutdown come from clients too.
   const bool is_stalled = !has_moved && pause_until_ != 0 && os::Now() >= pause_until_;
@@ -157,7 +157,7 @@ void Engine::ThrottleClients() {
 }
 
 void Engine::SetTimer() {
-  os::Nanos due = heart_->NextTick();
+  os::Nanos due = system_->NextTick();
   if (pause_until_ != 0 && (due == 0 || pause_until_ < due)) due = pause_until_;
   if (std::exchange(timer_due_, due) == due) return;
   if (due == 0) {
@@ -177,7 +177,7 @@ void Engine::SetTimer() {
 
 void Engine::WatchKeychords(bool takes_over) {
   std::vector<Keychords::Chord> chords;
-  for (const auto& [name, service] : state().services) {
+  for (const auto& [name, service] : state().services.by_name) {
     const auto& keys = LatestSpec(service).keycodes;
     if (!keys.empty()) chords.emplace_back(keys.begin(), keys.end());
   }
@@ -225,14 +225,14 @@ void Engine::OnInitMessage(model::FromInit message, std::vector<os::UniqueFd> fd
 void Engine::OnExits(model::Exits exits) {
   // What a service said before it exited comes first, and must not count for its next run.
   for (const model::Exit& exit : exits.exits) {
-    const model::Service* service = heart_->ServiceOf(exit.pid);
-    if (service != nullptr && service->spec.notify)
+    const model::Service* service = system_->services().FindByPid(exit.pid);
+    if (service != nullptr && service->definition.spec.notify)
       channels_.ReadNotificationsOf(kj::cp(service->name));
   }
   Feed(std::move(exits));
   // After the requests that the exits caused are on their way. PID 1 gathers exits until then.
   const auto acknowledge = [this] { Tell({model::ExitsSaved{state().next_exit}}); };
-  const bool expects_storm = state().shutdown && heart_->ProcessCount() > kStormSize;
+  const bool expects_storm = state().shutdown && system_->services().ProcessCount() > kStormSize;
   daemon_.Spawn(expects_storm ? daemon_.timer().afterDelay(kStormPause).then(kj::cp(acknowledge))
                               : kj::evalLast(kj::cp(acknowledge)));
 }
@@ -243,7 +243,7 @@ void Engine::Resume() {
   daemon_.Spawn(daemon_.WhileReadable(
       channels_.notify_poll_fd(), [this] { return channels_.ReadNotifications(); }, kOutputPause));
   Effects unanswered;
-  for (const auto& [id, request] : state().requests) unanswered.requests.push_back(id);
+  for (const auto& [id, request] : state().requests.pending) unanswered.requests.push_back(id);
   CarryOut(unanswered);
   WatchKeychords(/*takes_over=*/true);
   on_resumed_();
@@ -259,7 +259,8 @@ kj::Promise<void> Engine::InTurn(bool fresh) {
 
 void Engine::PrepareLaunches(std::span<const model::Launch* const> launches) {
   for (const model::Launch* launch : launches) {
-    channels_.Prepare(launch->name, launch->output, state().services.at(launch->name).spec.notify);
+    channels_.Prepare(launch->name, launch->output,
+                      system_->services().Find(launch->name)->definition.spec.notify);
   }
   channels_.Deposit();
 }
@@ -311,7 +312,7 @@ std::pair<bool, std::vector<model::Finding>> Engine::Reload() {
   std::vector<model::Finding> obstacles = ReloadObstacles(state(), scripts);
   if (!obstacles.empty()) return {false, std::move(obstacles)};
   Feed(model::Reload{std::move(scripts)});
-  return {true, state().findings};
+  return {true, state().configuration.findings};
 }
 
 kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestart& request) {
@@ -323,7 +324,7 @@ kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestar
   if (wire::Encode<wire::ToInit>(model::ToInit{request}).size() > kMaxRestartBytes) {
     return ipc::Refusal("the command line is too long; put it in a script, and name that");
   }
-  if (request.daemon == model::Daemon::kEngine) store_.Snapshot(*heart_).IgnoreError();
+  if (request.daemon == model::Daemon::kEngine) store_.Snapshot(*system_).IgnoreError();
   Tell({request});
   return AwaitRestart(*before);
 }

@@ -1,4 +1,4 @@
-// The shell around the heart: turns messages and timers into events, saves each, and only then
+// The event loop: turns messages and timers into events, saves each, and only then
 // carries out its effects.
 #pragma once
 
@@ -11,18 +11,18 @@ namespace splinit::engine {
 
 class Engine final : private PeerHost {
  public:
-  Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<Heart> heart);
+  Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<System> system);
   ~Engine() noexcept override;
 
   // Called once PID 1 has handed back what it kept; no event may be fed before.
   void OnResumed(std::function<void()> callback) { on_resumed_ = std::move(callback); }
 
-  const model::EngineState& state() const override { return heart_->state(); }
+  const model::EngineState& state() const override { return system_->state(); }
   void Feed(Occurrence occurrence) override;
   kj::Promise<void> InTurn(bool fresh) override;
 
   // For the control socket.
-  bool IsConfigured() const { return !state().loads.empty() || state().shutdown; }
+  bool IsConfigured() const { return !state().configuration.loads.empty() || state().shutdown; }
   kj::Promise<void> WhenConfigured();
   // A new engine may get a client before PID 1's first report.
   kj::Promise<void> OnceDaemonsAreKnown();
@@ -35,9 +35,9 @@ class Engine final : private PeerHost {
   kj::Promise<model::DaemonStatus> RestartDaemon(const model::DaemonRestart& request);
   void Tell(const model::ToInit& message, std::span<const int> fds = {});
   Peers& peers() { return peers_; }
-  Audience<model::Notice>& watchers() { return watchers_; }
-  Audience<model::LogChunk>& followers() { return followers_; }
-  Audience<model::Message>& monitors() { return monitors_; }
+  Subscribers<model::Notice>& watchers() { return watchers_; }
+  Subscribers<model::LogChunk>& followers() { return followers_; }
+  Subscribers<model::Message>& monitors() { return monitors_; }
 
  private:
   void PrepareLaunches(std::span<const model::Launch* const> launches) override;
@@ -57,10 +57,10 @@ class Engine final : private PeerHost {
 
   ipc::Daemon& daemon_;
   StateStore store_;
-  std::unique_ptr<Heart> heart_;
-  Audience<model::Notice> watchers_{4096};
-  Audience<model::LogChunk> followers_{256};
-  Audience<model::Message> monitors_{4096};
+  std::unique_ptr<System> system_;
+  Subscribers<model::Notice> watchers_{4096};
+  Subscribers<model::LogChunk> followers_{256};
+  Subscribers<model::Message> monitors_{4096};
   ServiceChannels channels_;
   Peers peers_;
   std::function<void()> on_resumed_;

@@ -12,12 +12,12 @@ void Main() {
   if (!kept.ok()) ipc::Daemon::Fail(Std(kept.message()));
   auto store = StateStore::Open(daemon.Descriptor(ipc::descriptor::kEngineState));
   if (!store.ok()) ipc::Daemon::Fail(Std(store.status().message()));
-  auto heart = store->Restore();
-  if (!heart.ok()) ipc::Daemon::Fail(Std(heart.status().message()));
+  auto system = store->Restore();
+  if (!system.ok()) ipc::Daemon::Fail(Std(system.status().message()));
 
-  Engine shell(daemon, *std::move(store), *std::move(heart));
-  ControlServer control(daemon, shell);
-  shell.OnResumed([&control] { control.Start(); });
+  Engine engine(daemon, *std::move(store), *std::move(system));
+  ControlServer control(daemon, engine);
+  engine.OnResumed([&control] { control.Start(); });
   daemon.RunUnready();
 }
 

@@ -1,19 +1,17 @@
-heart_dep = declare_dependency(
-  link_with: static_library('heart',
-    'heart/commands.cc', 'heart/configuration.cc', 'heart/crashes.cc', 'heart/heart.cc',
-    'heart/history.cc', 'heart/launch_request.cc', 'heart/relocation.cc', 'heart/reports.cc',
-    'heart/requests.cc',
-    'heart/runners.cc', 'heart/service_requests.cc', 'heart/service_runs.cc',
-    'heart/services.cc', 'heart/shutdown.cc', 'heart/triggers.cc',
+engine_logic_dep = declare_dependency(
+  link_with: static_library('engine-logic',
+    'logic/action_queue.cc', 'logic/commands.cc', 'logic/configuration.cc', 'logic/reports.cc',
+    'logic/requests.cc', 'logic/service.cc', 'logic/service_list.cc', 'logic/service_run.cc',
+    'logic/shutdown.cc', 'logic/system.cc', 'logic/triggers.cc',
     dependencies: [model_dep, rc_dep, props_dep]),
   dependencies: [model_dep, rc_dep, props_dep])
 
-# The parts around the heart that can be tested without the other daemons.
+# The parts of the event loop that can be tested without the other daemons.
 engine_parts_dep = declare_dependency(
   link_with: static_library('engine-parts',
     'keychords.cc', 'output_log.cc', 'state_store.cc', 'vendor_triggers.cc',
-    dependencies: [heart_dep, wire_dep]),
-  dependencies: [heart_dep, wire_dep])
+    dependencies: [engine_logic_dep, wire_dep]),
+  dependencies: [engine_logic_dep, wire_dep])
 
 engine_main_dep = declare_dependency(
   link_with: static_library('engine-main',

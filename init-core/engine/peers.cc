@@ -100,7 +100,7 @@ class Peers::ChangeSink final : public wire::ChangeSink::Server {
   Peers& peers_;
 };
 
-Peers::Peers(ipc::Daemon& daemon, PeerHost& host, Audience<model::Message>& monitors)
+Peers::Peers(ipc::Daemon& daemon, PeerHost& host, Subscribers<model::Message>& monitors)
     : daemon_(daemon), host_(host), monitors_(monitors) {}
 
 Peers::~Peers() noexcept = default;  // NOLINT(bugprone-exception-escape)
@@ -147,7 +147,7 @@ void Peers::Connect(Daemon daemon, os::UniqueFd socket) {
 
 void Peers::SendAllFor(Daemon daemon) {
   std::vector<uint64_t> ids;
-  for (const auto& [id, request] : host_.state().requests) {
+  for (const auto& [id, request] : host_.state().requests.pending) {
     if (ReceiverOf(request) == daemon) ids.push_back(id);
   }
   Send(ids);
@@ -158,7 +158,7 @@ void Peers::Send(const std::vector<uint64_t>& requests) {
   std::vector<const model::SetRequest*> sets;
   std::vector<const model::Request*> others;
   for (const uint64_t id : requests) {
-    const model::Request& request = host_.state().requests.at(id);
+    const model::Request& request = host_.state().requests.pending.at(id);
     const auto receiver = ReceiverOf(request);
     if (!receiver || Find(*receiver) == nullptr) continue;
     if (*receiver != Daemon::kPropertyd) {
@@ -194,8 +194,8 @@ void Peers::SendUnsent() {
   std::vector<uint64_t> ids;
   std::vector<const model::Launch*> launches;
   for (; !peer.unsent.empty() && launches.size() < kLaunchesPerCall; peer.unsent.pop_front()) {
-    const auto found = host_.state().requests.find(peer.unsent.front());
-    if (found == host_.state().requests.end()) continue;
+    const auto found = host_.state().requests.pending.find(peer.unsent.front());
+    if (found == host_.state().requests.pending.end()) continue;
     ids.push_back(found->first);
     const auto* launch =
         std::get_if<model::Launch>(&std::get<model::Step>(found->second.payload).payload);
@@ -209,7 +209,7 @@ void Peers::SendUnsent() {
 }
 
 void Peers::SendSteps(Daemon daemon, std::vector<uint64_t> ids) {
-  const auto& requests = host_.state().requests;
+  const auto& requests = host_.state().requests.pending;
   std::erase_if(ids,
                 [&](uint64_t id) { return !requests.contains(id) || requests.at(id).abandoned; });
   if (ids.empty()) return;
@@ -260,7 +260,7 @@ void Peers::Abandon(const std::vector<uint64_t>& requests) {
 
 void Peers::StartColdboot() {
   Peer* ueventd = Find(Daemon::kUeventd);
-  if (ueventd == nullptr || host_.state().coldboot_asked_at == 0 ||
+  if (ueventd == nullptr || host_.state().settings.coldboot_asked_at == 0 ||
       std::exchange(ueventd->has_coldboot, true)) {
     return;
   }

@@ -1,18 +1,16 @@
 // The engine's connections to the other daemons. A request that a connection's death leaves
-// unanswered is still in the heart's state, and is sent again on the next connection.
+// unanswered is still in the system's state, and is sent again on the next connection.
 #pragma once
 
 #include <functional>
 #include <memory>
 
-#include "init-core/engine/audience.h"
-#include "init-core/engine/heart/heart.h"
+#include "init-core/engine/logic/system.h"
+#include "init-core/engine/subscribers.h"
 #include "lib/ipc/daemon.h"
 #include "protocol/propertyd.capnp.h"
 
 namespace splinit::engine {
-
-using Occurrence = decltype(model::Event::payload);
 
 // What the peers need of the engine.
 class PeerHost {
@@ -27,7 +25,7 @@ class PeerHost {
 
 class Peers {
  public:
-  Peers(ipc::Daemon& daemon, PeerHost& host, Audience<model::Message>& monitors);
+  Peers(ipc::Daemon& daemon, PeerHost& host, Subscribers<model::Message>& monitors);
   ~Peers() noexcept;
 
   void Connect(model::Daemon daemon, os::UniqueFd socket);
@@ -56,7 +54,7 @@ class Peers {
 
   ipc::Daemon& daemon_;
   PeerHost& host_;
-  Audience<model::Message>& monitors_;
+  Subscribers<model::Message>& monitors_;
   std::map<model::Daemon, std::unique_ptr<Peer>> peers_;
   bool clients_paused_ = false;
 };

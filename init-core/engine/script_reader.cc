@@ -62,14 +62,14 @@ void MoveAll(std::vector<T>& from, std::vector<T>& to) {
 
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
                            int default_root) {
-  return ReadAfter(state, load, default_root, {state.files});
+  return ReadAfter(state, load, default_root, {state.configuration.files});
 }
 
 model::Scripts RereadScripts(const model::EngineState& state, int default_root) {
   model::Scripts all;
-  for (const model::Load& load : state.loads) {
+  for (const model::Load& load : state.configuration.loads) {
     model::Scripts scripts =
-        ReadAfter(state, load, default_root, {all.files, state.unloaded_apexes});
+        ReadAfter(state, load, default_root, {all.files, state.configuration.unloaded_apexes});
     MoveAll(scripts.files, all.files);
     MoveAll(scripts.actions, all.actions);
     MoveAll(scripts.services, all.services);

@@ -1,4 +1,4 @@
-// Reads rc files for the heart.
+// Reads rc files for the system.
 #pragma once
 
 #include "protocol/engine_state.model.h"

@@ -29,7 +29,7 @@ ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::Send
       on_ready_(std::move(on_ready)) {}
 
 absl::Status ServiceChannels::NoRoom(const char* loss) const {
-  return Invalid(loss, ": init may open only ", room_.limit, " files; raise its RLIMIT_NOFILE");
+  return Invalid(loss, ": init may open only ", budget_.limit, " files; raise its RLIMIT_NOFILE");
 }
 
 absl::Status ServiceChannels::MakeFifo(const std::string& name) {
@@ -38,15 +38,15 @@ absl::Status ServiceChannels::MakeFifo(const std::string& name) {
     return ErrnoError("cannot make a FIFO for its output");
   }
   ASSIGN_OR_RETURN(os::UniqueFd fifo, os::Open(name, O_RDWR | O_NONBLOCK, 0, output_directory_));
-  if (fifo.get() >= room_.for_output()) return NoRoom("its output is not kept");
+  if (fifo.get() >= budget_.for_output()) return NoRoom("its output is not kept");
   return fifos_.Add(name, std::move(fifo));
 }
 
 absl::Status ServiceChannels::MakeSocket(const std::string& service) {
-  // Anyone may send; the heart decides whom to believe.
+  // Anyone may send; the system decides whom to believe.
   ASSIGN_OR_RETURN(os::UniqueFd socket,
                    os::BindSocket(NotifyPath(service), SOCK_DGRAM | SOCK_NONBLOCK, 0666));
-  if (socket.get() >= room_.for_readiness()) return NoRoom("it cannot report READY=1");
+  if (socket.get() >= budget_.for_readiness()) return NoRoom("it cannot report READY=1");
   const int on = 1;
   setsockopt(socket.get(), SOL_SOCKET, SO_PASSCRED, &on, sizeof on);
   return sockets_.Add(service, std::move(socket));

@@ -1,7 +1,7 @@
 // The two ways in which a service speaks to the engine: its output, and NOTIFY_SOCKET.
 #pragma once
 
-#include "init-core/engine/descriptor_room.h"
+#include "init-core/engine/descriptor_budget.h"
 #include "init-core/engine/descriptor_set.h"
 #include "init-core/engine/output_log.h"
 #include "protocol/engine_state.model.h"
@@ -34,7 +34,7 @@ class ServiceChannels {
   absl::Status MakeSocket(const std::string& service);
   absl::Status NoRoom(const char* loss) const;
 
-  const DescriptorRoom room_;
+  const DescriptorBudget budget_;
   const int output_directory_;
   DescriptorSet fifos_;
   DescriptorSet sockets_;

@@ -45,11 +45,11 @@ StateStore::StateStore(int fd, os::Mapping header) : fd_(fd), header_(std::move(
   end_ = (extent & UINT32_MAX) * kWord;
 }
 
-absl::StatusOr<std::unique_ptr<Heart>> StateStore::Restore() {
+absl::StatusOr<std::unique_ptr<System>> StateStore::Restore() {
   if (end_ == 0) {
-    auto heart = std::make_unique<Heart>();
-    RETURN_IF_ERROR(Snapshot(*heart));
-    return heart;
+    auto system = std::make_unique<System>();
+    RETURN_IF_ERROR(Snapshot(*system));
+    return system;
   }
   std::string bytes(end_ - start_, '\0');
   if (pread(fd_, bytes.data(), bytes.size(), static_cast<off_t>(start_)) != std::ssize(bytes)) {
@@ -59,23 +59,23 @@ absl::StatusOr<std::unique_ptr<Heart>> StateStore::Restore() {
   auto state = wire::Decode<wire::EngineState>(TakeRecord(records).value_or(""));
   if (!state) return absl::DataLossError("the saved state is damaged");
   snapshot_size_ = bytes.size() - records.size();
-  auto heart = std::make_unique<Heart>(std::move(*state));
+  auto system = std::make_unique<System>(std::move(*state));
   while (!records.empty()) {
     auto event = wire::Decode<wire::Event>(TakeRecord(records).value_or(""));
     if (!event) return absl::DataLossError("the saved journal is damaged");
-    heart->Apply(std::move(*event));
+    system->Apply(std::move(*event));
   }
-  return heart;
+  return system;
 }
 
-absl::StatusOr<Effects> StateStore::Apply(Heart& heart, model::Event event) {
+absl::StatusOr<Effects> StateStore::Apply(System& system, model::Event event) {
   const std::string message = wire::Encode<wire::Event>(event);
   if (std::holds_alternative<model::Tick>(event.payload)) ++ticks_;
-  Effects effects = heart.Apply(std::move(event));
+  Effects effects = system.Apply(std::move(event));
   // The size of this event does not count: the next snapshot would hold as much.
   if (ticks_ > kMaxTicks ||
       end_ - start_ - snapshot_size_ > std::max(kJournalAllowance, snapshot_size_)) {
-    RETURN_IF_ERROR(Snapshot(heart));
+    RETURN_IF_ERROR(Snapshot(system));
   } else {
     RETURN_IF_ERROR(WriteRecord(end_, message));
     Commit(start_, end_ + kWord + message.size());
@@ -83,8 +83,8 @@ absl::StatusOr<Effects> StateStore::Apply(Heart& heart, model::Event event) {
   return effects;
 }
 
-absl::Status StateStore::Snapshot(const Heart& heart) {
-  const std::string message = wire::Encode<wire::EngineState>(heart.state());
+absl::Status StateStore::Snapshot(const System& system) {
+  const std::string message = wire::Encode<wire::EngineState>(system.state());
   const uint64_t size = kWord + message.size();
   const uint64_t old_start = start_;
   const uint64_t old_end = end_;

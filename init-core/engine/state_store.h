@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "init-core/engine/heart/heart.h"
+#include "init-core/engine/logic/system.h"
 #include "lib/os/mapping.h"
 
 namespace splinit::engine {
@@ -15,14 +15,14 @@ class StateStore {
  public:
   static absl::StatusOr<StateStore> Open(int fd);
 
-  // The heart as it was after the last saved event; a new one for an empty file.
-  absl::StatusOr<std::unique_ptr<Heart>> Restore();
+  // The system as it was after the last saved event; a new one for an empty file.
+  absl::StatusOr<std::unique_ptr<System>> Restore();
 
-  // Applies the event and saves it. An event that crashes the heart is so never replayed.
-  absl::StatusOr<Effects> Apply(Heart& heart, model::Event event);
+  // Applies the event and saves it. An event that crashes the system is so never replayed.
+  absl::StatusOr<Effects> Apply(System& system, model::Event event);
 
   // Replaces the journal, which another build of the engine might replay differently.
-  absl::Status Snapshot(const Heart& heart);
+  absl::Status Snapshot(const System& system);
 
  private:
   StateStore(int fd, os::Mapping header);

@@ -1,5 +1,5 @@
-#include "init-core/engine/heart/commands.h"
-#include "init-core/engine/heart/reports.h"
+#include "init-core/engine/logic/commands.h"
+#include "init-core/engine/logic/reports.h"
 #include "lib/rc/keywords.h"
 #include "tests/unit/engine/world.h"
 
@@ -37,7 +37,7 @@ on charger
 )");
   EXPECT_EQ(world.Boot().marks,
             (Lines{"early-init", "init", "late-init", "boot", "property", "later"}));
-  EXPECT_NE(world.state().boot_done_at, 0);
+  EXPECT_NE(world.state().history.boot_done_at, 0);
 }
 
 TEST(Queue, InitWaitsForColdboot) {
@@ -96,7 +96,7 @@ TEST(Queue, AFailedCommandIsReportedWithItsLineAndTheBootGoesOn) {
   EXPECT_THAT(world.log, Contains(HasSubstr("init.rc:2: 'write /m ${unset}' failed")));
   EXPECT_THAT(world.log, Contains(HasSubstr("init.rc:3: 'start nobody' failed: no service named")));
   EXPECT_THAT(world.log, Contains(HasSubstr("init.rc:5: 'setprop ro.a 2' failed: set already")));
-  EXPECT_EQ(world.state().failed_commands, 3);
+  EXPECT_EQ(world.state().history.failed_commands, 3);
 }
 
 TEST(Queue, ExecAndWaitForPropHoldTheQueueAndSayWhere) {
@@ -119,8 +119,9 @@ TEST(Queue, ExecAndWaitForPropHoldTheQueueAndSayWhere) {
 TEST(Queue, NeighbouringCommandsGoOutTogether) {
   World world("on init\n write /a hang\n mkdir /b\n chmod 0 /c\n write /d ${x:-1}\n");
   std::set<uint64_t> batches;
-  for (const auto& [id, request] : world.Boot().state().requests) batches.insert(request.batch);
-  EXPECT_EQ(world.state().requests.size(), 3);
+  for (const auto& [id, request] : world.Boot().state().requests.pending)
+    batches.insert(request.batch);
+  EXPECT_EQ(world.state().requests.pending.size(), 3);
   EXPECT_EQ(batches.size(), 1);
   EXPECT_EQ(ReportQueue(world.state()).command, "write /a hang");
 }
@@ -130,7 +131,7 @@ TEST(Queue, VendorScriptsRunInTheVendorContextExceptForMounts) {
        {std::pair("write /a hang", true), {"mount a b hang", false}}) {
     World world(Cat("on init\n ", command, "\n"));
     world.main_script = "/vendor/etc/init/a.rc";
-    EXPECT_EQ(world.Boot().state().requests.begin()->second.vendor, vendor) << command;
+    EXPECT_EQ(world.Boot().state().requests.pending.begin()->second.vendor, vendor) << command;
   }
 }
 
@@ -166,8 +167,8 @@ TEST(Queue, ATriggerThatRaisesItselfIsBoundedAndStarvesNothing) {
   world.Set("other", "1");
   for (int i = 0; i < 300; ++i) world.Step();
   EXPECT_EQ(world.marks, Lines{"reached"});
-  EXPECT_LE(world.state().triggers.size(), kMaxLoopTriggers + 1);
-  EXPECT_LE(world.state().later_spans.size(), 512);
+  EXPECT_LE(world.state().queue.triggers.size(), kMaxLoopTriggers + 1);
+  EXPECT_LE(world.state().history.later_spans.size(), 512);
   EXPECT_THAT(world.log, Contains(HasSubstr("does it raise itself?")).Times(1));
 }
 
@@ -187,7 +188,7 @@ TEST(Queue, UpdatableServicesWaitForTheApexes) {
   world.Set("ctl.apex_unload", "a");
   EXPECT_EQ(world.State("s"), "stopped");
   EXPECT_EQ(world.control_results, Lines{""});
-  EXPECT_FALSE(world.state().services.contains("s"));
+  EXPECT_FALSE(world.state().services.by_name.contains("s"));
 }
 
 TEST(Relabelling, DoesNotWaitForTheQueue) {

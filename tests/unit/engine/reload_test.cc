@@ -1,4 +1,4 @@
-#include "init-core/engine/heart/configuration.h"
+#include "init-core/engine/logic/configuration.h"
 #include "tests/unit/engine/world.h"
 
 namespace splinit::engine {
@@ -16,7 +16,7 @@ TEST(Reload, RunningServicesChangeAtTheirNextStart) {
   world.Pass(6 * kSecond);
   ASSERT_EQ(world.launches.size(), 3);
   EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process.args, Lines{"/new"});
-  EXPECT_FALSE(world.state().services.contains("dropped"));
+  EXPECT_FALSE(world.state().services.by_name.contains("dropped"));
 }
 
 TEST(Reload, KeepsWhatCommandsHaveDecided) {
@@ -24,7 +24,7 @@ TEST(Reload, KeepsWhatCommandsHaveDecided) {
   World world(script);
   world.Boot().Set("do", "enable");
   world.Feed(model::Reload{world.Parse(script)});
-  EXPECT_FALSE(world.state().services.at("s").disabled);
+  EXPECT_FALSE(world.state().services.by_name.at("s").overrides.disabled);
   for (const char* verb : {"ctl.sigstop_on", "ctl.stop", "ctl.start"}) world.Set(verb, "a");
   EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process.sigstop);
 }
@@ -48,8 +48,8 @@ TEST(Reload, WhatIsUnderWayFollowsItsLines) {
   world.Boot().Feed(model::Reload{world.Parse("\n" + script)});
   world.Set("go", "1");
   world.Exit("a", 1);
-  EXPECT_EQ(world.state().services.at("b").started_by.where.line, 5);
-  EXPECT_EQ(world.state().services.at("c").started_by.where.line, 7);
+  EXPECT_EQ(world.state().services.by_name.at("b").past.started_by.where.line, 5);
+  EXPECT_EQ(world.state().services.by_name.at("c").past.started_by.where.line, 7);
 }
 
 TEST(Reload, AServiceThatComesBackDuringItsStopIsEnabled) {

@@ -56,7 +56,8 @@ TEST(Services, AOneshotsChildrenAreSparedOnlyBeforeAndroid11) {
     world.Boot().settles = false;
     world.Exit("s");
     world.Step();
-    const auto& step = std::get<model::Step>(world.state().requests.begin()->second.payload);
+    const auto& step =
+        std::get<model::Step>(world.state().requests.pending.begin()->second.payload);
     EXPECT_EQ(std::get<model::Signal>(step.payload).signal, signal) << level;
   }
 }
@@ -369,14 +370,15 @@ TEST(Services, InvariantsHoldUnderAnyInterleaving) {
     world.Settle();
     world.Pass(20 * kSecond);
     for (const auto& [pid, name] : world.processes)
-      EXPECT_EQ(world.state().services.at(name).pid, pid);
-    for (const auto& [name, service] : world.state().services) {
-      EXPECT_EQ(service.pid != 0, world.processes.contains(service.pid)) << name;
-      EXPECT_EQ(service.pid != 0, world.State(name) == "running" || world.State(name) == "stopping")
+      EXPECT_EQ(PidOf(world.state().services.by_name.at(name)), pid);
+    for (const auto& [name, service] : world.state().services.by_name) {
+      EXPECT_EQ(PidOf(service) != 0, world.processes.contains(PidOf(service))) << name;
+      EXPECT_EQ(PidOf(service) != 0,
+                world.State(name) == "running" || world.State(name) == "stopping")
           << name;
     }
     EXPECT_EQ(world.control_results.size(), controls);
-    EXPECT_THAT(world.state().triggers, testing::IsEmpty());
+    EXPECT_THAT(world.state().queue.triggers, testing::IsEmpty());
 
     world.Set("sys.powerctl", "shutdown");
     world.Pass(10 * kSecond);

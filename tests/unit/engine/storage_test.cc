@@ -16,14 +16,14 @@ namespace {
 TEST(StateStore, RestoresTheSameStateAndStaysBounded) {
   const os::UniqueFd file(memfd_create("state", MFD_CLOEXEC));
   StateStore store = *StateStore::Open(file.get());
-  const std::unique_ptr<Heart> heart = *store.Restore();
-  ASSERT_TRUE(store.Apply(*heart, {1, model::PropertiesGiven{{}, 1}}).ok());
+  const std::unique_ptr<System> system = *store.Restore();
+  ASSERT_TRUE(store.Apply(*system, {1, model::PropertiesGiven{{}, 1}}).ok());
   for (uint64_t i = 1; i <= 4000; ++i) {
     const model::Change change{
         .sequence = i, .name = Cat("p", i % 7), .value = Cat(std::string(2000, 'x'), i)};
-    ASSERT_TRUE(store.Apply(*heart, {static_cast<int64_t>(i), model::Changes{{change}}}).ok());
+    ASSERT_TRUE(store.Apply(*system, {static_cast<int64_t>(i), model::Changes{{change}}}).ok());
     if (i % 333 == 0) {
-      ASSERT_TRUE((*StateStore::Open(file.get())->Restore())->state() == heart->state());
+      ASSERT_TRUE((*StateStore::Open(file.get())->Restore())->state() == system->state());
     }
   }
   struct stat info {};

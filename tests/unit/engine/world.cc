@@ -1,6 +1,6 @@
 #include "tests/unit/engine/world.h"
 
-#include "init-core/engine/heart/history.h"
+#include "init-core/engine/logic/history.h"
 #include "lib/rc/parser.h"
 #include "protocol/engine_state.convert.h"
 
@@ -34,10 +34,10 @@ World& World::Boot() {
 
 void World::Feed(Occurrence occurrence) {
   const model::Event event{now_ += 1000, std::move(occurrence)};
-  std::optional<Heart> restored;
+  std::optional<System> restored;
   if (checks_recovery)
     restored.emplace(*wire::Decode<wire::EngineState>(wire::Encode<wire::EngineState>(state())));
-  const Effects effects = heart_.Apply(event);
+  const Effects effects = system_.Apply(event);
   for (const auto& line : effects.log) {
     if (line.level != os::LogLevel::kDebug) log.push_back(line.text);
   }
@@ -47,7 +47,7 @@ void World::Feed(Occurrence occurrence) {
   EXPECT_EQ(restored->Apply(*wire::Decode<wire::Event>(wire::Encode<wire::Event>(event))).requests,
             effects.requests);
   EXPECT_TRUE(restored->state() == state());
-  EXPECT_EQ(restored->NextTick(), heart_.NextTick());
+  EXPECT_EQ(restored->NextTick(), system_.NextTick());
 }
 
 // As the real daemons do, it keeps the order among sets, and among the steps of a batch.
@@ -59,7 +59,7 @@ bool World::CanAnswer(const model::Request& request) const {
     if (step->slot >= model::kStepSlots || (command && command->args.back() == "hang"))
       return false;
   }
-  for (const auto& [id, earlier] : state().requests) {
+  for (const auto& [id, earlier] : state().requests.pending) {
     if (id == request.id) break;
     if (const auto* other = std::get_if<model::Step>(&earlier.payload); other && Hangs(*other))
       continue;
@@ -71,7 +71,7 @@ bool World::CanAnswer(const model::Request& request) const {
 
 bool World::Step(const std::function<size_t(size_t)>& choose) {
   std::vector<std::function<void()>> options;
-  for (const auto& [id, request] : state().requests) {
+  for (const auto& [id, request] : state().requests.pending) {
     if (!CanAnswer(request)) continue;
     options.emplace_back([this, copy = request] { Answer(copy); });
     if (!choose) break;
@@ -82,10 +82,10 @@ bool World::Step(const std::function<size_t(size_t)>& choose) {
       exits_.pop_front();
     });
   }
-  if (answers_coldboot && state().coldboot_asked_at != 0 && !state().coldboot_done) {
+  if (answers_coldboot && state().settings.coldboot_asked_at != 0 && !state().coldboot_done) {
     options.emplace_back([this] { Feed(model::ColdbootDone{}); });
   }
-  if (heart_.NextTick() != 0 && heart_.NextTick() <= now_) {
+  if (system_.NextTick() != 0 && system_.NextTick() <= now_) {
     options.emplace_back([this] { Feed(model::Tick{}); });
   }
   if (options.empty()) return false;
@@ -99,8 +99,8 @@ void World::Settle() {
 
 void World::Pass(os::Nanos duration) {
   const os::Nanos end = now_ + duration;
-  while (settles && heart_.NextTick() != 0 && heart_.NextTick() <= end) {
-    now_ = std::max(now_, heart_.NextTick());
+  while (settles && system_.NextTick() != 0 && system_.NextTick() <= end) {
+    now_ = std::max(now_, system_.NextTick());
     Settle();
   }
   now_ = std::max(now_, end);

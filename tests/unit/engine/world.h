@@ -1,6 +1,6 @@
-// Plays PID 1 and the other daemons around a heart, without a process or a clock.
+// Plays PID 1 and the other daemons around a system, without a process or a clock.
 //
-// After every event it also checks what recovery rests on: a heart restored from the state before
+// After every event it also checks what recovery rests on: a system restored from the state before
 // the event comes to the same state, and asks for the same things.
 #pragma once
 
@@ -10,12 +10,11 @@
 #include <csignal>
 #include <functional>
 
-#include "init-core/engine/heart/heart.h"
+#include "init-core/engine/logic/system.h"
 
 namespace splinit::engine {
 
 using Lines = std::vector<std::string>;
-using Occurrence = decltype(model::Event::payload);
 
 // Each "setprop do VERB" runs one command.
 std::string WithVerbs(const std::string& services);
@@ -40,8 +39,8 @@ class World {
   std::string Property(const std::string& name) const;
   std::string State(const std::string& service) const { return Property("init.svc." + service); }
   int Launches(const std::string& service) const;
-  const model::EngineState& state() const { return heart_.state(); }
-  const Heart& heart() const { return heart_; }
+  const model::EngineState& state() const { return system_.state(); }
+  const System& system() const { return system_; }
 
   static constexpr char kMainScript[] = "/system/etc/init/hw/init.rc";
 
@@ -73,7 +72,7 @@ class World {
 
   std::string init_rc_;
   std::map<std::string, std::string> properties_;
-  Heart heart_;
+  System system_;
   os::Nanos now_ = 1000 * os::kSecond;
   uint64_t next_change_ = 1;
   uint64_t next_exit_ = 1;

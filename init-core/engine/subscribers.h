@@ -15,12 +15,12 @@
 namespace splinit::engine {
 
 template <typename Item>
-class Audience {
+class Subscribers {
  public:
   using Filter = std::function<bool(const Item&)>;
   using Deliver = kj::Function<kj::Promise<void>(const std::deque<Item>&)>;
 
-  explicit Audience(size_t max_backlog) : max_backlog_(max_backlog) {}
+  explicit Subscribers(size_t max_backlog) : max_backlog_(max_backlog) {}
 
   bool empty() const { return members_.empty(); }
 
@@ -42,11 +42,11 @@ class Audience {
 
  private:
   struct Member final : wire::Subscription::Server {
-    Member(Audience& audience, Filter wants, Deliver deliver)
-        : audience(audience), wants(std::move(wants)), deliver(kj::mv(deliver)) {
-      audience.members_.insert(this);
+    Member(Subscribers& list, Filter wants, Deliver deliver)
+        : list(list), wants(std::move(wants)), deliver(kj::mv(deliver)) {
+      list.members_.insert(this);
     }
-    ~Member() { audience.members_.erase(this); }  // NOLINT(bugprone-exception-escape)
+    ~Member() { list.members_.erase(this); }  // NOLINT(bugprone-exception-escape)
 
     void Wake() {
       if (std::exchange(is_sending, true)) return;
@@ -59,7 +59,7 @@ class Audience {
       return deliver(std::exchange(backlog, {})).then([this] { return SendAll(); });
     }
 
-    Audience& audience;
+    Subscribers& list;
     Filter wants;
     Deliver deliver;
     std::deque<Item> backlog;

@@ -10,8 +10,8 @@
 namespace splinit::engine {
 
 // The kernel gives out the lowest free number, so each use stays below a number of its own.
-struct DescriptorRoom {
-  DescriptorRoom() {
+struct DescriptorBudget {
+  DescriptorBudget() {
     rlimit files{};
     getrlimit(RLIMIT_NOFILE, &files);
     limit = static_cast<int>(std::min<rlim_t>(files.rlim_cur, 1 << 30));
