@@ -21,15 +21,16 @@
 namespace splinit::propertyd {
 namespace {
 
-Access LoadAccess(bool has_selinux) {
+Access LoadAccess(bool has_selinux, const os::Conventions& conventions) {
   if (has_selinux) return Access(Policy::OfKernel());
   std::vector<model::Finding> findings;
-  Access access(LoadGrants("", findings));
+  Access access(LoadGrants("", conventions, findings), conventions);
   LogFindings(findings);
   return access;
 }
 
-Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool has_selinux) {
+Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool has_selinux,
+                        const os::Conventions& conventions) {
   std::vector<model::Finding> findings;
   Database::Seed seed{.info = LoadContexts("", findings), .options = {.labelled = has_selinux}};
   const props::PropertyInfo info(seed.info.data());
@@ -38,7 +39,7 @@ Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool ha
     return props::CheckType(info.TypeOf(name), value);
   };
   seed.defaults = LoadDefaults(props::BootArguments::ForThisPlace(daemon.welcome().boot_arguments),
-                               {"", check, &findings});
+                               {"", check, &findings, conventions});
   LogFindings(findings);
   return seed;
 }
@@ -100,17 +101,19 @@ void Main() {
   const bool own_kernel = os::HasOwnKernel();
   const bool has_selinux = selinux::IsEnabled();
   const os::Nanos start = os::Now();
-  Access access = LoadAccess(has_selinux);
+  const auto conventions = os::Conventions::Choose(daemon.welcome().boot_arguments);
+  Access access = LoadAccess(has_selinux, conventions);
   const auto opened =
       Database::Open(daemon.Descriptor(ipc::descriptor::kPropertyState), props::kDirectory,
-                     [&] { return ReadSeed(daemon, access, has_selinux); });
+                     [&] { return ReadSeed(daemon, access, has_selinux, conventions); });
   if (!opened.ok()) ipc::Daemon::Fail(Std(opened.status().message()));
   Database& database = **opened;
   malloc_trim(0);
   os::LogDebug(database.store().count(), " properties in ", database.store().info().context_count(),
                " contexts are ready after ", (os::Now() - start) / 1000, " us");
 
-  Service service(database, std::move(access), "", RoomForWaitingClients());
+  Service service(database, std::move(access), "", RoomForWaitingClients(),
+                  conventions.state_folder);
   Server server(service, daemon.Descriptor(ipc::descriptor::kPropertySocket),
                 daemon.Descriptor(ipc::descriptor::kSystemPropertySocket));
 

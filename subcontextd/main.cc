@@ -98,7 +98,8 @@ void Main() {
   Require(null.status());
 
   const os::Place place{.own_kernel = os::HasOwnKernel(), .single_id = os::HasSingleId()};
-  SystemState system(place, step_table->charting());
+  SystemState system(place, os::Conventions::Choose(daemon.welcome().boot_arguments),
+                     step_table->charting());
   // The first daemon learns of the cgroups from the step that sets them up, which reports problems.
   std::vector<std::string> problems;
   if (!is_vendor && daemon.welcome().restarts > 0) system.Reload(problems);

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "lib/devices/disk_links.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 
@@ -110,7 +111,9 @@ void DevTree::SetAttributes(const std::string& device_path, const std::string& s
 std::vector<std::string> DevTree::NodesOf(const Uevent& event) const {
   std::vector<std::string> nodes;
   const auto add = [&](const devices::Placement* placement) {
-    const auto path = devices::NodePath(event, setup_.sysfs, placement);
+    const auto path = setup_.standard_dev && (placement == nullptr || event.is_block())
+                          ? devices::KernelNodePath(event)
+                          : devices::NodePath(event, setup_.sysfs, placement);
     LogFailure(path.status());
     if (path.ok() && !path->empty() && !Holds(nodes, *path)) nodes.push_back(*path);
   };
@@ -127,6 +130,12 @@ std::vector<std::string> DevTree::NodesOf(const Uevent& event) const {
     if (boot_id.ok()) nodes.push_back(Cat(nodes[0], absl::StripAsciiWhitespace(*boot_id)));
   }
   return nodes;
+}
+
+std::vector<devices::Link> DevTree::LinksOf(const Uevent& event, const std::string& node) const {
+  if (!setup_.standard_dev) return devices::BlockLinks(event, node, setup_.sysfs, boot_);
+  return devices::DiskLinks(event, node, setup_.sysfs,
+                            devices::ProbeDisk(event, setup_.root + node, setup_.sysfs));
 }
 
 bool DevTree::StillExists(const std::string& key, const DeviceRecord& record) const {
@@ -158,7 +167,7 @@ void DevTree::Add(const Uevent& event, Existing existing) {
   DeviceRecord record{.device_path = event.path, .nodes = NodesOf(event)};
   std::vector<devices::Link> links;
   if (event.is_block() && !record.nodes.empty()) {
-    links = devices::BlockLinks(event, record.nodes[0], setup_.sysfs, boot_);
+    links = LinksOf(event, record.nodes[0]);
   }
   for (const devices::Link& link : links) record.links.push_back(link.path);
 
@@ -176,6 +185,12 @@ void DevTree::Add(const Uevent& event, Existing existing) {
     LogFailure(MakeNode(setup_.root + node, spec, access.has_value(), existing));
   }
   for (const devices::Link& link : links) LogFailure(MakeLink(link));
+}
+
+void DevTree::AddStatic(const std::string& node, mode_t type, dev_t number) const {
+  const auto access = RuleFor(node, {});
+  LogFailure(MakeNode(setup_.root + node, {type, number, access.value_or(devices::Access())},
+                      access.has_value(), kKeep));
 }
 
 void DevTree::Remove(const std::string& key, const DeviceRecord& kept) {
@@ -232,7 +247,11 @@ absl::Status DevTree::MakeNode(const std::string& path, const NodeSpec& spec, bo
 absl::Status DevTree::MakeLink(const devices::Link& link) const {
   const std::string path = setup_.root + link.path;
   if (const auto target = os::ReadLink(path); target.ok()) {
-    if (*target == link.target) return absl::OkStatus();
+    // An initramfs's udev has left relative links.
+    if (*target == link.target ||
+        (target->starts_with("../") && os::Basename(*target) == os::Basename(link.target))) {
+      return absl::OkStatus();
+    }
     if (os::Exists(setup_.root + *target)) {
       return absl::AlreadyExistsError(
           Cat("cannot link ", link.path, " to ", link.target, ": it leads to ", *target));
@@ -241,8 +260,10 @@ absl::Status DevTree::MakeLink(const devices::Link& link) const {
   }
   RETURN_IF_ERROR(setup_.contexts.MakeDirectories(os::Dirname(path)));
   const selinux::ScopedLabel label(setup_.contexts.Lookup(link.path, S_IFLNK));
-  if (symlink(link.target.c_str(), path.c_str()) != 0) return ErrnoError("cannot link ", link.path);
-  return absl::OkStatus();
+  if (symlink(link.target.c_str(), path.c_str()) == 0) return absl::OkStatus();
+  // Without udev, dmsetup makes a node of that name itself.
+  if (errno == EEXIST && os::IsBelow(link.path, "/dev/mapper")) return absl::OkStatus();
+  return ErrnoError("cannot link ", link.path);
 }
 
 }  // namespace splinit::ueventd

@@ -39,6 +39,7 @@ struct Setup {
   devices::Sysfs sysfs;
   selinux::FileContexts contexts;
   unsigned threads = 1;
+  bool standard_dev = false;  // As in os::Conventions.
 };
 
 class DevTree {
@@ -54,12 +55,16 @@ class DevTree {
   void Add(const devices::Uevent& event, Existing existing);
   void SetAttributes(const std::string& device_path, const std::string& subsystem) const;
 
+  // A node that no device is behind yet.
+  void AddStatic(const std::string& node, mode_t type, dev_t number) const;
+
   // Before a scan: drops the devices that sysfs no longer has, and looks for the boot partition.
   void PrepareScan();
 
  private:
   void FindBootPartition();
   std::vector<std::string> NodesOf(const devices::Uevent& event) const;
+  std::vector<devices::Link> LinksOf(const devices::Uevent& event, const std::string& node) const;
   bool StillExists(const std::string& key, const DeviceRecord& record) const;
   std::optional<devices::Access> RuleFor(const std::string& node, const DeviceRecord& record) const;
   void FollowNewNames(const std::string& key, const DeviceRecord& old,

@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <sched.h>
 #include <sys/eventfd.h>
+#include <sys/utsname.h>
 
 #include <algorithm>
 
@@ -13,6 +14,7 @@
 #include "lib/props/boot_arguments.h"
 #include "lib/props/reader.h"
 #include "ueventd/device_manager.h"
+#include "ueventd/static_nodes.h"
 
 namespace splinit::ueventd {
 namespace {
@@ -32,6 +34,19 @@ devices::BootDevices ReadBootDevices(const std::vector<std::string>& init_argume
       arguments.Android("boot_part_uuid"), arguments.Android("partition_map"));
 }
 
+struct ModuleSource {
+  std::vector<std::string> folders;
+  std::string modprobe;
+};
+
+ModuleSource ModuleSourceFor(const os::Conventions& conventions) {
+  if (!conventions.standard_dev) return {{"/odm/lib/modules", "/vendor/lib/modules"}};
+  utsname kernel{};
+  uname(&kernel);
+  return {{Cat("/lib/modules/", kernel.release)},
+          os::Exists("/sbin/modprobe") ? "/sbin/modprobe" : ""};
+}
+
 EventSource EventsOf(int socket) {
   return {.peek = [socket] { return devices::ReceiveUevent(socket, /*peek=*/true); },
           .discard = [socket] { devices::DiscardUevent(socket); },
@@ -40,10 +55,11 @@ EventSource EventsOf(int socket) {
 
 }  // namespace
 
-devices::Rules ReadRules() {
+devices::Rules ReadRules(const os::Conventions& conventions) {
   const props::Reader properties;
   devices::LoadedRules loaded = devices::LoadRules(
-      "", [&](std::string_view name) { return properties.Get(name); }, os::UserDatabase::Load());
+      "", [&](std::string_view name) { return properties.Get(name); },
+      os::UserDatabase::Load("", conventions), conventions);
   for (const model::Finding& finding : loaded.findings) {
     const os::LogLevel level = finding.severity == model::Severity::kError ? os::LogLevel::kError
                                : finding.severity == model::Severity::kNote
@@ -56,9 +72,16 @@ devices::Rules ReadRules() {
 
 absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
   const os::Nanos start = os::Now();
-  const Setup setup{.rules = ReadRules(),
+  if (props::Reader().Get("ro.ueventd.enabled") == "false") {
+    os::LogInfo("ro.ueventd.enabled is false, so the devices are left to another program");
+    eventfd_write(inputs.coldboot_done, 1);
+    return devices::LeaveUevents(inputs.uevent_socket);
+  }
+  const auto conventions = os::Conventions::Choose(inputs.boot_arguments);
+  const Setup setup{.rules = ReadRules(conventions),
                     .contexts = selinux::FileContexts::ForThisSystem(),
-                    .threads = ScanThreads()};
+                    .threads = ScanThreads(),
+                    .standard_dev = conventions.standard_dev};
   if (const int size = setup.rules.socket_buffer_size; size != 0) {
     const absl::Status resized = devices::SetUeventBuffer(inputs.uevent_socket, size);
     if (!resized.ok()) os::LogError(resized.message());
@@ -67,13 +90,16 @@ absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
   DeviceDatabase database(std::move(state));
   const os::UniqueFd modules_idle(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
   if (!modules_idle.valid()) return ErrnoError("cannot make an eventfd");
-  ModuleQueue modules({.directories = {"/odm/lib/modules", "/vendor/lib/modules"},
-                       .kernel_command_line = os::ReadFile("/proc/cmdline").value_or("")},
-                      database, [&] { eventfd_write(modules_idle.get(), 1); });
+  const ModuleSource source = ModuleSourceFor(conventions);
+  ModuleQueue modules(
+      {.directories = source.folders,
+       .kernel_command_line = os::ReadFile("/proc/cmdline").value_or("")},
+      database, [&] { eventfd_write(modules_idle.get(), 1); }, source.modprobe);
   DevTree tree(setup, ReadBootDevices(inputs.boot_arguments), inputs.node_calls, database);
   DeviceManager manager(setup, tree, database, modules, EventsOf(inputs.uevent_socket));
 
   const bool is_coldboot = database.Get(DeviceDatabase::kColdbootDone) == 0;
+  if (setup.standard_dev) AddStaticNodes(source.folders.front(), tree);
   manager.Start();
   for (bool has_reported = false;;) {
     if (manager.CatchUp() && !std::exchange(has_reported, true)) {

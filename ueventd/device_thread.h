@@ -19,9 +19,9 @@ struct DeviceThreadInputs {
 };
 
 // Reads the system's ueventd.rc files, and logs what is wrong with them.
-devices::Rules ReadRules();
+devices::Rules ReadRules(const os::Conventions& conventions);
 
-// Returns only if it cannot go on.
+// Returns only if it cannot go on, or leaves the devices to udev.
 absl::Status ManageDevices(const DeviceThreadInputs& inputs);
 
 }  // namespace splinit::ueventd

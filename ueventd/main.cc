@@ -21,13 +21,18 @@ void FailUnless(const absl::Status& status) {
 
 // In a container the devices are the host's: the rules are read only to report their mistakes.
 class ContainerDevices final : public wire::Devices::Server {
+ public:
+  explicit ContainerDevices(const ipc::Daemon& daemon)
+      : arguments_(daemon.welcome().boot_arguments) {}
+
  protected:
   kj::Promise<void> coldboot(ColdbootContext /*context*/) override {
-    if (!std::exchange(has_read_rules_, true)) ReadRules();
+    if (!std::exchange(has_read_rules_, true)) ReadRules(os::Conventions::Choose(arguments_));
     return kj::READY_NOW;
   }
 
  private:
+  const std::vector<std::string>& arguments_;
   bool has_read_rules_ = false;
 };
 
@@ -72,7 +77,7 @@ class KernelDevices final : public wire::Devices::Server {
 capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
   if (daemon.Descriptor(ipc::descriptor::kUeventSocket) < 0) {
     FailUnless(selinux::KeepCapabilities({CAP_DAC_READ_SEARCH}));
-    return kj::heap<ContainerDevices>();
+    return kj::heap<ContainerDevices>(daemon);
   }
   // An arena for each short-lived thread would only cost memory.
   mallopt(M_ARENA_MAX, 1);

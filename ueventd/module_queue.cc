@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "lib/os/files.h"
+#include "lib/os/helper.h"
 #include "lib/os/log.h"
 
 namespace splinit::ueventd {
@@ -33,23 +34,39 @@ bool ModuleQueue::idle() const {
   return aliases_.empty();
 }
 
-void ModuleQueue::Work() {
+void ModuleQueue::Load(const std::vector<std::string>& aliases) {
+  if (!modprobe_.empty()) {
+    os::Helper modprobe{.arguments = {modprobe_, "-a", "-b", "-q", "--"},
+                        .environment = {"PATH=/usr/sbin:/usr/bin:/sbin:/bin"},
+                        .timeout = 180 * os::kSecond};
+    modprobe.arguments.insert(modprobe.arguments.end(), aliases.begin(), aliases.end());
+    // It fails if any alias has no module, and says itself what else went wrong.
+    const absl::Status status = os::RunHelper(modprobe).status();
+    if (!status.ok() && !absl::IsUnknown(status)) os::LogError(status.message());
+    return;
+  }
   if (!loader_) {
     loader_ = std::make_unique<modules::Loader>(options_);
     for (const std::string& problem : loader_->problems()) os::LogError(problem);
   }
-  std::unique_lock lock(mutex_);
-  for (; !aliases_.empty(); aliases_.pop_front()) {
-    const std::string alias = aliases_.front();
-    lock.unlock();
+  for (const std::string& alias : aliases) {
     const absl::Status status = loader_->Load(alias);
-    if (!status.ok()) {
-      // Most devices have no module, and a blocked one is blocked on purpose.
-      const bool is_usual = absl::IsNotFound(status) || absl::IsPermissionDenied(status);
-      os::Log(is_usual ? os::LogLevel::kDebug : os::LogLevel::kError, "no module loaded for ",
-              alias, ": ", status.message());
-    }
+    if (status.ok()) continue;
+    // Most devices have no module, and a blocked one is blocked on purpose.
+    const bool is_usual = absl::IsNotFound(status) || absl::IsPermissionDenied(status);
+    os::Log(is_usual ? os::LogLevel::kDebug : os::LogLevel::kError, "no module loaded for ", alias,
+            ": ", status.message());
+  }
+}
+
+void ModuleQueue::Work() {
+  std::unique_lock lock(mutex_);
+  while (!aliases_.empty()) {
+    const std::vector<std::string> batch(aliases_.begin(), aliases_.end());
+    lock.unlock();
+    Load(batch);
     lock.lock();
+    aliases_.erase(aliases_.begin(), aliases_.begin() + std::ssize(batch));
   }
   database_.Set(DeviceDatabase::kModulesPending, 0);
   on_idle_();

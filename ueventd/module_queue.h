@@ -17,9 +17,13 @@ namespace splinit::ueventd {
 class ModuleQueue {
  public:
   // `on_idle` is called, on the queue's thread, each time that the queue runs empty.
+  // With the path of a `modprobe`, that does the loading, by the distribution's settings.
   ModuleQueue(modules::LoaderOptions options, DeviceDatabase& database,
-              std::function<void()> on_idle)
-      : options_(std::move(options)), database_(database), on_idle_(std::move(on_idle)) {}
+              std::function<void()> on_idle, std::string modprobe = "")
+      : options_(std::move(options)),
+        modprobe_(std::move(modprobe)),
+        database_(database),
+        on_idle_(std::move(on_idle)) {}
   // Waits until the queue is empty.
   ~ModuleQueue();
 
@@ -30,14 +34,16 @@ class ModuleQueue {
 
  private:
   void Work();
+  void Load(const std::vector<std::string>& aliases);
 
   const modules::LoaderOptions options_;
+  const std::string modprobe_;
   DeviceDatabase& database_;
   const std::function<void()> on_idle_;
   std::unique_ptr<modules::Loader> loader_;
   mutable std::mutex mutex_;
   std::condition_variable emptied_;
-  std::deque<std::string> aliases_;  // The first is being loaded.
+  std::deque<std::string> aliases_;  // With those that are being loaded.
 };
 
 }  // namespace splinit::ueventd

@@ -1,7 +1,8 @@
-first_stage_needs = [devices_dep, disk_formats_dep, reboot_dep, modules_dep, props_dep]
+first_stage_needs = [disk_links_dep, disk_formats_dep, reboot_dep, modules_dep, props_dep]
 first_stage_dep = declare_dependency(
   link_with: static_library('first-stage',
     'block_nodes.cc', 'console.cc', 'container.cc', 'first_stage.cc', 'kernel_modules.cc',
+    'linux_root.cc',
     'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'verified_boot.cc',
     dependencies: first_stage_needs),
   dependencies: first_stage_needs)

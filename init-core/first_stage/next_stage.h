@@ -5,11 +5,15 @@
 #include <vector>
 
 #include "lib/os/clock.h"
+#include "lib/os/conventions.h"
 #include "lib/os/status.h"
 
 namespace splinit::first_stage {
 
 inline constexpr char kNextStagePath[] = "/system/bin/init";
+
+// Where the conventions have it, or else in Android's place.
+std::string NextStagePath(const os::Conventions& conventions);
 
 // Gathers the arguments of `init selinux_setup`.
 class NextStage {
@@ -24,7 +28,7 @@ class NextStage {
     arguments_.push_back(Cat("splinit.prop.", name, "=", value));
   }
 
-  // Returns only if it fails.
+  // Chooses the conventions, now that the root is there. Returns only if it fails.
   absl::Status Execute() const;
 
  private:

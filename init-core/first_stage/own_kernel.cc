@@ -8,6 +8,7 @@
 
 #include "init-core/first_stage/console.h"
 #include "init-core/first_stage/kernel_modules.h"
+#include "init-core/first_stage/linux_root.h"
 #include "init-core/first_stage/next_stage.h"
 #include "init-core/first_stage/partitions.h"
 #include "init-core/first_stage/root.h"
@@ -57,6 +58,19 @@ class KernelBoot {
       : arguments_(arguments), next_(next), source_{[&arguments](std::string_view name) {
           return arguments.Android(name);
         }} {}
+
+  absl::Status RunLinuxRoot(const os::Conventions& conventions) {
+    RETURN_IF_ERROR(MountKernelFileSystems());
+    os::LogInfo("first stage started");
+    if (ramdisk_.exists() && !os::Exists(NextStagePath(conventions))) {
+      RETURN_IF_ERROR(LoadModules(false));
+      RETURN_IF_ERROR(SwitchToRootDisk(arguments_));
+      ramdisk_.Free();
+    }
+    MountStandardFileSystems(conventions);
+    next_.Publish("ro.splinit.own_kernel", "1");
+    return next_.Execute();
+  }
 
   absl::Status Run() {
     RETURN_IF_ERROR(MountEarlyFileSystems());
@@ -210,7 +224,10 @@ void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos starte
   rebooting::CatchFatalSignals(&fatal);
 
   NextStage next(gathered, started_at);
-  const absl::Status failure = KernelBoot(boot_arguments, next).Run();
+  const auto conventions = os::Conventions::Choose(gathered);
+  KernelBoot boot(boot_arguments, next);
+  const absl::Status failure =
+      conventions.android_mounts ? boot.Run() : boot.RunLinuxRoot(conventions);
   os::Log(os::LogLevel::kFatal, "first stage failed: ", failure.message());
   if (fatal.panics) rebooting::Panic();
   rebooting::UnmountAndReboot(Cat("reboot,", fatal.target), os::Now() + kFatalUnmountPatience);

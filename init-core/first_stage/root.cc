@@ -50,22 +50,6 @@ constexpr EarlyNode kEarlyNodes[] = {
     {"/dev/ptmx", 0666, 5, 2},
 };
 
-void LogToKernel() {
-  // The kernel opens no console for us if the root has no node for one. Each open then fills one
-  // of the standard descriptors.
-  int null = -1;
-  do null = open("/dev/null", O_RDWR);
-  while (null >= 0 && null <= STDERR_FILENO);
-  const os::UniqueFd input(null);
-  // Otherwise the kernel drops all but ten lines in five seconds.
-  os::WriteFile("/proc/sys/kernel/printk_devkmsg", "on\n").IgnoreError();
-  const os::UniqueFd kmsg(open("/dev/kmsg", O_WRONLY | O_CLOEXEC));
-  dup2(input.get(), STDIN_FILENO);
-  dup2(kmsg.get(), STDOUT_FILENO);
-  dup2(kmsg.get(), STDERR_FILENO);
-  os::StartLogging("init");
-}
-
 absl::Status CopyIfPresent(const std::string& from, const std::string& to) {
   const auto content = os::ReadFile(from);
   if (absl::IsNotFound(content.status())) return absl::OkStatus();
@@ -89,6 +73,22 @@ void RemoveContents(int folder, dev_t device) {
 }
 
 }  // namespace
+
+void LogToKernel() {
+  // The kernel opens no console for us if the root has no node for one. Each open then fills one
+  // of the standard descriptors.
+  int null = -1;
+  do null = open("/dev/null", O_RDWR);
+  while (null >= 0 && null <= STDERR_FILENO);
+  const os::UniqueFd input(null);
+  // Otherwise the kernel drops all but ten lines in five seconds.
+  os::WriteFile("/proc/sys/kernel/printk_devkmsg", "on\n").IgnoreError();
+  const os::UniqueFd kmsg(open("/dev/kmsg", O_WRONLY | O_CLOEXEC));
+  dup2(input.get(), STDIN_FILENO);
+  dup2(kmsg.get(), STDOUT_FILENO);
+  dup2(kmsg.get(), STDERR_FILENO);
+  os::StartLogging("init");
+}
 
 absl::Status MountEarlyFileSystems() {
   // ueventd alone makes nodes, so a devtmpfs that the kernel or an initramfs has left must go.

@@ -8,7 +8,11 @@
 
 namespace splinit::first_stage {
 
-// Mounts /dev, /sys and their kin, makes the basic nodes, and sends the log to the kernel.
+// Points the standard descriptors at /dev/null and the kernel's log.
+void LogToKernel();
+
+// For Android: mounts /dev, /sys and their kin, makes the basic nodes, and sends the log to the
+// kernel.
 absl::Status MountEarlyFileSystems();
 
 // Copies the ramdisk's build.prop and debug files to where the second stage looks for them. It

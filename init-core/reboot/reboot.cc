@@ -54,11 +54,11 @@ bool Release(const storage::Mount& mount) {
 
 // One that was attached by hand keeps its file open for writing. True if any was attached.
 bool DetachLoopDevices() {
+  const std::string folder = os::Exists("/dev/loop0") ? "/dev/" : "/dev/block/";
   bool any = false;
-  for (const std::string& name :
-       os::ListDirectory("/dev/block").value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::ListDirectory(folder).value_or(std::vector<std::string>())) {
     if (!name.starts_with("loop")) continue;
-    const auto device = os::Open("/dev/block/" + name, O_RDONLY);
+    const auto device = os::Open(folder + name, O_RDONLY);
     any |= device.ok() && ioctl(device->get(), LOOP_CLR_FD, 0) == 0;
   }
   return any;
@@ -140,7 +140,7 @@ void UnmountAndReboot(std::string_view powerctl, os::Nanos deadline) {
   const RebootPlan plan = PlanReboot(powerctl, os::Exists("/dev/block/by-name/super"));
   CleanDisksBy(deadline, plan);
   if (plan.power_off) {
-    reboot(RB_POWER_OFF);
+    reboot(plan.stays_powered ? RB_HALT_SYSTEM : RB_POWER_OFF);
     os::LogError(ErrnoError("cannot power off").message());
   }
   RebootNow(plan.target.c_str());

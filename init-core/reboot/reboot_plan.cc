@@ -10,7 +10,8 @@ namespace splinit::rebooting {
 
 RebootPlan PlanReboot(std::string_view powerctl, bool has_logical_partitions) {
   const std::vector<std::string> words = absl::StrSplit(Absl(powerctl), ',');
-  if (words[0] == "shutdown") return {.power_off = true};
+  if (words[0] == "shutdown")
+    return {.power_off = true, .stays_powered = powerctl == "shutdown,halt"};
   if (words.size() < 2) return {};
 
   RebootPlan plan{.target = words[1]};

@@ -12,6 +12,7 @@ inline constexpr size_t kBootloaderMessageSize = 2048;
 
 struct RebootPlan {
   bool power_off = false;
+  bool stays_powered = false;      // For `halt`.
   std::string target;              // For reboot(2).
   std::string bootloader_command;  // Empty if misc stays as it is.
   std::string recovery_argument;

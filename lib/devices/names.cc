@@ -107,6 +107,12 @@ absl::StatusOr<std::string> NodePath(const Uevent& event, const Sysfs& sysfs,
   return Cat(directory, "/", name);
 }
 
+absl::StatusOr<std::string> KernelNodePath(const Uevent& event) {
+  if (!event.has_node() || event.device_name.empty()) return "";
+  if (IsPlainName(event.device_name)) return "/dev/" + event.device_name;
+  return Invalid(event.path, " gets no node: '", event.device_name, "' is not a name inside /dev");
+}
+
 BootDevices BootDevices::Parse(std::string_view devices, std::string_view partition_uuid,
                                std::string_view partition_map) {
   BootDevices boot{.partition_uuid = std::string(partition_uuid)};

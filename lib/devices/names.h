@@ -22,6 +22,9 @@ struct Placement {
 absl::StatusOr<std::string> NodePath(const Uevent& event, const Sysfs& sysfs,
                                      const Placement* placement = nullptr);
 
+// The node's path in the kernel's own /dev. Empty and errors as above.
+absl::StatusOr<std::string> KernelNodePath(const Uevent& event);
+
 // Which disks get the short links in /dev/block/by-name.
 struct BootDevices {
   // From the values of androidboot.boot_devices (or .boot_device), .boot_part_uuid and

@@ -92,8 +92,8 @@ struct LoadedRules {
 };
 
 // Reads a system's files below the folder `root`, at today's paths and the older ones, with their
-// imports.
+// imports. For a standard /dev, they add to the rules that every distribution has.
 LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& properties,
-                      const os::UserDatabase& users);
+                      const os::UserDatabase& users, const os::Conventions& conventions = {});
 
 }  // namespace splinit::devices

@@ -37,6 +37,43 @@ subsystem sound
 /dev/urandom 0666 root root
 )";
 
+// The kernel itself gives null, zero, random and their kin their modes. Each disk has a link in
+// /dev/block. A group that the root lacks is root. Only with "**" is a path that ends so a pattern.
+constexpr char kStandardRules[] = R"(
+modalias_handling enabled
+firmware_directories /lib/firmware/updates /lib/firmware
+/dev/block/*       0660 root disk
+/dev/loop-control  0660 root disk
+/dev/btrfs-control 0660 root disk
+/dev/sr[0-9]**     0660 root cdrom
+/dev/tty[0-9]**    0620 root tty
+/dev/tty[A-Z]**    0660 root dialout
+/dev/ttymxc*       0660 root dialout
+/dev/rfcomm*       0660 root dialout
+/dev/vcs*          0660 root tty
+/dev/tty           0666 root tty
+/dev/ptmx          0666 root tty
+/dev/mem           0640 root kmem
+/dev/port          0640 root kmem
+/dev/input/*       0660 root input
+/dev/snd/*         0660 root audio
+/dev/dri/*         0660 root video
+/dev/dri/renderD*  0660 root render
+/dev/fb*           0660 root video
+/dev/video*        0660 root video
+/dev/media*        0660 root video
+/dev/lp*           0660 root lp
+/dev/usb/lp*       0660 root lp
+/dev/bus/usb/*     0664 root root
+/dev/rfkill        0664 root root
+/dev/kvm           0660 root kvm
+/dev/vhost-*       0660 root kvm
+/dev/net/tun       0666 root root
+/dev/fuse          0666 root root
+/dev/vsock         0666 root root
+/dev/vfio/vfio     0666 root root
+)";
+
 struct RulesLoader {
   void Load(const std::string& path, const model::Location& importer, int depth = 0) {
     struct stat info {};
@@ -108,6 +145,12 @@ struct RulesLoader {
       rules.firmware_directories = fallback.firmware_directories;
   }
 
+  void AddStandardRules() {
+    os::UserDatabase lenient = users;
+    lenient.set_fallback([](std::string_view /*name*/) { return 0U; });
+    ParseRules("", kStandardRules, lenient, loaded.rules, loaded.findings);
+  }
+
   void Report(const model::Location& where, model::Severity severity, const char* code,
               std::string message) {
     loaded.findings.push_back({where, severity, code, std::move(message)});
@@ -123,8 +166,13 @@ struct RulesLoader {
 }  // namespace
 
 LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& properties,
-                      const os::UserDatabase& users) {
+                      const os::UserDatabase& users, const os::Conventions& conventions) {
   RulesLoader loader{root, properties, users};
+  if (conventions.standard_dev) loader.AddStandardRules();
+  for (const std::string& folder : conventions.drop_in_folders) {
+    const std::string path = folder + "/ueventd.conf";
+    loader.Load(path, {path, 0});
+  }
   const bool has_platform_rules = os::Exists(root + kPlatformRules);
   if (has_platform_rules) {
     loader.Load(kPlatformRules, {kPlatformRules, 0});
@@ -134,7 +182,7 @@ LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& prope
     }
   }
   loader.LoadOlderPaths();
-  if (!has_platform_rules) loader.AddFallbackRules();
+  if (!has_platform_rules && !conventions.standard_dev) loader.AddFallbackRules();
   return std::move(loader.loaded);
 }
 

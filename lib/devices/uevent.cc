@@ -87,6 +87,12 @@ absl::Status SetUeventBuffer(int socket, int size) {
   return absl::OkStatus();
 }
 
+absl::Status LeaveUevents(int socket) {
+  const int left =
+      setsockopt(socket, SOL_NETLINK, NETLINK_DROP_MEMBERSHIP, &kKernelGroup, sizeof kKernelGroup);
+  return left == 0 ? absl::OkStatus() : ErrnoError("cannot stop listening for uevents");
+}
+
 std::optional<Uevent> ReceiveUevent(int socket, bool peek) {
   while (true) {
     char bytes[8192];

@@ -39,6 +39,9 @@ inline constexpr int kDefaultUeventBuffer = 16 << 20;
 absl::StatusOr<os::UniqueFd> OpenUeventSocket(int buffer_size = kDefaultUeventBuffer);
 absl::Status SetUeventBuffer(int socket, int size);
 
+// The kernel sends it no more events.
+absl::Status LeaveUevents(int socket);
+
 // The next event, or nothing once the socket is empty. Discards messages that the kernel did not
 // send. With `peek` the event stays first in line until DiscardUevent.
 std::optional<Uevent> ReceiveUevent(int socket, bool peek = false);

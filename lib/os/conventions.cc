@@ -1,5 +1,7 @@
 #include "lib/os/conventions.h"
 
+#include <map>
+
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
@@ -45,6 +47,7 @@ Conventions Conventions::Linux() {
           .state_folder = "/var/lib/splinit",
           .grants_file = "/etc/splinit/property_grants",
           .drop_in_folders = {"/usr/lib/splinit", "/etc/splinit"},
+          .follows_script_links = true,
           .android_mounts = false,
           .hardens_kernel = false,
           .standard_dev = true};
@@ -87,6 +90,21 @@ Conventions Conventions::Choose(const std::vector<std::string>& arguments,
     const auto file = OpenInRoot(folder->get(), path, O_RDONLY | O_NONBLOCK);
     return file.ok() ? std::optional(ReadAll(file->get()).value_or("")) : std::nullopt;
   });
+}
+
+std::vector<std::string> DropIns(
+    const Conventions& conventions, std::string_view suffix,
+    const std::function<std::vector<std::string>(const std::string& folder)>& list) {
+  std::map<std::string, std::string> by_name;
+  for (const std::string& folder : conventions.drop_in_folders) {
+    for (const std::string& name : list(folder)) {
+      if (name.ends_with(suffix) && !name.starts_with('.')) by_name[name] = Cat(folder, "/", name);
+    }
+  }
+  std::vector<std::string> paths;
+  paths.reserve(by_name.size());
+  for (auto& [name, path] : by_name) paths.push_back(std::move(path));
+  return paths;
 }
 
 }  // namespace splinit::os

@@ -58,6 +58,7 @@ struct Conventions {
   const char* grants_file = "/system/etc/property_grants";
   // Hold *.rc and *.prop. A file in a later one replaces that of the same name in an earlier one.
   std::vector<std::string> drop_in_folders;
+  bool follows_script_links = false;
 
   // The first stage mounts Android's partitions and hides other users' processes.
   bool android_mounts = true;
@@ -66,5 +67,11 @@ struct Conventions {
   // Nodes have the kernel's names, with links in /dev/disk, and modprobe loads the modules.
   bool standard_dev = false;
 };
+
+// The drop-ins whose names end in `suffix`, in the order of their names. `list` gives the names in
+// a folder.
+std::vector<std::string> DropIns(
+    const Conventions& conventions, std::string_view suffix,
+    const std::function<std::vector<std::string>(const std::string& folder)>& list);
 
 }  // namespace splinit::os

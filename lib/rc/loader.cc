@@ -48,7 +48,7 @@ std::string_view XmlAttribute(std::string_view element, std::string_view name) {
 
 class FilesInRoot : public ScriptFiles {
  public:
-  explicit FilesInRoot(int root) : root_(root) {}
+  FilesInRoot(int root, int link_flag) : root_(root), link_flag_(link_flag) {}
 
   absl::StatusOr<struct stat> Stat(const std::string& path, int flags) const override {
     return os::StatInRoot(root_, path, flags);
@@ -61,19 +61,21 @@ class FilesInRoot : public ScriptFiles {
 
   absl::StatusOr<std::string> Read(const std::string& path, size_t limit) const override {
     ASSIGN_OR_RETURN(const os::UniqueFd fd,
-                     os::OpenInRoot(root_, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK));
+                     os::OpenInRoot(root_, path, O_RDONLY | link_flag_ | O_NONBLOCK));
     return os::ReadAll(fd.get(), limit);
   }
 
  private:
   int root_;
+  int link_flag_;
 };
 
 class Loader {
  public:
   explicit Loader(const LoadContext& context)
       : context_(context),
-        in_root_(context.root),
+        link_flag_(context.conventions.follows_script_links ? 0 : O_NOFOLLOW),
+        in_root_(context.root, link_flag_),
         source_(context.files != nullptr ? *context.files : in_root_),
         parser_(context.properties, context.users) {}
 
@@ -92,6 +94,13 @@ class Loader {
     for (const std::string& name : List(path, from))
       LoadFile(CleanPath(Cat(path, "/", name)), from);
     return true;
+  }
+
+  void LoadDropIns() {
+    const auto list = [this](const std::string& folder) { return List(folder, {}); };
+    for (const std::string& path : os::DropIns(context_.conventions, ".rc", list)) {
+      LoadFile(path, {});
+    }
   }
 
   void Require(const std::string& path) {
@@ -148,7 +157,7 @@ class Loader {
   void LoadFile(const std::string& path, const Location& from) {
     if (parser_.full()) return;
     if (++files_ > kMaxFiles) return parser_.Refuse({path}, "files", kMaxFiles);
-    const auto info = source_.Stat(path, O_NOFOLLOW);
+    const auto info = source_.Stat(path, link_flag_);
     if (!info.ok()) return Skip(path, from, "unreadable-file", Std(info.status().message()));
     if (S_ISDIR(info->st_mode)) return;
     if (S_ISLNK(info->st_mode)) {
@@ -258,6 +267,7 @@ class Loader {
   }
 
   const LoadContext& context_;
+  const int link_flag_;
   const FilesInRoot in_root_;
   const ScriptFiles& source_;
   Parser parser_;
@@ -276,6 +286,7 @@ model::Scripts LoadBootScripts(const LoadContext& context) {
     loader.Require(only);
     return loader.Take();
   }
+  loader.LoadDropIns();
   if (!loader.LoadIfPresent(kFirstScript)) loader.LoadIfPresent("/init.rc");
   std::vector<std::string> missing;
   for (const std::string_view partition : {"system", "system_ext", "vendor", "odm", "product"}) {
@@ -285,10 +296,14 @@ model::Scripts LoadBootScripts(const LoadContext& context) {
   model::Scripts scripts = loader.Take();
   scripts.missing_folders = std::move(missing);
   if (scripts.files.empty() && scripts.findings.empty()) {
-    scripts.findings.push_back({{kFirstScript},
-                                Severity::kError,
-                                "no-scripts",
-                                "no such file, no /init.rc, and no script in any etc/init folder"});
+    const auto& folders = context.conventions.drop_in_folders;
+    scripts.findings.push_back(
+        {{folders.empty() ? kFirstScript : folders.front()},
+         Severity::kError,
+         "no-scripts",
+         folders.empty() ? "no such file, no /init.rc, and no script in any etc/init folder"
+                         : Cat("no *.rc file here or in ", folders.back(),
+                               "; install splinit's package in the root")});
   }
   return scripts;
 }

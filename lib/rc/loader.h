@@ -34,6 +34,7 @@ struct LoadContext {
   // APEXes that it passes over.
   std::vector<std::string> unwanted_apexes;
   const ScriptFiles* files = nullptr;  // In place of `root`, for a tree that is on no disk.
+  os::Conventions conventions;
 };
 
 inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;
@@ -41,7 +42,7 @@ inline constexpr size_t kMaxTotalBytes = size_t{64} << 20;
 inline constexpr size_t kMaxFiles = 30'000;
 inline constexpr size_t kMaxImportDepth = 64;
 
-// `ro.boot.init_rc`, or else the first script and each partition's folder.
+// `ro.boot.init_rc`, or else the drop-ins, Android's first script and each partition's folder.
 model::Scripts LoadBootScripts(const LoadContext& context);
 
 // Files or folders, with their imports.

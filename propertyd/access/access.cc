@@ -86,14 +86,20 @@ std::vector<Grant> ParseGrants(std::string_view bytes, const std::string& path,
   return grants;
 }
 
-std::vector<Grant> LoadGrants(const std::string& root, std::vector<model::Finding>& findings) {
+std::vector<Grant> LoadGrants(const std::string& root, const os::Conventions& conventions,
+                              std::vector<model::Finding>& findings) {
   std::vector<Grant> grants;
+  std::vector<std::string> paths = {conventions.grants_file};
   for (const char* partition : {"system", "system_ext", "vendor", "odm", "product"}) {
-    const std::string path = Cat("/", partition, "/etc/property_grants");
+    std::string path = Cat("/", partition, "/etc/property_grants");
+    if (path != paths.front()) paths.push_back(std::move(path));
+  }
+  for (const std::string& path : paths) {
     const absl::StatusOr<std::string> bytes = ReadTrustedFile(root + path);
     if (bytes.ok()) {
-      std::ranges::move(ParseGrants(*bytes, path, os::UserDatabase::Load(root), findings),
-                        std::back_inserter(grants));
+      std::ranges::move(
+          ParseGrants(*bytes, path, os::UserDatabase::Load(root, conventions), findings),
+          std::back_inserter(grants));
     } else if (!absl::IsNotFound(bytes.status())) {
       findings.push_back(props::ErrorAt({path}, "unreadable-file", bytes.status()));
     }
@@ -118,12 +124,14 @@ absl::Status Access::AskGrants(const Client& client, std::string_view name) cons
   const auto applies = [&](const Grant& grant) {
     return grant.Covers(name) && (grant.to_group ? IsInGroup(client, grant.id) : grant.id == uid);
   };
-  if (uid == 0 || uid == os::kSystemId || std::ranges::any_of(grants_, applies)) {
+  if (uid == 0 || (trusts_system_ && uid == os::kSystemId) ||
+      std::ranges::any_of(grants_, applies)) {
     return absl::OkStatus();
   }
-  return absl::PermissionDeniedError(Cat("permission denied: uid ", uid,
-                                         " is neither root nor system; to allow it, add '", name,
-                                         " user ", uid, "' to /system/etc/property_grants"));
+  return absl::PermissionDeniedError(
+      Cat("permission denied: uid ", uid,
+          trusts_system_ ? " is neither root nor system" : " is not root", "; to allow it, add '",
+          name, " user ", uid, "' to ", grants_file_));
 }
 
 absl::Status Access::CheckSet(const Client& client, std::string_view name, std::string_view value,

@@ -1,5 +1,5 @@
 // Who may set what. With SELinux the policy alone decides, as on Android. Without it, root and
-// system may set anything, and others what a property_grants file gives them:
+// Android's system may set anything, and others what a property_grants file gives them:
 //
 //   vendor.camera.    user cameraserver
 //   ctl.start$httpd   group inet
@@ -30,8 +30,9 @@ struct Grant {
 std::vector<Grant> ParseGrants(std::string_view bytes, const std::string& path,
                                const os::UserDatabase& users,
                                std::vector<model::Finding>& findings);
-// Those of every partition below `root`.
-std::vector<Grant> LoadGrants(const std::string& root, std::vector<model::Finding>& findings);
+// Those of the system below `root`, and of each of its partitions.
+std::vector<Grant> LoadGrants(const std::string& root, const os::Conventions& conventions,
+                              std::vector<model::Finding>& findings);
 
 // The questions that are put to SELinux.
 class Policy {
@@ -48,7 +49,10 @@ class Policy {
 
 class Access {
  public:
-  explicit Access(std::vector<Grant> grants) : grants_(std::move(grants)) {}
+  explicit Access(std::vector<Grant> grants, const os::Conventions& conventions = {})
+      : grants_(std::move(grants)),
+        trusts_system_(conventions.android_ids),
+        grants_file_(conventions.grants_file) {}
   explicit Access(std::unique_ptr<Policy> policy) : policy_(std::move(policy)) {}
 
   absl::Status CheckSet(const Client& client, std::string_view name, std::string_view value,
@@ -64,6 +68,8 @@ class Access {
   absl::Status AskGrants(const Client& client, std::string_view name) const;
 
   std::vector<Grant> grants_;
+  bool trusts_system_ = false;
+  const char* grants_file_ = "";
   std::unique_ptr<Policy> policy_;
 };
 

@@ -143,6 +143,10 @@ absl::Status PersistentFile::Read(Content& content) const {
     RETURN_IF_ERROR(SetAside(decoded, content.properties.size()));
   } else if (absl::IsNotFound(fd.status())) {
     ReadOlderFiles(content);
+    if (const auto former = os::ReadFile(former_path_); former.ok()) {
+      const absl::Status decoded = DecodePersistent(*former, content.properties);
+      if (!decoded.ok()) os::LogError(former_path_, " is damaged: ", decoded.message());
+    }
   } else {
     return fd.status();
   }

@@ -1,4 +1,4 @@
-// /data/property/persistent_properties: Android's protocol buffer of names and values.
+// The file persistent_properties: Android's protocol buffer of names and values.
 //
 // The file is only ever replaced whole, by a rename after a sync, so it is always either the old
 // one or the new one. These functions block on the disk.
@@ -21,8 +21,11 @@ absl::Status DecodePersistent(std::string_view bytes, Variables& properties);
 
 class PersistentFile {
  public:
-  explicit PersistentFile(std::string folder)
-      : folder_(std::move(folder)), path_(folder_ + "/persistent_properties") {}
+  // While `folder` has no file, that of `former_folder` is read, and left as it is.
+  explicit PersistentFile(std::string folder, const std::string& former_folder = "")
+      : folder_(std::move(folder)),
+        path_(folder_ + kName),
+        former_path_(former_folder.empty() ? "" : former_folder + kName) {}
 
   // What to set, also from the older form of one file for each property. With `new_boot`, each
   // "next_boot.NAME" becomes NAME. Logs what goes wrong, and returns what it could read.
@@ -36,6 +39,8 @@ class PersistentFile {
   const std::string& path() const { return path_; }
 
  private:
+  static constexpr char kName[] = "/persistent_properties";
+
   struct Content {
     Variables properties;
     bool on_disk = false;  // The file holds exactly this.
@@ -49,6 +54,7 @@ class PersistentFile {
 
   std::string folder_;
   std::string path_;
+  std::string former_path_;
   // Takes the place of a file that is lost or damaged while the system runs.
   Variables last_known_;
   // The folder itself may be new.

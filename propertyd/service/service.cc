@@ -18,12 +18,13 @@ void LogFindings(const std::vector<model::Finding>& findings) {
   }
 }
 
-Service::Service(Database& database, Access access, std::string root, size_t max_waiting_clients)
+Service::Service(Database& database, Access access, std::string root, size_t max_waiting_clients,
+                 std::string_view state_folder)
     : database_(database),
       access_(std::move(access)),
       root_(std::move(root)),
       max_waiting_clients_(max_waiting_clients),
-      file_(root_ + "/data/property") {
+      file_(Cat(root_, state_folder, "/property"), root_ + "/data/property") {
   database_.log().ForEach([this](const ChangeLog::Entry& entry) {
     if (entry.request != 0) open_requests_.insert(entry.request);
   });

@@ -34,9 +34,9 @@ class Service final : public RequestHandler {
   // Clients that wait for the disk or the engine each hold a descriptor.
   static constexpr size_t kMaxWaitingClients = 2048;
 
-  // `root` goes before /data.
+  // `root` goes before every path.
   Service(Database& database, Access access, std::string root = "",
-          size_t max_waiting_clients = kMaxWaitingClients);
+          size_t max_waiting_clients = kMaxWaitingClients, std::string_view state_folder = "/data");
 
   // The log has a new entry. `urgent` unless it is a client's plain set.
   std::function<void(bool urgent)> on_change = [](bool) {};

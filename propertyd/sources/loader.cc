@@ -116,6 +116,10 @@ Defaults LoadPartitionFiles(const Defaults& known, const Sources& sources) {
   loader.Load("/odm_dlkm/etc/build.prop");
   loader.LoadPartition("/odm");
   loader.LoadPartition("/product");
+  const auto list = [&](const std::string& folder) {
+    return os::ListDirectory(sources.root + folder).value_or(std::vector<std::string>());
+  };
+  for (const std::string& path : os::DropIns(sources.conventions, ".prop", list)) loader.Load(path);
   loader.Load("/debug_ramdisk/adb_debug.prop");
   return loader.Take();
 }

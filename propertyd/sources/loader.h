@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/os/conventions.h"
 #include "lib/os/status.h"
 #include "lib/props/boot_arguments.h"
 #include "propertyd/sources/defaults.h"
@@ -18,6 +19,7 @@ struct Sources {
   // Whether a value may be set. `vendor` is true for the files of vendor and odm.
   std::function<absl::Status(std::string_view name, std::string_view value, bool vendor)> check;
   std::vector<model::Finding>* findings = nullptr;
+  os::Conventions conventions;
 };
 
 Defaults LoadDefaults(const props::BootArguments& arguments, const Sources& sources);

@@ -39,9 +39,9 @@ absl::Status SetUpLegacy(const std::string& controller, const Hierarchy& root,
 // The owner of the v2 root gets its files too, which lets system_server move processes.
 absl::Status HandOverRoot(const Hierarchy& root, CommandContext& context) {
   if (root.user.empty()) return MakeFolder({.path = root.path, .mode = root.mode}, context);
-  ASSIGN_OR_RETURN(const uid_t user, FindUser(root.user));
-  ASSIGN_OR_RETURN(const gid_t group,
-                   root.group.empty() ? static_cast<gid_t>(-1) : FindGroup(root.group));
+  ASSIGN_OR_RETURN(const uid_t user, context.system->FindUser(root.user));
+  ASSIGN_OR_RETURN(const gid_t group, root.group.empty() ? static_cast<gid_t>(-1)
+                                                         : context.system->FindGroup(root.group));
   ASSIGN_OR_RETURN(std::vector<std::string> names, os::ListDirectory(root.path));
   names.emplace_back(".");
   for (const std::string& name : names) {

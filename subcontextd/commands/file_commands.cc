@@ -67,10 +67,11 @@ absl::Status WriteContent(const std::string& path, std::string_view content,
                                   : SkipIfWithheld(status, context.place);
 }
 
-absl::StatusOr<std::pair<uid_t, gid_t>> FindOwner(const std::string& user,
+absl::StatusOr<std::pair<uid_t, gid_t>> FindOwner(const SystemState& system,
+                                                  const std::string& user,
                                                   const std::string& group) {
-  ASSIGN_OR_RETURN(const uid_t uid, user.empty() ? kUnchanged : FindUser(user));
-  ASSIGN_OR_RETURN(const gid_t gid, group.empty() ? kUnchanged : FindGroup(group));
+  ASSIGN_OR_RETURN(const uid_t uid, user.empty() ? kUnchanged : system.FindUser(user));
+  ASSIGN_OR_RETURN(const gid_t gid, group.empty() ? kUnchanged : system.FindGroup(group));
   return std::pair(uid, gid);
 }
 
@@ -155,7 +156,7 @@ absl::Status Chmod(const Arguments& args, CommandContext& context) {
 
 absl::Status Chown(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const rc::ChownArguments chown, rc::ParseChown(args));
-  ASSIGN_OR_RETURN(const auto owner, FindOwner(chown.user, chown.group));
+  ASSIGN_OR_RETURN(const auto owner, FindOwner(*context.system, chown.user, chown.group));
   RETURN_IF_ERROR(CheckPathAccess(chown.path, PathUse::kEntry, *context.system));
   if (context.place.single_id) return Skipped(reason::kSingleId);
   return ChangeOwner(chown.path, owner, context.place);
@@ -163,7 +164,7 @@ absl::Status Chown(const Arguments& args, CommandContext& context) {
 
 absl::Status MakeFolder(const rc::MkdirArguments& folder, CommandContext& context) {
   const std::string& path = folder.path;
-  ASSIGN_OR_RETURN(const auto owner, FindOwner(folder.user, folder.group));
+  ASSIGN_OR_RETURN(const auto owner, FindOwner(*context.system, folder.user, folder.group));
   RETURN_IF_ERROR(CheckPathAccess(path, PathUse::kEntry, *context.system));
   struct stat info {};
   if (lstat(path.c_str(), &info) != 0) {

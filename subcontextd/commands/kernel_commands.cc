@@ -75,6 +75,7 @@ absl::Status Sysclktz(const Arguments& args, CommandContext& context) {
 }
 
 absl::Status RestrictKernelPointers(const Arguments&, CommandContext& context) {
+  if (!context.system->conventions().hardens_kernel) return absl::OkStatus();
   if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   return SetHighest("/proc/sys/kernel/kptr_restrict", 4, 2);
 }
@@ -98,6 +99,7 @@ absl::Status ProbePerfEventHooks(const Arguments&, CommandContext& context) {
 }
 
 absl::Status RandomizeMappings(const Arguments&, CommandContext& context) {
+  if (!context.system->conventions().hardens_kernel) return absl::OkStatus();
   if (!context.place.own_kernel) return Skipped(reason::kKernelSetting);
   RETURN_IF_ERROR(SetHighest("/proc/sys/vm/mmap_rnd_bits", 33, 14));
   // Only a 64-bit kernel that also runs 32-bit programs has this one.

@@ -316,7 +316,9 @@ absl::StatusOr<LoopDevice> AttachLoop(const std::string& file, bool read_only) {
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
     const int number = ioctl(control.get(), LOOP_CTL_GET_FREE);
     if (number < 0) return ErrnoError("no free loop device");
-    LoopDevice loop{.path = Cat("/dev/block/loop", number)};
+    // The kernel's own /dev has the node at once. ueventd makes Android's.
+    LoopDevice loop{.path = Cat("/dev/loop", number)};
+    if (!os::Exists(loop.path)) loop.path = Cat("/dev/block/loop", number);
     RETURN_IF_ERROR(Failed(AwaitNode(loop.path, kLoopNodeWait)));
     ASSIGN_OR_RETURN(loop.fd, os::Open(loop.path, access));
     if (ioctl(loop.fd.get(), LOOP_SET_FD, backing.get()) != 0) {

@@ -245,7 +245,7 @@ int RunChild(void* argument) {
   // Before anything that may hang, so that no connection of the daemon is held open.
   TakeStandardStreams(child);
   os::CloseAllBut(child.kept_fds, STDERR_FILENO + 1);
-  umask(077);
+  umask(plan.umask);
 
   if (plan.cgroup.valid() && !child.in_cgroup &&
       !WriteOnce(plan.cgroup.get(), "cgroup.procs", "0")) {

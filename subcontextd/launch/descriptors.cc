@@ -41,8 +41,8 @@ int SocketTypeOf(model::SocketType type) {
 absl::StatusOr<os::UniqueFd> MakeServiceSocket(const model::SocketSpec& spec,
                                                const std::string& domain, SystemState& system) {
   ASSIGN_OR_RETURN(const std::string path, ServiceSocketPath(spec.name));
-  ASSIGN_OR_RETURN(const uid_t user, spec.user.empty() ? 0 : FindUser(spec.user));
-  ASSIGN_OR_RETURN(const gid_t group, spec.group.empty() ? 0 : FindGroup(spec.group));
+  ASSIGN_OR_RETURN(const uid_t user, spec.user.empty() ? 0 : system.FindUser(spec.user));
+  ASSIGN_OR_RETURN(const gid_t group, spec.group.empty() ? 0 : system.FindGroup(spec.group));
   const selinux::ScopedLabel socket_label(
       system.has_selinux() && !spec.seclabel.empty() ? spec.seclabel : domain,
       selinux::ScopedLabel::kSockets);

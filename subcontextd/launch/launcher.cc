@@ -72,14 +72,32 @@ absl::Status DescribeSetupError(SetupError failure, const Plan& plan) {
   return ErrnoError(words.failure, subject);
 }
 
+// The groups count only if the script names none.
+void BringAccount(Preparation& launch, Identity& identity) {
+  const auto account = launch.system.ReadUsers().AccountOf(launch.plan.spec.user);
+  if (identity.groups.empty()) {
+    // A number that passwd lacks must not be left in root's group.
+    identity.groups = account ? account->groups : std::vector<gid_t>();
+    identity.groups.insert(identity.groups.begin(), account ? account->group : identity.user);
+  }
+  if (!account) return;
+  launch.SetVariable("HOME", account->home);
+  launch.SetVariable("USER", account->name);
+  launch.SetVariable("LOGNAME", account->name);
+  launch.SetVariable("SHELL", account->shell.empty() ? "/bin/sh" : account->shell);
+}
+
 absl::Status PlanIdentity(Preparation& launch) {
   const model::ProcessSpec& spec = launch.plan.spec;
   Identity identity;
   if (!spec.user.empty()) {
-    ASSIGN_OR_RETURN(identity.user, FindUser(spec.user));
+    ASSIGN_OR_RETURN(identity.user, launch.system.FindUser(spec.user));
   }
   for (const std::string& name : spec.groups) {
-    ASSIGN_OR_RETURN(identity.groups.emplace_back(), FindGroup(name));
+    ASSIGN_OR_RETURN(identity.groups.emplace_back(), launch.system.FindGroup(name));
+  }
+  if (!spec.user.empty() && launch.system.conventions().user_brings_account) {
+    BringAccount(launch, identity);
   }
   if (!identity.groups.empty()) {
     identity.group = identity.groups.front();
@@ -227,6 +245,7 @@ absl::Status Launcher::Prepare(Preparation& launch, const model::Launch& request
   RETURN_IF_ERROR(Failed(PlanNetNamespace(plan)));
   RETURN_IF_ERROR(PlanStandardStreams(launch, request.output));
 
+  plan.umask = system_.conventions().umask;
   plan.environment.reserve(spec.environment.size());
   for (const model::Variable& variable : spec.environment) {
     launch.SetVariable(variable.name, variable.value);

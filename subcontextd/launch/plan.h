@@ -68,6 +68,7 @@ struct Plan {
   const model::ProcessSpec& spec;
 
   std::vector<std::string> environment;
+  mode_t umask = 077;
   int input = -1;
   int output = -1;
   bool on_console = false;

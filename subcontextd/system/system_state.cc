@@ -1,22 +1,23 @@
 #include "subcontextd/system/system_state.h"
 
 #include "lib/os/log.h"
-#include "lib/os/users.h"
 
 namespace splinit::subcontextd {
 
-absl::StatusOr<uid_t> FindUser(std::string_view name) {
+// Android's own ids need no file.
+absl::StatusOr<uid_t> SystemState::FindUser(std::string_view name) const {
   auto id = os::UserDatabase().User(name);
-  return id.ok() ? id : os::UserDatabase::Load().User(name);
+  return id.ok() && conventions_.android_ids ? id : ReadUsers().User(name);
 }
 
-absl::StatusOr<gid_t> FindGroup(std::string_view name) {
+absl::StatusOr<gid_t> SystemState::FindGroup(std::string_view name) const {
   auto id = os::UserDatabase().Group(name);
-  return id.ok() ? id : os::UserDatabase::Load().Group(name);
+  return id.ok() && conventions_.android_ids ? id : ReadUsers().Group(name);
 }
 
-SystemState::SystemState(os::Place place, std::atomic<bool>& charting)
+SystemState::SystemState(os::Place place, os::Conventions conventions, std::atomic<bool>& charting)
     : place_(place),
+      conventions_(std::move(conventions)),
       has_selinux_(place.own_kernel && selinux::IsEnabled()),
       properties_([this](std::string_view name) {
         // The reader may not be shared until it has found the properties.

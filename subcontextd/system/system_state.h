@@ -5,6 +5,7 @@
 #include <memory>
 #include <mutex>
 
+#include "lib/os/users.h"
 #include "lib/props/reader.h"
 #include "lib/selinux/file_contexts.h"
 #include "subcontextd/cgroups/cgroups.h"
@@ -13,19 +14,21 @@
 
 namespace splinit::subcontextd {
 
-// Numbers, Android's names, or else those in the passwd and group files as they are now.
-absl::StatusOr<uid_t> FindUser(std::string_view name);
-absl::StatusOr<gid_t> FindGroup(std::string_view name);
-
 class SystemState {
  public:
-  SystemState(os::Place place, std::atomic<bool>& charting);
+  SystemState(os::Place place, os::Conventions conventions, std::atomic<bool>& charting);
 
   os::Place place() const { return place_; }
+  const os::Conventions& conventions() const { return conventions_; }
   bool has_selinux() const { return has_selinux_; }
   const text::PropertyLookup& properties() const { return properties_; }
   Cgroups& cgroups() { return cgroups_; }
   Bootchart& bootchart() { return bootchart_; }
+
+  // By the passwd and group files as they are now.
+  os::UserDatabase ReadUsers() const { return os::UserDatabase::Load("", conventions_); }
+  absl::StatusOr<uid_t> FindUser(std::string_view name) const;
+  absl::StatusOr<gid_t> FindGroup(std::string_view name) const;
 
   selinux::FileContexts file_contexts();
   // The label for a new file, or the empty string. `type` is S_IFDIR or its like.
@@ -37,6 +40,7 @@ class SystemState {
 
  private:
   const os::Place place_;
+  const os::Conventions conventions_;
   const bool has_selinux_;
   props::Reader reader_;
   const text::PropertyLookup properties_;

@@ -36,6 +36,15 @@ constexpr Applet kApplets[] = {
      "Stops services; without a name, Android's framework.\n\nExample: stop httpd\n"},
     {"reboot", Reboot, "[-p] [TARGET]",
      "Shuts down in order and reboots, or with -p powers off.\n\nExample: reboot recovery\n"},
+    {"poweroff", PowerOff, "", "Shuts down in order and powers off.\n\nExample: poweroff\n"},
+    {"halt", Halt, "[-p]",
+     "Shuts down in order and halts, or with -p powers off.\n\nExample: halt -p\n"},
+    {"shutdown", Shutdown, "[-h | -P | -H | -r] now | +MINUTES",
+     "Waits, shuts down in order and powers off; with -H halts, with -r reboots.\n"
+     "Ending this program cancels the wait.\n\nExample: shutdown -r +5\n"},
+    {"initctl", Initctl, "FIFO",
+     "Serves the FIFO through which the poweroff, halt and reboot of systemd and of\n"
+     "sysvinit reach another init.\n\nExample: toolbox initctl /run/initctl\n"},
     {"getfilecon", GetFileCon, "FILE...",
      "Prints the SELinux label of each file.\n\nExample: getfilecon /dev/null\n"},
     {"chcon", Chcon, "CONTEXT FILE...",

@@ -257,6 +257,13 @@ class Permissions : public testing::Test {
       findings_);
 };
 
+TEST_F(Permissions, InALinuxRootTheFirstUserIsNobodySpecial) {
+  const Access access(std::vector<Grant>(), os::Conventions::Linux());
+  EXPECT_TRUE(May(access, 0, 0, "sys.powerctl"));
+  EXPECT_FALSE(May(access, 1000, 1000, "sys.powerctl"));
+  EXPECT_FALSE(May(access, 1000, 1000, "ctl.stop", "sshd"));
+}
+
 TEST_F(Permissions, WithoutSelinuxOnlyRootSystemAndGrantsSet) {
   const Access access(
       ParseGrants("cam. user camera radio\nnet.dns group inet # note\n* user 5000\n"

@@ -40,6 +40,22 @@ class LoaderTest : public testing::Test {
   std::map<std::string, std::string> properties_;
 };
 
+TEST_F(LoaderTest, ADropInOfEtcReplacesThatOfTheSameName) {
+  for (const char* path : {"usr/lib/splinit/a.rc", "usr/lib/splinit/setup", "etc/splinit/b.rc",
+                           "etc/splinit/c.rc", "etc/splinit/c.rc.dpkg-old", "elsewhere.rc"}) {
+    Add(path);
+  }
+  Add("usr/lib/splinit/c.rc", "service masked /x\n");
+  Link("/elsewhere.rc", "etc/splinit/d.rc");
+  LoadContext context = Context();
+  context.conventions = os::Conventions::Linux();
+  const model::Scripts scripts = LoadBootScripts(context);
+  EXPECT_THAT(scripts.files, ElementsAre("/usr/lib/splinit/a.rc", "/etc/splinit/b.rc",
+                                         "/etc/splinit/c.rc", "/etc/splinit/d.rc"));
+  EXPECT_THAT(scripts.services, IsEmpty());
+  EXPECT_THAT(scripts.findings, IsEmpty());
+}
+
 TEST_F(LoaderTest, LoadsInAndroidsOrder) {
   Add("system/etc/init/hw/init.rc", "import /x.${hw}.rc\nimport /more/\non boot\n start a\n");
   Add("x.board.rc", "import deep.rc\n");

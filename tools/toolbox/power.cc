@@ -1,0 +1,89 @@
+// The commands that end a Linux system.
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/props/client.h"
+#include "lib/props/validate.h"
+#include "lib/text/numbers.h"
+#include "tools/toolbox/applets.h"
+
+namespace splinit::toolbox {
+namespace {
+
+constexpr char kPowerOff[] = "shutdown,shell";
+constexpr char kHalt[] = "shutdown,halt";
+constexpr char kReboot[] = "reboot";
+
+int AskToEnd(std::string_view command) {
+  const absl::Status asked = props::Set(props::kPowerControl, command);
+  if (!asked.ok()) os::LogError(asked.message());
+  return asked.ok() ? 0 : 1;
+}
+
+// sysvinit's struct init_request.
+struct InitRequest {
+  static constexpr int kMagic = 0x03091969;
+  static constexpr int kChangeRunLevel = 1;
+
+  int magic;
+  int command;
+  int run_level;
+  char rest[372];
+};
+
+}  // namespace
+
+int PowerOff(Arguments arguments) { return arguments.empty() ? AskToEnd(kPowerOff) : kWrongCall; }
+
+int Halt(Arguments arguments) {
+  if (arguments.empty()) return AskToEnd(kHalt);
+  return arguments[0] == "-p" ? PowerOff(arguments.subspan(1)) : kWrongCall;
+}
+
+int Shutdown(Arguments arguments) {
+  const char* command = kPowerOff;
+  for (; !arguments.empty() && arguments[0].starts_with('-'); arguments = arguments.subspan(1)) {
+    if (arguments[0].find_first_not_of("hPHr", 1) != std::string_view::npos) return kWrongCall;
+    for (const char flag : arguments[0]) {
+      if (flag == 'P' || flag == 'H' || flag == 'r') {
+        command = flag == 'r' ? kReboot : flag == 'H' ? kHalt : kPowerOff;
+      }
+    }
+  }
+  if (arguments.size() != 1) return kWrongCall;
+  std::string_view time = arguments[0] == "now" ? "0" : arguments[0];
+  if (time.starts_with('+')) time.remove_prefix(1);
+  const auto minutes = text::ParseInteger(time, 0, 1'000'000);
+  if (!minutes.ok()) return kWrongCall;
+  for (auto left = static_cast<unsigned>(*minutes * 60); left > 0;) left = sleep(left);
+  return AskToEnd(command);
+}
+
+int Initctl(Arguments arguments) {
+  if (arguments.size() != 1) return kWrongCall;
+  const std::string path(arguments[0]);
+  unlink(path.c_str());
+  // Being a writer too, this never meets the end of the FIFO.
+  const auto fifo =
+      mkfifo(path.c_str(), 0600) == 0 ? os::Open(path, O_RDWR) : ErrnoError("cannot make ", path);
+  if (!fifo.ok()) {
+    os::LogError(fifo.status().message());
+    return 1;
+  }
+  for (InitRequest request{}; read(fifo->get(), &request, sizeof request) > 0; request = {}) {
+    if (request.magic != InitRequest::kMagic || request.command != InitRequest::kChangeRunLevel) {
+      continue;
+    }
+    if (request.run_level == '0' || request.run_level == '6') {
+      AskToEnd(request.run_level == '0' ? kPowerOff : kReboot);
+    } else {
+      os::LogWarning("only the run levels 0 and 6 exist here");
+    }
+  }
+  return 1;
+}
+
+}  // namespace splinit::toolbox
