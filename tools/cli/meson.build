@@ -10,10 +10,11 @@ build_facts.set_quoted('SPLINIT_PROGRAMS_FROM_BINDIR',
 configure_file(output: 'build_facts.h', configuration: build_facts)
 
 # What every command shares: the command line, and output as text or JSON.
-frame_needs = [client_dep, json_dep, rc_dep, text_dep, dependency('CLI11')]
+frame_needs = [client_dep, json_dep, props_dep, rc_dep, text_dep, dependency('CLI11')]
 frame_dep = declare_dependency(
   link_with: static_library('frame',
-    'command_line.cc', 'event_loop.cc', 'future_path.cc', 'help.cc', 'json.cc', 'text.cc',
+    'command_line.cc', 'event_loop.cc', 'future_path.cc', 'help.cc', 'json.cc',
+    'option_values.cc', 'text.cc',
     dependencies: frame_needs),
   dependencies: frame_needs)
 

@@ -1,4 +1,4 @@
-boot_needs = [frame_dep, system_dep]
+boot_needs = [frame_dep, system_dep, unpack_dep]
 boot_dep = declare_dependency(
   link_with: static_library('boot',
     'follower.cc',

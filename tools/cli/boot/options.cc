@@ -1,14 +1,11 @@
 #include "tools/cli/boot/options.h"
 
-#include <climits>
-#include <cstdlib>
+#include <algorithm>
 
-#include "absl/strings/numbers.h"
 #include "lib/os/files.h"
-#include "lib/os/root.h"
-#include "lib/props/validate.h"
-#include "lib/text/hints.h"
-#include "tools/cli/system/layout.h"
+#include "tools/cli/option_values.h"
+#include "tools/cli/system/describe.h"
+#include "tools/cli/unpack/unpack.h"
 
 namespace splinit::cli {
 namespace {
@@ -29,7 +26,7 @@ absl::Status CheckTracePath(const std::string& path) {
 
 void AddBootOptions(Command& command, BootArguments& arguments) {
   const std::vector<Option> options = {
-      {"TREE", "", "A folder laid out as a device is. It is never modified", &arguments.tree, true},
+      {"TREE", "", kTreeHelp, &arguments.tree, true},
       {"--prop", "NAME=VALUE", "Set a property before any file is loaded; repeatable",
        &arguments.properties},
       {"--cmdline", "WORD",
@@ -53,31 +50,8 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
        &arguments.trace},
   };
   command.options.insert(command.options.end(), options.begin(), options.end());
+  AddSystemOptions(command, arguments.system);
   command.rest = &arguments.command;
-}
-
-absl::StatusOr<model::Variable> ParseAssignment(std::string_view option, const std::string& text) {
-  const size_t equals = text.find('=');
-  if (equals == 0 || equals == std::string::npos) {
-    return Invalid(option, " takes NAME=VALUE, not '", text, "'");
-  }
-  model::Variable property{.name = text.substr(0, equals), .value = text.substr(equals + 1)};
-  absl::Status status = props::CheckName(property.name);
-  if (status.ok()) status = props::CheckValue(property.name, property.value);
-  if (status.ok() && props::IsMessage(property.name)) {
-    status = Invalid("it is a request to init, and holds no value");
-  }
-  if (!status.ok())
-    return Invalid(option, " ", splinit::text::Quoted(property.name), ": ", status.message());
-  return property;
-}
-
-absl::StatusOr<os::Nanos> ParseSeconds(std::string_view option, const std::string& text) {
-  double seconds = 0;
-  if (!absl::SimpleAtod(text, &seconds) || !(seconds > 0 && seconds < 1e9)) {
-    return Invalid(option, " takes a number of seconds above 0, not '", text, "'");
-  }
-  return std::max<os::Nanos>(1, static_cast<os::Nanos>(seconds * os::kSecond));
 }
 
 absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
@@ -100,26 +74,28 @@ absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
     ASSIGN_OR_RETURN(options.timeout, ParseSeconds("--timeout", arguments.timeout));
   }
   if (!options.trace.empty()) RETURN_IF_ERROR(CheckTracePath(options.trace));
-  char tree[PATH_MAX];
-  if (realpath(arguments.tree.c_str(), tree) == nullptr) return ErrnoError("TREE ", arguments.tree);
-  options.tree = tree;
-  if (!os::IsDirectory(options.tree)) {
-    return Invalid(arguments.tree, " is not a folder; put it into one as init.rc, and boot that");
-  }
-  if (access(tree, R_OK | X_OK) != 0) return ErrnoError("cannot read TREE ", arguments.tree);
+  ASSIGN_OR_RETURN(options.system, ParseSystemOptions(arguments.tree, arguments.system));
+  options.tree = options.system.tree;
   if (options.tree == "/") return Invalid("TREE cannot be the host's root folder");
   return options;
 }
 
-absl::Status RequireScripts(const BootOptions& options) {
-  for (const std::string& word : InitArguments(options)) {
-    if (word.find("boot.init_rc=") != std::string::npos) return absl::OkStatus();
+absl::StatusOr<System> DescribeBootedSystem(const BootOptions& options) {
+  SystemOptions description = options.system;
+  description.init_arguments = InitArguments(options);
+  description.except = options.data;
+  description.unpacker = unpack::kHostUnpacker;
+  const bool names_a_script = std::ranges::any_of(description.init_arguments, [](const auto& word) {
+    return word.find("boot.init_rc=") != std::string::npos;
+  });
+  // Asked first, because a folder given by mistake takes long to read.
+  if (os::IsDirectory(options.tree) && !names_a_script && description.partitions.empty() &&
+      !IsSystem(options.tree)) {
+    return Invalid(options.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
   }
-  const auto tree = os::Open(options.tree, O_PATH);
-  for (const char* path : kSignsOfATree) {
-    if (tree.ok() && os::StatInRoot(tree->get(), path).ok()) return absl::OkStatus();
-  }
-  return Invalid(options.tree, " has no rc file; add system/etc/init/hw/init.rc or init.rc");
+  ASSIGN_OR_RETURN(System system, DescribeSystem(description));
+  system.PrintDecisions();
+  return system;
 }
 
 std::vector<std::string> InitArguments(const BootOptions& options) {

@@ -8,11 +8,13 @@
 #include "lib/os/clock.h"
 #include "protocol/common.model.h"
 #include "tools/cli/command.h"
+#include "tools/cli/system/options.h"
 
 namespace splinit::cli {
 
 struct BootOptions {
   std::string tree;  // Absolute, without symbolic links.
+  SystemOptions system;
   std::vector<model::Variable> properties;
   std::vector<std::string> cmdline;  // Further words for init's arguments or the kernel's.
   std::string data;
@@ -27,6 +29,7 @@ struct BootOptions {
 // The same, as typed.
 struct BootArguments {
   std::string tree;
+  SystemArguments system;
   std::vector<std::string> properties;
   std::vector<std::string> cmdline;
   std::string data;
@@ -44,14 +47,10 @@ void AddBootOptions(Command& command, BootArguments& arguments);
 // An error is a wrong call.
 absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments);
 
-// To be asked before the tree is read, which takes long for a folder given by mistake.
-absl::Status RequireScripts(const BootOptions& options);
+// Also prints what was decided. An InvalidArgument error is a wrong call.
+absl::StatusOr<System> DescribeBootedSystem(const BootOptions& options);
 
 // "splinit.prop.NAME=VALUE" for each property, then the words of `cmdline`.
 std::vector<std::string> InitArguments(const BootOptions& options);
-
-// `option` names the place in an error. An assignment is one that a property could hold.
-absl::StatusOr<model::Variable> ParseAssignment(std::string_view option, const std::string& text);
-absl::StatusOr<os::Nanos> ParseSeconds(std::string_view option, const std::string& text);
 
 }  // namespace splinit::cli

@@ -5,9 +5,9 @@
 #include <nlohmann/json.hpp>
 
 #include "lib/text/lines.h"
-#include "tools/cli/boot/options.h"
 #include "tools/cli/check/check.h"
 #include "tools/cli/json.h"
+#include "tools/cli/option_values.h"
 #include "tools/cli/text.h"
 
 namespace splinit::cli {

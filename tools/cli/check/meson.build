@@ -1,4 +1,4 @@
-check_needs = [boot_dep, selinux_dep]
+check_needs = [system_dep, selinux_dep]
 check_dep = declare_dependency(
   link_with: static_library('check',
     'check.cc',

@@ -3,9 +3,9 @@
 #include <sys/stat.h>
 
 #include "lib/os/files.h"
-#include "tools/cli/boot/options.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/control/remote.h"
+#include "tools/cli/option_values.h"
 
 namespace splinit::cli {
 namespace {

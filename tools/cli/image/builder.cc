@@ -143,7 +143,8 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
                        .data_source = seeds_data ? os::Dirname(recipe.data_disk) : ""}));
   RETURN_IF_ERROR(WriteDisks(built.partitions, recipe, out));
 
-  std::vector<std::string> words = {"androidboot.fstab_suffix=" + suffix};
+  std::vector<std::string> words = recipe.boot_arguments;
+  words.push_back("androidboot.fstab_suffix=" + suffix);
   if (plan.has_slots()) words.push_back("androidboot.slot_suffix=" + recipe.slots.front());
   words.insert(words.end(), built.boot_arguments.begin(), built.boot_arguments.end());
   RETURN_IF_ERROR(os::WriteFile(out + kRamdiskFile, ramdisk.Encode(), 0644));

@@ -30,7 +30,8 @@ void AddImageOptions(Command& command, ImageArguments& arguments);
 
 struct ImageRecipe {
   ImageArguments arguments;
-  std::optional<Kernel> kernel;  // Without one, there are no modules.
+  std::optional<Kernel> kernel;             // Without one, there are no modules.
+  std::vector<std::string> boot_arguments;  // Words for the kernel that the system needs.
   std::vector<std::string> slots = {"_a", "_b"};
   // If set, userdata is not on the disk but on one of its own at this path. Unless that exists, it
   // is made, with a copy of the files beside it.

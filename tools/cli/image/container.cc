@@ -1,5 +1,7 @@
 #include "tools/cli/image/container.h"
 
+#include <nlohmann/json.hpp>
+
 #include "absl/strings/substitute.h"
 #include "lib/os/files.h"
 
@@ -16,7 +18,7 @@ constexpr char kContainerConfig[] = R"({
   "hostname": "localhost",
   "root": {"path": "rootfs", "readonly": true},
   "process": {
-    "args": ["/init"],
+    "args": $4,
     "env": ["PATH=/system/bin"],
     "cwd": "/",
     "user": {"uid": 0, "gid": 0},
@@ -53,17 +55,20 @@ constexpr char kContainerCapabilities[] =
 
 }  // namespace
 
-absl::Status WriteContainerBundle(const Layout& layout, const std::string& out) {
+absl::Status WriteContainerBundle(const System& system, const std::string& out) {
   const std::string root = out + "/rootfs";
   if (os::Exists(root)) return Invalid(root, " exists; remove it, or choose another OUT");
   RETURN_IF_ERROR(os::MakeDirectories(root));
-  RETURN_IF_ERROR(layout.WriteTo(root));
+  RETURN_IF_ERROR(system.layout.WriteTo(root));
+  nlohmann::json arguments = system.boot_arguments;
+  arguments.insert(arguments.begin(), "/init");
   const bool as_root = geteuid() == 0;
-  return os::WriteFile(out + "/config.json",
-                       absl::Substitute(kContainerConfig, as_root ? kFirstContainerId : geteuid(),
-                                        as_root ? kFirstContainerId : getegid(),
-                                        as_root ? kContainerIds : 1, kContainerCapabilities),
-                       0644);
+  return os::WriteFile(
+      out + "/config.json",
+      absl::Substitute(kContainerConfig, as_root ? kFirstContainerId : geteuid(),
+                       as_root ? kFirstContainerId : getegid(), as_root ? kContainerIds : 1,
+                       kContainerCapabilities, arguments.dump()),
+      0644);
 }
 
 }  // namespace splinit::cli

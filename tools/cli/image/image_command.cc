@@ -16,29 +16,29 @@ namespace {
 
 struct ImageCall {
   std::string tree;
+  SystemArguments system;
   std::string out;
   bool container = false;
   ImageArguments image;
 };
 
 absl::Status MakeImage(const ImageCall& call) {
-  const auto options = ParseBootOptions({.tree = call.tree});
+  const auto options = ParseBootOptions({.tree = call.tree, .system = call.system});
   if (!options.ok()) return Invalid(options.status().message());
   ASSIGN_OR_RETURN(const std::string out, FuturePath(call.out));
   if (os::IsWithin(out, options->tree)) {
     return Invalid("OUT lies inside TREE, which is never modified; choose another folder");
   }
-  RETURN_IF_ERROR(RequireScripts(*options));
-  ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options->tree));
+  ASSIGN_OR_RETURN(System system, DescribeBootedSystem(*options));
   umask(022);
   RETURN_IF_ERROR(os::MakeDirectories(out));
   if (call.container) {
-    RETURN_IF_ERROR(WriteContainerBundle(layout, out));
+    RETURN_IF_ERROR(WriteContainerBundle(system, out));
     os::LogInfo("wrote the bundle; run it with: crun run --bundle ", call.out, " NAME");
     return absl::OkStatus();
   }
 
-  ImageRecipe recipe{.arguments = call.image};
+  ImageRecipe recipe{.arguments = call.image, .boot_arguments = system.boot_arguments};
   if (call.image.kernel != "none") {
     auto kernel = Kernel::Find(call.image.kernel);
     if (!kernel.ok())
@@ -49,7 +49,7 @@ absl::Status MakeImage(const ImageCall& call) {
   }
   os::LogInfo("building the images",
               recipe.kernel ? ", with the modules of Linux " + recipe.kernel->release : "");
-  RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, out));
+  RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, out));
   os::LogInfo("wrote ramdisk.img, disk.img and cmdline; try them with: splinit vm ", call.out);
   return absl::OkStatus();
 }
@@ -72,8 +72,7 @@ Command ImageCommand() {
           "a kernel that needs no modules, say --kernel none.",
       .examples = {"splinit image my-tree out --kernel my-kernel --module sdhci-pci --key key.pem",
                    "splinit image my-tree bundle --container"},
-      .options = {{"TREE", "", "A folder laid out as a device is. It is never modified",
-                   &call->tree, true},
+      .options = {{"TREE", "", kTreeHelp, &call->tree, true},
                   {"OUT", "", "The folder to write", &call->out, true},
                   {"--container", "", "Write an OCI bundle for crun or runc instead",
                    &call->container}},
@@ -83,6 +82,7 @@ Command ImageCommand() {
                    ? 0
                    : Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
       }};
+  AddSystemOptions(command, call->system);
   AddImageOptions(command, call->image);
   return command;
 }

@@ -34,6 +34,9 @@ class SandboxedBoot {
 
   int Run() {
     if (const absl::Status status = Prepare(); !status.ok()) return Fail(status, kExitUsage);
+    if (const absl::Status status = Plan(); !status.ok()) {
+      return Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
+    }
     if (const absl::Status status = Start(); !status.ok()) return Fail(status, kExitInternal);
     BootFollower follower(options_, std::move(stand_ins_), loop_,
                           client::SocketConnector(control_path_),
@@ -59,7 +62,6 @@ class SandboxedBoot {
  private:
   // What fails here is the caller's mistake.
   absl::Status Prepare() {
-    RETURN_IF_ERROR(RequireScripts(options_));
     if (!options_.data.empty()) {
       ASSIGN_OR_RETURN(options_.data, ChooseDataFolder(options_.data, options_.tree));
     }
@@ -70,16 +72,24 @@ class SandboxedBoot {
     return absl::OkStatus();
   }
 
+  // An InvalidArgument error is the caller's mistake.
+  absl::Status Plan() {
+    ASSIGN_OR_RETURN(system_, DescribeBootedSystem(options_));
+    for (const auto* words : {&system_.boot_arguments, &system_.board_arguments}) {
+      options_.cmdline.insert(options_.cmdline.begin(), words->begin(), words->end());
+    }
+    ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, system_.layout));
+    return absl::OkStatus();
+  }
+
   absl::Status Start() {
-    ASSIGN_OR_RETURN(layout_, Layout::Plan(options_.tree, options_.data));
-    ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, layout_));
     ASSIGN_OR_RETURN(ids_, AcquireIds());
     if (!ids_.single_id_reason.empty()) {
       os::LogWarning("the sandbox has a single id, so `user` and `group` cannot apply: ",
                      ids_.single_id_reason);
     }
     if (!options_.data.empty()) RETURN_IF_ERROR(AdoptDataFolder(options_.data, ids_));
-    ASSIGN_OR_RETURN(root_, BuildRoot(layout_, options_.data, ids_));
+    ASSIGN_OR_RETURN(root_, BuildRoot(system_.layout, options_.data, ids_));
     if (!listener_.valid()) {
       control_path_ = root_.private_folder + "/control";
       ASSIGN_OR_RETURN(listener_, os::ListenSocket(control_path_, 0600));
@@ -188,7 +198,7 @@ class SandboxedBoot {
 
   BootOptions options_;
   EventLoop loop_;
-  Layout layout_;
+  System system_;
   StandIns stand_ins_;
   OfferedSocket offered_socket_;
   os::UniqueFd listener_;

@@ -61,7 +61,7 @@ class RootBuilder {
       std::erase_if(bound_folders, [&path = path](const auto& old) { return path >= old + "0"; });
       bool is_bound = path == "/";
       for (const std::string& bound : bound_folders) is_bound |= os::IsBelow(path, bound);
-      if (is_bound) continue;
+      if (is_bound || entry.kind == LayoutEntry::Kind::kLeftOut) continue;
 
       const bool is_folder = entry.kind == LayoutEntry::Kind::kFolder;
       if (path == "/data" && !data.empty()) {

@@ -29,6 +29,7 @@ LayoutEntry FileEntry(std::string source, const struct stat& info) {
           .mode = mode,
           .source = std::move(source),
           .size = info.st_size,
+          .host_mode = info.st_mode & 07777,
           .usable_in_place = (info.st_mode & 07577) == (mode & 0577)};
 }
 
@@ -43,39 +44,49 @@ absl::Status CopyContent(const std::string& source, int destination) {
 
 }  // namespace
 
-absl::StatusOr<Layout> Layout::Plan(const std::string& tree, const std::string& except) {
-  Layout layout;
-  RETURN_IF_ERROR(layout.Fill(tree, except));
-  return layout;
+absl::StatusOr<LayoutEntry> EntryOfHostFile(const std::string& source) {
+  struct stat info {};
+  if (stat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
+  return FileEntry(source, info);
 }
 
 absl::StatusOr<Layout> Layout::Outline(const std::string& tree) {
   Layout layout;
-  layout.is_outline_ = true;
-  RETURN_IF_ERROR(layout.Fill(tree, ""));
+  RETURN_IF_ERROR(layout.Graft(tree, "/"));
+  RETURN_IF_ERROR(layout.Complete(true));
   return layout;
 }
 
-absl::Status Layout::Fill(const std::string& tree, const std::string& except) {
-  entries_["/"] = {};
-  RETURN_IF_ERROR(Scan(tree, "", except));
+absl::Status Layout::Graft(const std::string& folder, const std::string& path,
+                           const std::set<std::string>& except) {
+  if (path == "/") return Scan(folder, "", except);
+  Replace(path, {.source = folder});
+  return Scan(folder, path, except);
+}
+
+absl::Status Layout::Complete(bool outline) {
+  is_outline_ = outline;
   AddSkeleton();
   RETURN_IF_ERROR(AddPrograms());
   return AddBusyBox();
 }
 
-absl::Status Layout::Scan(const std::string& tree, const std::string& folder,
-                          const std::string& except) {
-  ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory(tree + folder));
+absl::Status Layout::Scan(const std::string& host_folder, const std::string& folder,
+                          const std::set<std::string>& except) {
+  ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory(host_folder));
   for (const std::string& name : names) {
     const std::string path = Cat(folder, "/", name);
     if (path == "/.git" || path == "/dev" || path == "/proc" || path == "/sys") continue;
-    const std::string source = tree + path;
+    const std::string source = Cat(host_folder, "/", name);
     struct stat info {};
-    if (lstat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
-    if (S_ISDIR(info.st_mode) && source != except) {
-      entries_[path] = {.source = source, .usable_in_place = (info.st_mode & 07577) == 0555};
-      RETURN_IF_ERROR(Scan(tree, path, except));
+    if (!except.contains(source) && lstat(source.c_str(), &info) != 0) {
+      return ErrnoError("cannot examine ", source);
+    }
+    if (S_ISDIR(info.st_mode)) {
+      entries_[path] = {.source = source,
+                        .host_mode = info.st_mode & 07777,
+                        .usable_in_place = (info.st_mode & 07577) == 0555};
+      RETURN_IF_ERROR(Scan(source, path, except));
     } else if (S_ISREG(info.st_mode)) {
       entries_[path] = FileEntry(source, info);
     } else if (S_ISLNK(info.st_mode)) {
@@ -141,6 +152,43 @@ const LayoutEntry* Layout::Find(std::string_view path) const {
   return entry == entries_.end() ? nullptr : &entry->second;
 }
 
+bool Layout::IsFolder(std::string_view path) const {
+  const LayoutEntry* entry = Find(path);
+  return entry != nullptr && entry->kind == Kind::kFolder;
+}
+
+Layout::Span Layout::Below(const std::string& folder) const {
+  if (folder == "/") return {std::next(entries_.begin()), entries_.end()};
+  // '0' follows '/'.
+  return {entries_.lower_bound(folder + "/"), entries_.lower_bound(folder + "0")};
+}
+
+std::vector<std::string> Layout::List(std::string_view folder) const {
+  const std::string resolved = Resolve(folder);
+  std::vector<std::string> names;
+  if (resolved.empty()) return names;
+  const size_t start = resolved == "/" ? 1 : resolved.size() + 1;
+  const Span span = Below(resolved);
+  for (auto entry = span.first; entry != span.last;) {
+    const size_t slash = entry->first.find('/', start);
+    if (slash == std::string::npos) {
+      names.push_back((entry++)->first.substr(start));
+    } else {
+      entry = Below(entry->first.substr(0, slash)).last;
+    }
+  }
+  return names;
+}
+
+absl::StatusOr<std::string> Layout::Read(std::string_view path) const {
+  const LayoutEntry* entry = Find(path);
+  if (entry == nullptr) return absl::NotFoundError(Cat(path, " does not exist"));
+  if (entry->kind == Kind::kLeftOut) return absl::NotFoundError(Cat("the dump leaves out ", path));
+  if (entry->kind == Kind::kText) return entry->source;
+  if (entry->kind != Kind::kFile) return Invalid(path, " is not a regular file");
+  return os::ReadFile(entry->source);
+}
+
 bool Layout::Add(std::string_view path, LayoutEntry entry) {
   // A link that dangles gets its target.
   const std::string resolved = Resolve(path);
@@ -150,7 +198,7 @@ bool Layout::Add(std::string_view path, LayoutEntry entry) {
   if (parent == entries_.end() ? !Add(folder, {}) : parent->second.kind != Kind::kFolder) {
     return false;
   }
-  entries_[folder].usable_in_place = false;
+  if (entry.kind != Kind::kLeftOut) entries_[folder].usable_in_place = false;
   entries_[resolved] = std::move(entry);
   return true;
 }
@@ -166,19 +214,34 @@ bool Layout::AddText(std::string_view path, std::string content) {
 }
 
 absl::Status Layout::AddHostFile(std::string_view path, const std::string& source) {
-  struct stat info {};
-  if (stat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);
-  if (!Add(path, FileEntry(source, info))) {
+  ASSIGN_OR_RETURN(LayoutEntry entry, EntryOfHostFile(source));
+  if (!Add(path, std::move(entry))) {
     return Invalid("cannot lay ", path, " into the tree: a file or a loop of links is in the way");
   }
   return absl::OkStatus();
 }
 
-void Layout::MakeEmptyFolder(const std::string& path) {
-  // '0' follows '/'.
-  entries_.erase(entries_.lower_bound(path + "/"), entries_.lower_bound(path + "0"));
-  entries_[path] = {};
+void Layout::Remove(const std::string& path) {
+  const Span content = Below(path);
+  entries_.erase(content.first, content.last);
+  if (entries_.erase(path) > 0) entries_[os::Dirname(path)].usable_in_place = false;
 }
+
+void Layout::Replace(const std::string& path, LayoutEntry entry) {
+  Remove(path);
+  Add(path, std::move(entry));
+}
+
+void Layout::Mirror(const std::string& from, const std::string& to) {
+  if (!Add(to, entries_.at(from))) return;
+  const std::string place = Resolve(to);
+  const Span content = Below(from);
+  for (auto& [path, entry] : Entries(content.first, content.last)) {
+    entries_[place + path.substr(from.size())] = std::move(entry);
+  }
+}
+
+void Layout::MakeEmptyFolder(const std::string& path) { Replace(path, {}); }
 
 absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry) {
   const char* relative = path.c_str() + 1;
@@ -192,6 +255,8 @@ absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& en
       break;
     case Kind::kFifo:
       result = mkfifoat(root, relative, entry.mode);
+      break;
+    case Kind::kLeftOut:
       break;
     case Kind::kFile:
     case Kind::kText: {

@@ -7,8 +7,10 @@
 #include <sys/types.h>
 
 #include <map>
+#include <set>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "lib/os/status.h"
 
@@ -20,11 +22,13 @@ inline constexpr const char* kSignsOfATree[] = {
     "/vendor/etc/init", "/odm/etc/init",    "/product/etc/init"};
 
 struct LayoutEntry {
-  enum class Kind { kFolder, kFile, kText, kLink, kFifo };
+  // kLeftOut is a file that the device has and the dump lacks. Nothing is written for it.
+  enum class Kind { kFolder, kFile, kText, kLink, kFifo, kLeftOut };
   Kind kind = Kind::kFolder;
   mode_t mode = 0755;
   std::string source;  // The host's path of a folder or file, a text's content, a link's target.
   off_t size = 0;
+  mode_t host_mode = 0;
   bool usable_in_place = false;  // The host's file already has a mode that serves.
 };
 
@@ -32,16 +36,32 @@ class Layout {
  public:
   // By absolute path, so a folder comes before what it holds.
   using Entries = std::map<std::string, LayoutEntry, std::less<>>;
+  struct Span {
+    Entries::const_iterator first, last;
+    auto begin() const { return first; }
+    auto end() const { return last; }
+  };
 
-  // `except` is the host's path of a folder to leave out.
-  static absl::StatusOr<Layout> Plan(const std::string& tree, const std::string& except = "");
   // Only to see what would be where: the programs to lay in need not be at hand, and have no
   // source.
   static absl::StatusOr<Layout> Outline(const std::string& tree);
 
+  // Puts the host's `folder` in the place of `path`, without the host's paths in `except`.
+  absl::Status Graft(const std::string& folder, const std::string& path,
+                     const std::set<std::string>& except = {});
+  // Adds the mount points, splinit's programs and BusyBox. In an `outline` the programs need not
+  // be at hand, and have no source.
+  absl::Status Complete(bool outline);
+
   // Follows the layout's links, as the running system would. Empty for a loop.
   std::string Resolve(std::string_view path) const;
   const LayoutEntry* Find(std::string_view path) const;
+  bool IsFolder(std::string_view path) const;
+  // The names in a folder, sorted. Empty if there is no such folder.
+  std::vector<std::string> List(std::string_view folder) const;
+  absl::StatusOr<std::string> Read(std::string_view path) const;
+  // Everything below `folder`, at any depth. Follows no link.
+  Span Below(const std::string& folder) const;
 
   // Adds the entry and its missing folders. False if something is there or in the way.
   bool Add(std::string_view path, LayoutEntry entry);
@@ -49,8 +69,11 @@ class Layout {
   bool AddText(std::string_view path, std::string content);
   // Adds one of splinit's programs, by its installed name, unless `path` exists.
   absl::Status AddProgram(std::string_view path, std::string_view name);
-  // For anything but a folder. Follows no link.
-  void Remove(const std::string& path) { entries_.erase(path); }
+  // These two follow no link, and take a folder's content with it.
+  void Remove(const std::string& path);
+  void Replace(const std::string& path, LayoutEntry entry);
+  // Shows the folder `from` at `to` as well, as a bind mount does.
+  void Mirror(const std::string& from, const std::string& to);
   // Leaves an empty folder at `path`.
   void MakeEmptyFolder(const std::string& path);
 
@@ -60,16 +83,18 @@ class Layout {
   const Entries& entries() const { return entries_; }
 
  private:
-  absl::Status Fill(const std::string& tree, const std::string& except);
-  absl::Status Scan(const std::string& tree, const std::string& folder, const std::string& except);
+  absl::Status Scan(const std::string& host_folder, const std::string& folder,
+                    const std::set<std::string>& except);
   absl::Status AddHostFile(std::string_view path, const std::string& source);
   absl::Status AddPrograms();
   absl::Status AddBusyBox();
   void AddSkeleton();
 
-  Entries entries_;
+  Entries entries_ = {{"/", {}}};
   bool is_outline_ = false;
 };
+
+absl::StatusOr<LayoutEntry> EntryOfHostFile(const std::string& source);
 
 // Makes one entry at `path` below the folder `root`. The umask must be 0.
 absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry);

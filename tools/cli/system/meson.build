@@ -1,7 +1,8 @@
-system_needs = [devices_dep, props_dep, rc_dep, selinux_dep, storage_dep]
+system_needs = [devices_dep, frame_dep, props_dep, rc_dep, selinux_dep, storage_dep]
 system_dep = declare_dependency(
   link_with: static_library('system',
-    'layout.cc',
-    'programs.cc',
+    'apexes.cc', 'bootloader.cc', 'describe.cc', 'layout.cc', 'listing.cc', 'options.cc',
+    'partitions.cc', 'path_patterns.cc', 'programs.cc', 'properties.cc', 'repairs.cc',
+    'system.cc',
     dependencies: system_needs),
   dependencies: system_needs)

@@ -13,6 +13,7 @@
 
 #include "lib/os/status.h"
 #include "tools/cli/unpack/attributes.h"
+#include "tools/cli/unpack/unpacker.h"
 
 namespace splinit::unpack {
 
@@ -33,5 +34,7 @@ absl::StatusOr<std::string> UnpackFile(const std::vector<std::string>& parts);
 // Whether `file` begins like a tar archive, which may be compressed.
 bool IsTar(const std::string& file);
 absl::StatusOr<std::string> UnpackTar(const std::string& file);
+
+inline constexpr Unpacker kHostUnpacker = {UnpackApex, UnpackImages, UnpackFile};
 
 }  // namespace splinit::unpack

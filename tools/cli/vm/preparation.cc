@@ -99,7 +99,6 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                      .slots = {arguments.slot == "b" ? "_b" : "_a"},
                      .keeps_key = false};
   recipe.arguments.ramdisk.clear();
-  if (!is_built) RETURN_IF_ERROR(RequireScripts(options));
   std::string data_folder;
   if (!options.data.empty()) {
     const auto data = ChooseDataFolder(options.data, options.tree);
@@ -108,10 +107,15 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
     recipe.data_disk = data_folder + "/userdata.img";
   }
   if (!is_built) {
-    ASSIGN_OR_RETURN(Layout layout, Layout::Plan(options.tree, data_folder));
-    ASSIGN_OR_RETURN(stand_ins, AddStandIns(options, layout));
+    BootOptions booted = options;
+    booted.data = data_folder;
+    ASSIGN_OR_RETURN(System system, DescribeBootedSystem(booted));
+    recipe.boot_arguments = system.boot_arguments;
+    booted.cmdline.insert(booted.cmdline.begin(), system.boot_arguments.begin(),
+                          system.boot_arguments.end());
+    ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system.layout));
     const mode_t old_umask = umask(022);
-    RETURN_IF_ERROR(BuildImage(std::move(layout), recipe, folder));
+    RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, folder));
     umask(old_umask);
   }
 

@@ -1,0 +1,131 @@
+#include "tools/cli/system/describe.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_join.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/text/numbers.h"
+#include "tools/cli/system/apexes.h"
+#include "tools/cli/system/bootloader.h"
+#include "tools/cli/system/listing.h"
+#include "tools/cli/system/partitions.h"
+#include "tools/cli/system/properties.h"
+#include "tools/cli/system/repairs.h"
+
+namespace splinit::cli {
+namespace {
+
+constexpr size_t kApexesShown = 3;
+
+std::string Joined(const std::vector<std::string>& parts) { return absl::StrJoin(parts, ", "); }
+
+void DescribeMounts(const Partitions& partitions, System& system) {
+  std::vector<std::string> mounts;
+  for (const Partition& partition : partitions.mounts) {
+    mounts.push_back(Cat(partition.mount_point, " is ", partition.label));
+  }
+  const bool is_obvious = std::ranges::all_of(partitions.mounts, [&](const Partition& partition) {
+    return partition.folder ==
+           partitions.top + (partition.mount_point == "/" ? "" : partition.mount_point);
+  });
+  if (is_obvious && !partitions.is_nested) return;
+  system.decisions.push_back(Cat(partitions.is_nested ? Cat("in ", partitions.top, ", ") : "",
+                                 Joined(mounts),
+                                 "; --partition NAME=PATH or --as-is changes that"));
+}
+
+void DescribeRepairs(const Repairs& repairs, size_t restored_files, System& system) {
+  std::vector<std::string> parts;
+  const auto add = [&](size_t count, const char* noun, const char* rest) {
+    if (count > 0) parts.push_back(Cat(count, " ", noun, count == 1 ? "" : "s", rest));
+  };
+  add(repairs.execute_bits, "lost execute bit", "");
+  add(repairs.text_links, "link", " stored as text");
+  add(repairs.home_links, "link", " into the dumper's folder");
+  add(restored_files, "split or compressed file", "");
+  if (parts.empty()) return;
+  system.decisions.push_back(Cat("restored ", Joined(parts), "; --as-is does not"));
+}
+
+void DescribeApexes(System& system) {
+  if (system.apexes.empty() && system.left_out_apexes.empty()) return;
+  std::vector<std::string> names;
+  for (const std::string& path : system.left_out_apexes) {
+    if (names.size() <= kApexesShown) {
+      names.push_back(names.size() < kApexesShown ? os::Basename(path) : "...");
+    }
+  }
+  system.decisions.push_back(Cat("APEXes: ", system.apexes.size(), " active",
+                                 names.empty()
+                                     ? ""
+                                     : Cat(", ", system.left_out_apexes.size(),
+                                           " missing or unreadable (", Joined(names), ")")));
+}
+
+void DescribeWhatIsLacking(System& system) {
+  if (system.lacks_first_script) {
+    system.decisions.push_back(
+        Cat("the first script, init.rc, is missing, so nothing will start: ",
+            system.layout.List("/system/etc").empty() || system.sdk >= 29
+                ? "add the system partition with --partition system=FOLDER or =system.img"
+                : "it lies in the boot image; add --partition boot=boot.img or --partition "
+                  "ramdisk=FOLDER"));
+  }
+  if (system.lacks_vendor) {
+    system.decisions.emplace_back(
+        "there is no vendor partition, so no fstab and no HALs; add one with --partition "
+        "vendor=PATH");
+  }
+}
+
+int SdkOf(const PropertyMap& properties) {
+  for (const char* name :
+       {"ro.build.version.sdk", "ro.system.build.version.sdk", "ro.vendor.build.version.sdk"}) {
+    const auto sdk = text::ParseInteger(ValueOf(properties, name), 1, 10'000);
+    if (sdk.ok()) return static_cast<int>(*sdk);
+  }
+  return 0;
+}
+
+void FindWhatIsLacking(System& system) {
+  if (!system.is_firmware) return;
+  const Layout& layout = system.layout;
+  const std::string chosen = ValueOf(system.properties, "ro.boot.init_rc");
+  system.lacks_first_script =
+      chosen.empty() && layout.Find(kFirstScript) == nullptr && layout.Find("/init.rc") == nullptr;
+  // Before Android 8, a board's files lay in the ramdisk.
+  system.lacks_vendor = system.sdk >= 26 && layout.List("/vendor").empty();
+}
+
+}  // namespace
+
+bool IsSystem(const std::string& tree) { return HasPartitions(tree); }
+
+absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
+  ASSIGN_OR_RETURN(const Partitions partitions, FindPartitions(options));
+  System system{.is_firmware = partitions.is_firmware};
+  for (const Partition& partition : partitions.mounts) {
+    if (partition.is_unpacked) system.unpacked[partition.folder] = partition.label;
+  }
+  for (const std::string& problem : partitions.problems) os::LogWarning(problem);
+  RETURN_IF_ERROR(MountPartitions(partitions, options.except, system.layout));
+  DescribeMounts(partitions, system);
+  if (!options.as_is) {
+    const Repairs repairs = Repair(partitions, system.layout);
+    const size_t restored_files = RestoreListedFiles(partitions, options.unpacker, system);
+    if (system.is_firmware) LinkNestedPartitions(system.layout);
+    DescribeRepairs(repairs, restored_files, system);
+    ActivateApexes(options.unpacker, system);
+    DescribeApexes(system);
+  }
+  system.properties = ReadProperties(system.layout, PropertiesOfArguments(options.init_arguments));
+  system.sdk = SdkOf(system.properties);
+  FindWhatIsLacking(system);
+  if (!options.as_is) PlayBootloader(partitions.boot_folders, options.init_arguments, system);
+  DescribeWhatIsLacking(system);
+  RETURN_IF_ERROR(system.layout.Complete(options.outline));
+  return system;
+}
+
+}  // namespace splinit::cli
