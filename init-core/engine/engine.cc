@@ -32,6 +32,11 @@ void ShowLinkMessage(Subscribers<model::Message>& monitors, const char* from, co
   monitors.Tell({os::Now(), from, to, kj::str(builder.getRoot<Wire>()).cStr()});
 }
 
+ScriptSource SourceOf(const ipc::Daemon& daemon) {
+  return {daemon.Descriptor(ipc::descriptor::kDefaultRoot),
+          os::Conventions::Choose(daemon.welcome().boot_arguments)};
+}
+
 template <typename Container>
 kj::Promise<void> AddWaiter(Container& waiters) {
   auto pair = kj::newPromiseAndFulfiller<void>();
@@ -101,8 +106,7 @@ void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
     const auto* load = std::get_if<model::Load>(&state().requests.pending.at(id).payload);
     if (load == nullptr) continue;
     daemon_.Spawn(kj::evalLater([this, id, load = *load] {
-      Feed(model::Loaded{
-          id, ReadScripts(state(), load, daemon_.Descriptor(ipc::descriptor::kDefaultRoot))});
+      Feed(model::Loaded{id, ReadScripts(state(), load, SourceOf(daemon_))});
     }));
   }
 }
@@ -307,8 +311,7 @@ kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t 
 
 std::pair<bool, std::vector<model::Finding>> Engine::Reload() {
   if (state().shutdown) return {false, {{.message = "the system is shutting down"}}};
-  model::Scripts scripts =
-      RereadScripts(state(), daemon_.Descriptor(ipc::descriptor::kDefaultRoot));
+  model::Scripts scripts = RereadScripts(state(), SourceOf(daemon_));
   std::vector<model::Finding> obstacles = ReloadObstacles(state(), scripts);
   if (!obstacles.empty()) return {false, std::move(obstacles)};
   Feed(model::Reload{std::move(scripts)});

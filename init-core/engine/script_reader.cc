@@ -16,12 +16,12 @@ struct PassedOver {
 };
 
 model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load& load,
-                             int default_root, const PassedOver& passed_over) {
+                             const ScriptSource& source, const PassedOver& passed_over) {
   const os::UniqueFd own_root = os::Open("/", O_RDONLY | O_DIRECTORY).value_or(os::UniqueFd());
-  const os::UserDatabase users = os::UserDatabase::Load();
+  const os::UserDatabase users = os::UserDatabase::Load("", source.conventions);
   const bool in_default =
-      load.mount_namespace == model::MountNamespace::kDefault && default_root >= 0;
-  const rc::LoadContext context{.root = in_default ? default_root : own_root.get(),
+      load.mount_namespace == model::MountNamespace::kDefault && source.default_root >= 0;
+  const rc::LoadContext context{.root = in_default ? source.default_root : own_root.get(),
                                 .properties =
                                     [&state](std::string_view name) {
                                       const auto found = state.properties.find(name);
@@ -30,7 +30,8 @@ model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load&
                                     },
                                 .users = &users,
                                 .loaded_files = passed_over.files,
-                                .unwanted_apexes = passed_over.apexes};
+                                .unwanted_apexes = passed_over.apexes,
+                                .conventions = source.conventions};
   if (load.kind == model::LoadKind::kBoot) return rc::LoadBootScripts(context);
   if (load.kind == model::LoadKind::kApex) return rc::LoadApexScripts(context, load.paths.at(0));
   // A partition's folder that mount_all did not bring either is no mistake.
@@ -41,9 +42,9 @@ model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load&
   return rc::LoadScripts(context, paths);
 }
 
-model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load, int default_root,
-                         const PassedOver& passed_over) {
-  model::Scripts scripts = ReadUnchecked(state, load, default_root, passed_over);
+model::Scripts ReadAfter(const model::EngineState& state, const model::Load& load,
+                         const ScriptSource& source, const PassedOver& passed_over) {
+  model::Scripts scripts = ReadUnchecked(state, load, source, passed_over);
   if (selinux::IsEnabled()) {
     const auto vendor_may_read = [](const std::string& context) {
       return selinux::IsAllowed(selinux::kVendorInitContext, context, "file", "read");
@@ -61,15 +62,15 @@ void MoveAll(std::vector<T>& from, std::vector<T>& to) {
 }  // namespace
 
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
-                           int default_root) {
-  return ReadAfter(state, load, default_root, {state.configuration.files});
+                           const ScriptSource& source) {
+  return ReadAfter(state, load, source, {state.configuration.files});
 }
 
-model::Scripts RereadScripts(const model::EngineState& state, int default_root) {
+model::Scripts RereadScripts(const model::EngineState& state, const ScriptSource& source) {
   model::Scripts all;
   for (const model::Load& load : state.configuration.loads) {
     model::Scripts scripts =
-        ReadAfter(state, load, default_root, {all.files, state.configuration.unloaded_apexes});
+        ReadAfter(state, load, source, {all.files, state.configuration.unloaded_apexes});
     MoveAll(scripts.files, all.files);
     MoveAll(scripts.actions, all.actions);
     MoveAll(scripts.services, all.services);

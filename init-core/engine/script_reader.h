@@ -1,15 +1,20 @@
 // Reads rc files for the system.
 #pragma once
 
+#include "lib/os/conventions.h"
 #include "protocol/engine_state.model.h"
 
 namespace splinit::engine {
 
-// `default_root` is "/" of the default mount namespace, or -1 if there is only one.
+struct ScriptSource {
+  int default_root = -1;  // "/" of the default mount namespace, if there are two.
+  os::Conventions conventions;
+};
+
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
-                           int default_root);
+                           const ScriptSource& source);
 
 // All that has been read so far, as it is now.
-model::Scripts RereadScripts(const model::EngineState& state, int default_root);
+model::Scripts RereadScripts(const model::EngineState& state, const ScriptSource& source);
 
 }  // namespace splinit::engine
