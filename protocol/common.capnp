@@ -47,6 +47,7 @@ enum Daemon {
   vendorSubcontextd @3;
   ueventd @4;
   bridge @5;  # Carries the control protocol over a serial port, when the boot arguments name one.
+  init @6;    # PID 1 itself. Restarting it replaces the daemons too.
 }
 
 enum DaemonState {

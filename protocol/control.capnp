@@ -74,6 +74,7 @@ struct Status {
   daemons @5 :List(Common.DaemonStatus);
   skipped @6 :List(Skipped);
   failedCommands @7 :UInt32;
+  init @8 :Common.DaemonStatus;  # PID 1. Its pid is 0 in a release that cannot restart it.
 }
 
 struct Origin {
@@ -175,7 +176,8 @@ interface Control {
   timeline @9 () -> (timeline :History.Timeline);
 
   restartDaemon @10 (restart :Common.DaemonRestart) -> (status :Common.DaemonStatus);
-  # Returns when it is running or held for a debugger. For the engine, the connection breaks.
+  # Returns when it is running or held for a debugger. For the engine and for init, the connection
+  # breaks. `Status.init` then tells the outcome, once its state is `running` again.
 
   setLogLevel @11 (daemons :List(Common.Daemon), level :UInt8);
   # No daemons means all, and PID 1.

@@ -13,6 +13,7 @@ struct Welcome {
   descriptorNames @2 :List(Text);
   bootArguments @3 :List(Text);  # PID 1's arguments after the stage's name.
   logLevel @4 :UInt8;
+  stateVersion @5 :UInt32;  # PID 1's, as in handover.capnp. A daemon serves no other than its own.
 }
 
 struct Peer {
@@ -34,6 +35,7 @@ struct Exits {
 
 struct Daemons {
   daemons @0 :List(Common.DaemonStatus);
+  init @1 :Common.DaemonStatus;
 }
 
 struct ShutdownRequest {
@@ -52,7 +54,8 @@ struct Reap {
 }
 
 struct Settle {
-  # The boot is done: give back the memory that it needed.
+  # The boot is done. From now on PID 1 ends the system for no daemon's failure, and the daemons give
+  # back the heap that the boot needed.
 }
 
 struct Ping {}
@@ -80,6 +83,11 @@ struct Hello {
 }
 
 struct Ready {}
+
+struct Rehearsed {
+  # The answer of `init rehearse_upgrade`, whose Welcome carries the state of handover.capnp.
+  refusal @0 :Text;  # Why this build cannot take over. Empty if it can.
+}
 
 struct ExitsSaved {
   nextSequence @0 :UInt64;
@@ -117,6 +125,7 @@ struct ToInit {
     ready @0 :Ready;
     pong @1 :Ping;
     suspect @2 :Suspect;
+    rehearsed @15 :Rehearsed;
     # The rest is taken from the engine alone.
     exitsSaved @3 :ExitsSaved;
     keep @4 :Kept;

@@ -6,7 +6,7 @@ plain_generator = executable('capnpc-plain', 'generator/plain_generator.cc',
 # Each schema gives NAME.capnp.h (the wire form), NAME.model.h (plain structs) and
 # NAME.convert.h (ToWire and FromWire between the two).
 public_schemas = ['plain', 'common', 'config', 'timeline', 'control']
-daemon_schemas = ['link', 'propertyd', 'subcontextd', 'ueventd', 'engine_state']
+daemon_schemas = ['link', 'handover', 'propertyd', 'subcontextd', 'ueventd', 'engine_state']
 
 schema_files = []
 foreach name : public_schemas + daemon_schemas

@@ -23,6 +23,8 @@ constexpr const char* DaemonName(Daemon daemon) {
       return "ueventd";
     case Daemon::kBridge:
       return "bridge";
+    case Daemon::kInit:
+      return "init";
   }
   return "unknown";
 }

@@ -47,9 +47,14 @@ ModuleSource ModuleSourceFor(const os::Conventions& conventions) {
           os::Exists("/sbin/modprobe") ? "/sbin/modprobe" : ""};
 }
 
-EventSource EventsOf(int socket) {
+EventSource EventsOf(const DeviceThreadInputs& inputs) {
+  const int socket = inputs.uevent_socket;
   return {.peek = [socket] { return devices::ReceiveUevent(socket, /*peek=*/true); },
-          .discard = [socket] { devices::DiscardUevent(socket); },
+          .discard =
+              [socket, &inputs] {
+                devices::DiscardUevent(socket);
+                *inputs.has_progressed = true;
+              },
           .drops = [socket] { return devices::DroppedUevents(socket); }};
 }
 
@@ -96,7 +101,7 @@ absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
        .kernel_command_line = os::ReadFile("/proc/cmdline").value_or("")},
       database, [&] { eventfd_write(modules_idle.get(), 1); }, source.modprobe);
   DevTree tree(setup, ReadBootDevices(inputs.boot_arguments), inputs.node_calls, database);
-  DeviceManager manager(setup, tree, database, modules, EventsOf(inputs.uevent_socket));
+  DeviceManager manager(setup, tree, database, modules, EventsOf(inputs));
 
   const bool is_coldboot = database.Get(DeviceDatabase::kColdbootDone) == 0;
   if (setup.standard_dev) AddStaticNodes(source.folders.front(), tree);

@@ -2,6 +2,7 @@
 // engine, so that a long coldboot is not taken for a hang.
 #pragma once
 
+#include <atomic>
 #include <string>
 #include <vector>
 
@@ -13,7 +14,8 @@ namespace splinit::ueventd {
 struct DeviceThreadInputs {
   int uevent_socket = -1;
   int state = -1;
-  int coldboot_done = -1;  // An eventfd, which is signalled once.
+  int coldboot_done = -1;                       // An eventfd, which is signalled once.
+  std::atomic<bool>* has_progressed = nullptr;  // Set after each event.
   NodeCalls node_calls;
   std::vector<std::string> boot_arguments;
 };

@@ -1,6 +1,7 @@
 #include "ueventd/main.h"
 
 #include <malloc.h>
+#include <poll.h>
 #include <sched.h>
 #include <sys/eventfd.h>
 
@@ -56,19 +57,32 @@ class KernelDevices final : public wire::Devices::Server {
     fulfiller_ = kj::mv(done.fulfiller);
     daemon_.Spawn(daemon_.WhileReadable(signal, [this, signal] {
       eventfd_t count = 0;
-      if (eventfd_read(signal, &count) == 0) fulfiller_->fulfill();
+      if (eventfd_read(signal, &count) == 0) OnColdbootDone();
       return false;
     }));
     const DeviceThreadInputs inputs{
         .uevent_socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket),
         .state = daemon_.Descriptor(ipc::descriptor::kUeventState),
         .coldboot_done = signal,
+        .has_progressed = &has_progressed_,
         .node_calls = node_calls_,
         .boot_arguments = daemon_.welcome().boot_arguments};
     std::thread([inputs] { FailUnless(ManageDevices(inputs)); }).detach();
   }
 
+  // From now on, an event that stays in the socket is a sign of a hang.
+  void OnColdbootDone() {
+    fulfiller_->fulfill();
+    const int socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket);
+    daemon_.AddToInbox(socket);
+    daemon_.AnswerPingsWhen([this, socket] {
+      pollfd waiting{.fd = socket, .events = POLLIN};
+      return has_progressed_.exchange(false) || poll(&waiting, 1, 0) == 0;
+    });
+  }
+
   ipc::Daemon& daemon_;
+  std::atomic<bool> has_progressed_ = false;
   NodeCalls node_calls_;
   std::optional<kj::ForkedPromise<void>> done_;
   kj::Own<kj::PromiseFulfiller<void>> fulfiller_;

@@ -1,6 +1,8 @@
 #include "init-core/pid1/daemon_process.h"
 
+#include <poll.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <sys/xattr.h>
 
 #include <csignal>
@@ -16,19 +18,18 @@
 namespace splinit::pid1 {
 namespace {
 
-// Follows links.
-std::string LabelOf(const char* path) {
+bool HasInitsLabel(const Invocation& invocation) {
+  const std::string path =
+      invocation.build < 0 ? invocation.program : Cat("/proc/self/fd/", invocation.build);
   char label[256] = "";
-  getxattr(path, "security.selinux", label, sizeof label - 1);
-  return label;
+  getxattr(path.c_str(), "security.selinux", label, sizeof label - 1);
+  return std::string_view(label).find(":init_exec:") != std::string_view::npos;
 }
 
 absl::Status ChooseDomain(const Invocation& invocation) {
   if (invocation.domain.empty()) return absl::OkStatus();
   const bool insists = invocation.insists_on_domain;
-  if (!insists && LabelOf(invocation.program.c_str()) != LabelOf("/proc/self/exe")) {
-    return absl::OkStatus();
-  }
+  if (!insists && !HasInitsLabel(invocation)) return absl::OkStatus();
   errno = selinux::SetExecContext(invocation.domain.c_str());
   if (errno == 0 || (errno == EINVAL && !insists)) return absl::OkStatus();
   return ErrnoError("cannot choose the context ", invocation.domain);
@@ -44,20 +45,26 @@ std::vector<std::string> CommandLineOf(const Invocation& invocation) {
   return words;
 }
 
-absl::Status Become(const Invocation& invocation, int link) {
+absl::Status Become(Invocation invocation, int link) {
   setsid();
   sigset_t none;
   sigemptyset(&none);
   sigprocmask(SIG_SETMASK, &none, nullptr);
+  if (invocation.build == ipc::kLinkFd) invocation.build = fcntl(ipc::kLinkFd, F_DUPFD_CLOEXEC, 0);
   if (dup2(link, ipc::kLinkFd) < 0 || fcntl(ipc::kLinkFd, F_SETFD, 0) != 0) {
     return ErrnoError("cannot pass on the link");
   }
   RETURN_IF_ERROR(ChooseDomain(invocation));
-  environ = nullptr;
+  static char* no_variables[] = {nullptr};
+  environ = no_variables;
   for (const std::string& variable : invocation.environment) {
     putenv(const_cast<char*>(variable.c_str()));
   }
   const std::vector<std::string> words = CommandLineOf(invocation);
+  if (invocation.build >= 0) {
+    fexecve(invocation.build, os::CStrings(words).data(), environ);
+    return ErrnoError("cannot run the last good build of ", invocation.name);
+  }
   execvp(words[0].c_str(), os::CStrings(words).data());
   return ErrnoError("cannot run ", words[0]);
 }
@@ -86,6 +93,10 @@ absl::StatusOr<std::unique_ptr<DaemonProcess>> DaemonProcess::Start(const Invoca
   return std::unique_ptr<DaemonProcess>(new DaemonProcess(child, std::move(link.first)));
 }
 
+std::unique_ptr<DaemonProcess> DaemonProcess::Inherit(pid_t child) {
+  return std::unique_ptr<DaemonProcess>(new DaemonProcess(child, {}));
+}
+
 DaemonProcess::~DaemonProcess() {
   Signal(SIGKILL);
   if (inner_.valid() && child_ != 0) kill(child_, SIGTERM);
@@ -109,6 +120,24 @@ void DaemonProcess::Signal(int signal) const {
   } else if (child_ != 0) {
     kill(child_, signal);
   }
+}
+
+bool DaemonProcess::End(os::Nanos deadline) {
+  constexpr int kPauseMs = 1;
+  Signal(SIGKILL);
+  pollfd inner{.fd = inner_.get(), .events = POLLIN};
+  do {
+    if (!inner_.valid() && waitpid(child_, nullptr, WNOHANG | __WALL) != 0) {
+      child_ = 0;
+      return true;
+    }
+    if (poll(&inner, 1, kPauseMs) > 0) return true;
+  } while (os::Now() < deadline);
+  return false;
+}
+
+os::UniqueFd DaemonProcess::OpenExecutable() const {
+  return os::UniqueFd(open(Cat("/proc/", pid(), "/exe").c_str(), O_PATH | O_CLOEXEC));
 }
 
 std::string DaemonProcess::StatusField(std::string_view name) const {

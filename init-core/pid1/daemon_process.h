@@ -1,4 +1,4 @@
-// One run of a daemon, and PID 1's end of its link. Nothing here ever blocks on the daemon.
+// One run of a daemon, and PID 1's end of its link. Only End ever waits for the daemon.
 #pragma once
 
 #include <deque>
@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "lib/os/clock.h"
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
 #include "protocol/link.model.h"
@@ -16,10 +17,11 @@ namespace splinit::pid1 {
 struct Invocation {
   std::string name;  // Which program of the multi-call executable.
   std::string program;
+  int build = -1;  // A descriptor of the executable to run in place of `program`.
   std::vector<std::string> arguments;
   std::vector<std::string> wrapper;  // A tool to run it under.
   std::vector<std::string> environment;
-  // Its SELinux context, if the policy has that. A file with a label of its own is left to the
+  // Its SELinux context, if the policy has that. A file without init's label is left to the
   // policy's transitions, unless `insists_on_domain`.
   std::string domain;
   bool insists_on_domain = false;
@@ -33,6 +35,8 @@ struct Received {
 class DaemonProcess {
  public:
   static absl::StatusOr<std::unique_ptr<DaemonProcess>> Start(const Invocation& invocation);
+  // For one that an earlier build of PID 1 started, and that needs no link.
+  static std::unique_ptr<DaemonProcess> Inherit(pid_t child);
   // Ends the process, and asks a tool that it runs under to end.
   ~DaemonProcess();
 
@@ -45,6 +49,10 @@ class DaemonProcess {
   int followed() const { return inner_.get(); }
 
   void Signal(int signal) const;
+  // Kills it and waits. False if it is still there at the deadline.
+  bool End(os::Nanos deadline);
+  // The file that it runs; invalid if /proc does not tell.
+  os::UniqueFd OpenExecutable() const;
   bool IsTraced() const;
   bool IsStoppedByTracer() const;
 

@@ -97,7 +97,7 @@ absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_a
   if (chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
     os::LogWarning(ErrnoError("cannot chown ", os::kSystemPropertySocketPath).message());
   }
-  // Not a listener: events rightly wait there until the coldboot.
+  // Not a listener: events rightly wait there until the coldboot, after which ueventd says so.
   if (own_kernel)
     RETURN_IF_ERROR(Add(descriptor::kUeventSocket, devices::OpenUeventSocket(), {kUeventd}));
   return absl::OkStatus();
@@ -108,6 +108,29 @@ absl::Status DescriptorStore::Add(const char* name, absl::StatusOr<os::UniqueFd>
   RETURN_IF_ERROR(fd.status());
   entries_.push_back({name, *std::move(fd), std::move(users), is_listener});
   return absl::OkStatus();
+}
+
+std::vector<model::HeldDescriptor> DescriptorStore::Describe() const {
+  std::vector<model::HeldDescriptor> described;
+  described.reserve(entries_.size() + kept_.size());
+  for (const Entry& entry : entries_) {
+    described.push_back({entry.name, entry.fd.get(), entry.users, entry.is_listener});
+  }
+  for (const auto& [name, fd] : kept_) described.push_back({name, fd.get()});
+  return described;
+}
+
+DescriptorStore DescriptorStore::Adopt(const std::vector<model::HeldDescriptor>& described) {
+  DescriptorStore store;
+  for (const model::HeldDescriptor& held : described) {
+    os::UniqueFd fd(held.descriptor);
+    if (held.users.empty()) {
+      store.kept_[held.name] = std::move(fd);
+    } else {
+      store.entries_.push_back({held.name, std::move(fd), held.users, held.is_listener});
+    }
+  }
+  return store;
 }
 
 NamedDescriptors DescriptorStore::For(model::Daemon daemon) const {
@@ -146,8 +169,7 @@ std::vector<NamedDescriptors> DescriptorStore::KeptInBatches() const {
 
 void DescriptorStore::EnterDefaultNamespace() const {
   for (const Entry& entry : entries_) {
-    if (std::string_view(entry.name) == descriptor::kDefaultNamespace &&
-        setns(entry.fd.get(), CLONE_NEWNS) != 0) {
+    if (entry.name == descriptor::kDefaultNamespace && setns(entry.fd.get(), CLONE_NEWNS) != 0) {
       os::LogError(ErrnoError("cannot enter the default mount namespace").message());
     }
   }

@@ -7,7 +7,7 @@
 
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
-#include "protocol/common.model.h"
+#include "protocol/handover.model.h"
 
 namespace splinit::pid1 {
 
@@ -20,6 +20,10 @@ class DescriptorStore {
  public:
   static absl::StatusOr<DescriptorStore> Open(const std::vector<std::string>& boot_arguments,
                                               bool own_kernel);
+
+  // Across an exec of PID 1.
+  std::vector<model::HeldDescriptor> Describe() const;
+  static DescriptorStore Adopt(const std::vector<model::HeldDescriptor>& described);
 
   // What goes into a daemon's Welcome.
   NamedDescriptors For(model::Daemon daemon) const;
@@ -35,7 +39,7 @@ class DescriptorStore {
 
  private:
   struct Entry {
-    const char* name;
+    std::string name;
     os::UniqueFd fd;
     std::vector<model::Daemon> users;
     bool is_listener;

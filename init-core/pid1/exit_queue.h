@@ -10,6 +10,12 @@ namespace splinit::pid1 {
 
 class ExitQueue {
  public:
+  ExitQueue() = default;
+  explicit ExitQueue(const model::Exits& unsaved)
+      : exits_(unsaved.exits.begin(), unsaved.exits.end()),
+        first_sequence_(unsaved.first_sequence) {}
+  model::Exits Unsaved() const { return {first_sequence_, {exits_.begin(), exits_.end()}}; }
+
   // Beyond this, children stay zombies for a while: the kernel then holds their statuses.
   bool IsFull() const { return exits_.size() >= kCapacity; }
   bool HasUnsaved() const { return !exits_.empty(); }

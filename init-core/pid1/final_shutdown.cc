@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "absl/strings/str_join.h"
+#include "init-core/pid1/own_executable.h"
 #include "init-core/reboot/reboot.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
@@ -55,6 +56,10 @@ void EndAllProcesses() {
 
 }  // namespace
 
+void UnmountAndEnd(const std::string& command) {
+  rebooting::UnmountAndReboot(command, os::Now() + kUnmountPatience);
+}
+
 FinalShutdown::FinalShutdown(const std::vector<std::string>& boot_arguments, bool own_kernel)
     : own_kernel_(own_kernel),
       fatal_(own_kernel ? props::BootArguments::Read(boot_arguments)
@@ -74,7 +79,10 @@ void FinalShutdown::Finish(const model::ShutdownBegun& shutdown) const {
   // Whatever the log level: this is the answer to "why did it end?".
   os::WriteLog(os::LogLevel::kWarning, Cat(reboots ? "rebooting" : "powering off", ": ", command,
                                            " (", shutdown.cause, ")"));
-  if (own_kernel_) rebooting::UnmountAndReboot(command, os::Now() + kUnmountPatience);
+  if (own_kernel_) {
+    LeaveDeletedExecutable({"init", kUnmountStage, command});
+    UnmountAndEnd(command);
+  }
   _exit(shutdown.fatal ? rebooting::kExitFatal : reboots ? kExitReboot : kExitPowerOff);
 }
 

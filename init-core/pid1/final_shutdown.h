@@ -13,6 +13,10 @@ namespace splinit::pid1 {
 inline constexpr int kExitPowerOff = 0;
 inline constexpr int kExitReboot = 133;
 
+// `init final_unmount COMMAND` does the last of it, when PID 1 has had to leave its own file first.
+inline constexpr char kUnmountStage[] = "final_unmount";
+[[noreturn]] void UnmountAndEnd(const std::string& command);
+
 class FinalShutdown {
  public:
   // From now on, a fatal signal logs a backtrace and leads to the fatal target.

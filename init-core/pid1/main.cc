@@ -1,6 +1,7 @@
 #include "init-core/pid1/main.h"
 
 #include <linux/keyctl.h>
+#include <sys/prctl.h>
 #include <sys/reboot.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -10,6 +11,8 @@
 
 #include "absl/strings/numbers.h"
 #include "init-core/pid1/final_shutdown.h"
+#include "init-core/pid1/handover.h"
+#include "init-core/pid1/own_executable.h"
 #include "init-core/pid1/supervisor.h"
 #include "init-core/selinux_setup/selinux_setup.h"
 #include "lib/ipc/link.h"
@@ -34,6 +37,8 @@ std::optional<Number> NumberArgument(const Arguments& arguments, std::string_vie
   }
   return number;
 }
+
+std::string OwnProgram() { return os::ReadLink("/proc/self/exe").value_or("/system/bin/init"); }
 
 void SetUpLogging(const Arguments& arguments, bool own_kernel) {
   // Standard descriptors that are closed would be taken by the next file opened.
@@ -77,7 +82,7 @@ void SetUpProcess(bool own_kernel) {
 
 absl::Status RunSelinuxSetup(Arguments arguments) {
   const os::Nanos started_at = os::Now();
-  const std::string program = os::ReadLink("/proc/self/exe").value_or("/system/bin/init");
+  const std::string program = OwnProgram();
   RETURN_IF_ERROR(selinux_setup::LoadPolicy(arguments));
   if (const auto first_stage_at = NumberArgument<os::Nanos>(arguments, kStartProperty)) {
     arguments.push_back(Cat(kStartProperty, ".first_stage=", started_at - *first_stage_at));
@@ -93,36 +98,75 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
   return ErrnoError("cannot run ", program, " second_stage");
 }
 
-absl::StatusOr<model::ShutdownBegun> RunSecondStage(const Arguments& arguments, bool own_kernel) {
+[[noreturn]] void Supervise(DescriptorStore store, const Arguments& arguments,
+                            const model::Handover& state, const FinalShutdown& end) {
+  if (state.own_kernel && ipc::FindBootArgument(arguments, "splinit.lock_memory") != "0") {
+    if (const absl::Status locked = LockOwnExecutable(); !locked.ok())
+      os::LogWarning(locked.message());
+  }
+  // All that the supervisor holds is closed before the file systems are unmounted.
+  const model::ShutdownBegun shutdown = Supervisor(std::move(store), arguments, state).Run();
+  end.Finish(shutdown);
+}
+
+[[noreturn]] void Boot(std::string_view stage, const Arguments& arguments) {
+  const bool own_kernel = os::HasOwnKernel();
+  SetUpLogging(arguments, own_kernel);
+  const FinalShutdown end(arguments, own_kernel);
+  if (stage != "second_stage") end.Fail(Cat(RunSelinuxSetup(arguments).message()));
+
   SetUpProcess(own_kernel);
   if (own_kernel) storage::MountVendorOverlaysAtBoot(arguments);
-  ASSIGN_OR_RETURN(DescriptorStore store, DescriptorStore::Open(arguments, own_kernel));
+  auto store = DescriptorStore::Open(arguments, own_kernel);
+  if (!store.ok()) end.Fail(Cat(store.status().message()));
   selinux_setup::LabelSecondStageFiles();
-  return Supervisor(std::move(store), arguments, own_kernel).Run();
+  Supervise(*std::move(store), arguments,
+            {.own_kernel = own_kernel,
+             .log_level = static_cast<uint8_t>(os::CurrentLogLevel()),
+             .installed_program = OwnProgram(),
+             .init = {.daemon = model::Daemon::kInit,
+                      .state = model::DaemonState::kRunning,
+                      .pid = 1,
+                      .started_at = os::Now(),
+                      .program = OwnProgram()},
+             .first_exit = 1},
+            end);
+}
+
+// The standard descriptors, the limits and the signal mask have come through the exec.
+[[noreturn]] void Resume(const char* state_fd, const Arguments& arguments) {
+  prctl(PR_SET_NAME, "init");
+  os::NeverBlockOnLog();
+  int number = -1;
+  const auto state =
+      LoadHandover(os::UniqueFd(absl::SimpleAtoi(state_fd, &number) ? number : -1).get());
+  const FinalShutdown end(arguments, state.ok() ? state->own_kernel : os::HasOwnKernel());
+  if (!state.ok()) end.Fail(Cat(state.status().message()));
+  os::SetLogLevel(static_cast<os::LogLevel>(state->log_level));
+  Supervise(DescriptorStore::Adopt(state->descriptors), arguments, *state, end);
 }
 
 }  // namespace
 
 bool IsStage(std::string_view argument) {
-  return argument == "selinux_setup" || argument == "second_stage";
+  return argument == "selinux_setup" || argument == "second_stage" || argument == kRehearseStage ||
+         argument == kResumeStage || argument == kUnmountStage;
 }
 
 int Main(int argc, char** argv) {
   os::StartLogging("init");
+  const std::string_view stage = argv[1];
+  if (stage == kRehearseStage) {
+    if (const absl::Status status = Rehearse(); !status.ok()) os::LogError(status.message());
+    return 2;
+  }
   if (getpid() != 1) {
     os::LogError("this program runs only as PID 1; try: splinit boot TREE");
     return 2;
   }
-  const std::string_view stage = argv[1];
-  const Arguments arguments(argv + 2, argv + argc);
-  const bool own_kernel = os::HasOwnKernel();
-  SetUpLogging(arguments, own_kernel);
-  const FinalShutdown end(arguments, own_kernel);
-
-  if (stage != "second_stage") end.Fail(Cat(RunSelinuxSetup(arguments).message()));
-  const auto shutdown = RunSecondStage(arguments, own_kernel);
-  if (!shutdown.ok()) end.Fail(Cat(shutdown.status().message()));
-  end.Finish(*shutdown);
+  if (stage == kResumeStage && argc > 2) Resume(argv[2], {argv + 3, argv + argc});
+  if (stage == kUnmountStage && argc > 2 && os::HasOwnKernel()) UnmountAndEnd(argv[2]);
+  Boot(stage, {argv + 2, argv + argc});
 }
 
 }  // namespace splinit::pid1

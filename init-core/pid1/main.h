@@ -1,4 +1,5 @@
-// The stages after the first: `init selinux_setup` and `init second_stage`.
+// The stages after the first: `init selinux_setup` and `init second_stage`, and those of an
+// upgrade.
 #pragma once
 
 #include <string_view>

@@ -9,10 +9,19 @@
 
 namespace splinit::pid1 {
 
+inline constexpr os::Nanos kNever = INT64_MAX;
+
 class RestartPolicy {
  public:
   static constexpr int kImmediateRestarts = 4;
   static constexpr int kMaxFailures = 10;
+  static constexpr os::Nanos kSettled = os::kSecond;
+  static constexpr os::Nanos kFirstDelay = 100 * os::kMillisecond;
+  static constexpr os::Nanos kLongestDelay = kFirstDelay << (kMaxFailures - kImmediateRestarts - 2);
+
+  // Both count in a row. The second leaves out the runs that got as far as being ready.
+  int failures() const { return failures_; }
+  int failed_starts() const { return failed_starts_; }
 
   // The wait before the next start, or nothing when it never comes up. A daemon fails by dying
   // before it is ready, or by itself soon after; being killed once it works is no fault of its own.
@@ -27,9 +36,6 @@ class RestartPolicy {
   }
 
  private:
-  static constexpr os::Nanos kSettled = os::kSecond;
-  static constexpr os::Nanos kFirstDelay = 100 * os::kMillisecond;
-
   int failures_ = 0;
   int failed_starts_ = 0;
 };

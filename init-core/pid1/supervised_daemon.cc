@@ -1,5 +1,7 @@
 #include "init-core/pid1/supervised_daemon.h"
 
+#include <sys/epoll.h>
+
 #include <algorithm>
 
 #include "lib/os/log.h"
@@ -14,7 +16,7 @@ constexpr os::Nanos kStartPatience = 30 * os::kSecond;
 constexpr os::Nanos kTrialPatience = 5 * os::kSecond;
 constexpr os::Nanos kPingPatience = 3 * os::kSecond;
 constexpr os::Nanos kQuitPatience = os::kSecond;
-constexpr os::Nanos kListenerPatience = 100 * os::kMillisecond;
+constexpr os::Nanos kInboxPatience = 100 * os::kMillisecond;
 // So that a daemon that floods its link starves nobody.
 constexpr int kMessagesPerTurn = 32;
 // More than a link holds.
@@ -23,6 +25,13 @@ constexpr int kMaxLastWords = 4096;
 bool IsReadable(int fd) {
   pollfd request{.fd = fd, .events = POLLIN};
   return poll(&request, 1, 0) > 0;
+}
+
+os::UniqueFd MakeInbox(const std::vector<int>& listeners) {
+  os::UniqueFd inbox(epoll_create1(EPOLL_CLOEXEC));
+  epoll_event event{.events = EPOLLIN};
+  for (const int listener : listeners) epoll_ctl(inbox.get(), EPOLL_CTL_ADD, listener, &event);
+  return inbox;
 }
 
 }  // namespace
@@ -35,8 +44,39 @@ SupervisedDaemon::SupervisedDaemon(Owner& owner, model::Daemon daemon, Invocatio
       status_{.daemon = daemon},
       program_(stock_.program) {}
 
-void SupervisedDaemon::Start() {
+void SupervisedDaemon::Inherit(const model::DaemonStatus& status, os::UniqueFd last_good_build) {
+  status_ = status;
+  last_good_.Propose(std::move(last_good_build));
+  if (status.pid != 0) process_ = DaemonProcess::Inherit(status.pid);
+}
+
+void SupervisedDaemon::Start(bool prefers_last_good) {
+  if (process_) return;
+  runs_last_good_ = prefers_last_good && last_good_.get() >= 0;
+  Spawn();
+}
+
+bool SupervisedDaemon::Stop(os::Nanos deadline) {
+  successor_.reset();
+  successor_waits_ = is_trial_ = false;
+  successor_deadline_ = kNever;
+  if (process_) {
+    if (!process_->End(deadline)) return false;
+    ReadLink(kMaxLastWords);
+    process_.reset();
+  }
+  kill_reason_.clear();
+  deadline_ = inbox_check_at_ = kNever;
+  last_good_.Reject();
+  status_.state = State::kRestarting;
+  status_.pid = 0;
+  status_.note = "restarted with init";
+  return true;
+}
+
+void SupervisedDaemon::Spawn() {
   Invocation invocation = stock_;
+  if (runs_last_good_) invocation.build = last_good_.get();
   status_.program = invocation.program = program_;
   auto process = DaemonProcess::Start(invocation);
   if (!process.ok()) return OnDeath(Cat("was not started: ", process.status().message()), 0);
@@ -54,6 +94,7 @@ void SupervisedDaemon::Adopt(std::unique_ptr<DaemonProcess> process, State state
   deadline_ = state != State::kStarting
                   ? kNever
                   : status_.started_at + (is_trial_ ? kTrialPatience : kStartPatience);
+  inbox_ = MakeInbox(listeners_);
   owner_.Introduce(*this);
   owner_.OnStatusChange();
 }
@@ -143,13 +184,15 @@ bool SupervisedDaemon::OnExit(const model::Exit& exit) {
 
 void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   process_.reset();
-  listener_check_at_ = kNever;
+  inbox_check_at_ = kNever;
   const std::string cause = kill_reason_.empty() ? how : std::exchange(kill_reason_, "");
   const bool was_trial = std::exchange(is_trial_, false);
   if (successor_waits_) {
     successor_waits_ = false;
     successor_deadline_ = kNever;
     is_trial_ = true;
+    runs_last_good_ = false;
+    last_good_.Approve();
     status_.program = request_.program;
     status_.note = "restarted on request";
     return Adopt(std::move(successor_),
@@ -158,7 +201,10 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
 
   const bool was_ready = status_.state == State::kRunning;
   const os::Nanos now = os::Now();
-  const auto delay = policy_.OnDeath(was_ready, signal, now - status_.started_at);
+  auto delay = policy_.OnDeath(was_ready, signal, now - status_.started_at);
+  // What PID 1 lacked to make a process is not back at once.
+  const bool had_process = status_.pid != 0;
+  if (!had_process && delay == 0) delay = RestartPolicy::kFirstDelay;
   status_.note = cause;
   // Another build that fails is given up, at first for the one before and then for the stock one.
   if (!was_trial && delay != 0) program_ = stock_.program;
@@ -166,18 +212,34 @@ void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
     status_.note = Cat(status_.program, " did not come up (it ", cause, "); back to ", program_);
     ++status_.failed_trials;
   }
-  const char* name = model::DaemonName(status_.daemon);
-  if (!delay) {
-    deadline_ = kNever;
-    status_.state = State::kRestarting;
-    return owner_.OnUnstartable(Cat(name, " failed ", RestartPolicy::kMaxFailures,
-                                    " times in a row; the last time it ", cause));
+  if (policy_.failures() == 0) last_good_.Approve();
+  last_good_.Reject();
+  if (had_process) {
+    runs_last_good_ = policy_.failures() > 0 && !runs_last_good_ && last_good_.get() >= 0;
+    if (runs_last_good_) status_.note += "; back to the last build that worked";
   }
-  os::LogWarning(name, " (pid ", status_.pid, ") ", status_.note, "; restarting it");
+
+  const char* name = model::DaemonName(status_.daemon);
+  if (delay) {
+    os::LogWarning(name, had_process ? Cat(" (pid ", status_.pid, ") ") : " ", status_.note,
+                   "; restarting it");
+  } else if (policy_.failed_starts() % RestartPolicy::kMaxFailures == 0) {
+    owner_.OnUnstartable(Cat(name, " failed ", policy_.failed_starts(),
+                             " times in a row; the last time it ", cause));
+  }
   status_.state = State::kRestarting;
   status_.pid = 0;
-  if (*delay == 0) return Start();
-  deadline_ = now + *delay;
+  if (delay == 0) return Spawn();
+  deadline_ = now + delay.value_or(RestartPolicy::kLongestDelay);
+  owner_.OnStatusChange();
+}
+
+void SupervisedDaemon::OnReady() {
+  if (status_.state == State::kRunning) return;
+  if (std::exchange(is_trial_, false)) program_ = status_.program;
+  last_good_.Propose(process_->OpenExecutable());
+  status_.state = State::kRunning;
+  deadline_ = kNever;
   owner_.OnStatusChange();
 }
 
@@ -188,11 +250,7 @@ void SupervisedDaemon::ReadLink(int max_messages) {
     if (!*received) return;
     const auto& payload = (*received)->message.payload;
     if (std::holds_alternative<model::Ready>(payload)) {
-      if (status_.state == State::kRunning) continue;
-      if (std::exchange(is_trial_, false)) program_ = status_.program;
-      status_.state = State::kRunning;
-      deadline_ = kNever;
-      owner_.OnStatusChange();
+      OnReady();
     } else if (std::holds_alternative<model::Ping>(payload)) {
       if (status_.state == State::kRunning) deadline_ = kNever;
     } else {
@@ -208,7 +266,7 @@ void SupervisedDaemon::Kill(std::string why) {
 
 void SupervisedDaemon::OnDeadline() {
   deadline_ = kNever;
-  if (!process_) return Start();
+  if (!process_) return Spawn();
   const bool is_running = status_.state == State::kRunning;
   if (is_running ? process_->IsTraced() : process_->IsStoppedByTracer()) {
     deadline_ = os::Now() + kPingPatience;
@@ -217,15 +275,13 @@ void SupervisedDaemon::OnDeadline() {
   Kill(is_running ? "hung: it left a request unanswered" : "did not become ready in time");
 }
 
-// A client that is still in a listening socket's queue a moment later is a request unanswered.
-void SupervisedDaemon::WatchListeners(const std::function<bool(int fd)>& is_ready) {
-  if (listener_check_at_ == kNever) {
-    if (std::any_of(listeners_.begin(), listeners_.end(), is_ready)) {
-      listener_check_at_ = os::Now() + kListenerPatience;
-    }
-  } else if (os::Now() >= listener_check_at_) {
-    listener_check_at_ = kNever;
-    if (std::any_of(listeners_.begin(), listeners_.end(), IsReadable)) Suspect();
+// Work that still waits a moment later is a request unanswered.
+void SupervisedDaemon::WatchInbox(const std::function<bool(int fd)>& is_ready) {
+  if (inbox_check_at_ == kNever) {
+    if (is_ready(inbox_.get())) inbox_check_at_ = os::Now() + kInboxPatience;
+  } else if (os::Now() >= inbox_check_at_) {
+    inbox_check_at_ = kNever;
+    if (IsReadable(inbox_.get())) Suspect();
   }
 }
 
@@ -236,10 +292,10 @@ os::Nanos SupervisedDaemon::Prepare(std::vector<pollfd>& fds) const {
     fds.push_back({.fd = process_->followed(), .events = POLLIN});
   }
   if (successor_ && !successor_waits_) fds.push_back({.fd = successor_->link(), .events = POLLIN});
-  if (status_.state == State::kRunning && deadline_ == kNever && listener_check_at_ == kNever) {
-    for (const int listener : listeners_) fds.push_back({.fd = listener, .events = POLLIN});
+  if (status_.state == State::kRunning && deadline_ == kNever && inbox_check_at_ == kNever) {
+    fds.push_back({.fd = inbox_.get(), .events = POLLIN});
   }
-  return std::min({deadline_, listener_check_at_, successor_deadline_});
+  return std::min({deadline_, inbox_check_at_, successor_deadline_, last_good_.approval_due()});
 }
 
 void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
@@ -251,7 +307,7 @@ void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
     OnDeath("ended under its tool", SIGKILL);
   }
   if (successor_ && !successor_waits_ && is_ready(successor_->link())) ReadSuccessor();
-  WatchListeners(is_ready);
+  WatchInbox(is_ready);
 
   const os::Nanos now = os::Now();
   if (now >= successor_deadline_) {
@@ -267,6 +323,7 @@ void SupervisedDaemon::Serve(const std::function<bool(int fd)>& is_ready) {
       DropSuccessor("does not speak the protocol");
     }
   }
+  if (now >= last_good_.approval_due()) last_good_.Approve();
   if (now >= deadline_) OnDeadline();
 }
 

@@ -1,13 +1,16 @@
 // Keeps one daemon alive.
 //
 //   state              Ready     death                  deadline
-//   starting           running   restarting (or fatal)  killed: it did not come up
+//   starting           running   restarting             killed: it did not come up
 //   waitingForDebugger running   restarting             (none)
 //   running            -         restarting             killed: it left a ping unanswered
 //   restarting         -         -                      starting
 //
 // An orderly restart first starts a successor, which says Hello and waits. Only then is the old
 // process asked to quit, so a program that cannot even run costs no interruption.
+//
+// After a failure, the starts alternate between the last build that worked and the file by its
+// name.
 #pragma once
 
 #include <poll.h>
@@ -16,11 +19,10 @@
 #include <memory>
 
 #include "init-core/pid1/daemon_process.h"
+#include "init-core/pid1/last_good_build.h"
 #include "init-core/pid1/restart_policy.h"
 
 namespace splinit::pid1 {
-
-inline constexpr os::Nanos kNever = INT64_MAX;
 
 class SupervisedDaemon {
  public:
@@ -31,6 +33,7 @@ class SupervisedDaemon {
     virtual void Introduce(SupervisedDaemon& daemon) = 0;
     virtual void OnMessage(SupervisedDaemon& daemon, Received received) = 0;
     virtual void OnStatusChange() = 0;
+    // It has failed too often in a row. The attempts go on.
     virtual void OnUnstartable(const std::string& reason) = 0;
   };
 
@@ -41,7 +44,17 @@ class SupervisedDaemon {
   // Null between a death and the next start.
   DaemonProcess* process() { return process_.get(); }
 
-  void Start();
+  // Readable while work waits for the process: its listening sockets, and what it has added.
+  int inbox() const { return inbox_.get(); }
+  int failures() const { return policy_.failures(); }
+  int last_good_build() const { return last_good_.get(); }
+
+  // Takes over from an earlier build of PID 1.
+  void Inherit(const model::DaemonStatus& status, os::UniqueFd last_good_build);
+  // Unless it runs. The first run may be of the last good build, if there is one.
+  void Start(bool prefers_last_good = false);
+  // Ends it, until the next Start. False if it is still there at the deadline.
+  bool Stop(os::Nanos deadline);
   void Restart(const model::DaemonRestart& request);
   // Somebody waits for it. It is pinged, and replaced if it stays silent.
   void Suspect();
@@ -57,14 +70,16 @@ class SupervisedDaemon {
   void Serve(const std::function<bool(int fd)>& is_ready);
 
  private:
+  void Spawn();
   void Adopt(std::unique_ptr<DaemonProcess> process, model::DaemonState state);
   void OnDeath(const std::string& how, int signal);
+  void OnReady();
   void ReadLink(int max_messages);
   void ReadSuccessor();
   void DropSuccessor(const std::string& why);
   void OnDeadline();
   void Kill(std::string why);
-  void WatchListeners(const std::function<bool(int fd)>& is_ready);
+  void WatchInbox(const std::function<bool(int fd)>& is_ready);
 
   Owner& owner_;
   const Invocation stock_;
@@ -72,11 +87,14 @@ class SupervisedDaemon {
   model::DaemonStatus status_;
   RestartPolicy policy_;
   std::unique_ptr<DaemonProcess> process_;
+  os::UniqueFd inbox_;
   std::string kill_reason_;
   os::Nanos deadline_ = kNever;
-  os::Nanos listener_check_at_ = kNever;
+  os::Nanos inbox_check_at_ = kNever;
 
-  std::string program_;  // The latest build that came up.
+  std::string program_;  // The name of the latest build that came up.
+  LastGoodBuild last_good_;
+  bool runs_last_good_ = false;
   std::unique_ptr<DaemonProcess> successor_;
   model::DaemonRestart request_;
   bool successor_waits_ = false;

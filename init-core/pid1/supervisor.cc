@@ -3,11 +3,12 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
+#include "init-core/pid1/daemon_table.h"
+#include "init-core/pid1/handover.h"
+#include "init-core/reboot/fatal.h"
 #include "lib/ipc/link.h"
-#include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
-#include "lib/selinux/selinux.h"
 #include "protocol/names.h"
 
 namespace splinit::pid1 {
@@ -17,13 +18,9 @@ namespace {
 constexpr os::Nanos kShutdownStartPatience = 10 * os::kSecond;
 constexpr os::Nanos kLongestShutdown = 3600 * os::kSecond;
 constexpr os::Nanos kEnginePatience = 2 * os::kSecond;
-
-Invocation StockInvocation(const std::string& folder, const char* name, const char* domain) {
-  return {.name = name,
-          .program = Cat(folder, "/", name),
-          .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"},
-          .domain = selinux::IsEnabled() ? Cat("u:r:", domain, ":s0") : ""};
-}
+constexpr os::Nanos kStopPatience = 3 * os::kSecond;
+// Failures in a row of one daemon, after which an upgrade is undone.
+constexpr int kTrialFailures = 3;
 
 std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
   siginfo_t info{};
@@ -38,34 +35,26 @@ std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
 }  // namespace
 
 Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments,
-                       bool own_kernel)
+                       const model::Handover& state)
     : store_(std::move(store)),
       boot_arguments_(std::move(boot_arguments)),
-      own_kernel_(own_kernel) {
-  using enum model::Daemon;
-  const std::string folder =
-      os::Dirname(os::ReadLink("/proc/self/exe").value_or("/system/bin/init"));
-  Invocation platform = StockInvocation(folder, "subcontextd", "subcontextd");
-  platform.environment.push_back(Cat(ipc::kNeedsInitAsParent, "=1"));
-  Invocation vendor = StockInvocation(folder, "subcontextd", "vendor_init");
-  vendor.arguments = {"vendor"};
-  vendor.insists_on_domain = true;
-
-  const auto add = [&](model::Daemon daemon, Invocation invocation) {
-    daemons_.emplace_back(static_cast<Owner&>(*this), daemon, std::move(invocation),
-                          store_.Listeners(daemon));
-    log_levels_[daemon] = static_cast<uint8_t>(os::CurrentLogLevel());
-  };
-  // In the order in which the boot needs them.
-  add(kPropertyd, StockInvocation(folder, "propertyd", "propertyd"));
-  add(kEngine, StockInvocation(folder, "init-engine", "init_engine"));
-  add(kSubcontextd, platform);
-  add(kUeventd, StockInvocation(folder, "ueventd", "ueventd"));
-  add(kVendorSubcontextd, vendor);
-  if (const auto port = ipc::FindBootArgument(boot_arguments_, "splinit.control_port")) {
-    Invocation bridge = StockInvocation(folder, "splinit", "shell");
-    bridge.arguments = {"bridge", "--port", *port};
-    add(kBridge, bridge);
+      own_kernel_(state.own_kernel),
+      installed_program_(state.installed_program),
+      boot_done_(state.boot_done),
+      upgrade_(state),
+      exits_({state.first_exit, state.exits}) {
+  for (auto& [role, invocation] : DaemonTable(state, boot_arguments_)) {
+    daemons_.emplace_back(static_cast<Owner&>(*this), role, std::move(invocation),
+                          store_.Listeners(role));
+    log_levels_[role] = state.log_level;
+  }
+  for (const model::HandedDaemon& handed : state.daemons) {
+    SupervisedDaemon* daemon = Find(handed.status.daemon);
+    if (daemon == nullptr) continue;
+    // On trial, the whole set comes up or none of it: the old builds stay with `upgrade_`.
+    const bool has_build = handed.last_good_build != 0 && !upgrade_.IsOnTrial();
+    daemon->Inherit(handed.status, os::UniqueFd(has_build ? handed.last_good_build : -1));
+    log_levels_[handed.status.daemon] = handed.log_level;
   }
 
   sigset_t wanted;
@@ -79,7 +68,11 @@ Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_argu
 }
 
 model::ShutdownBegun Supervisor::Run() {
-  for (SupervisedDaemon& daemon : daemons_) daemon.Start();
+  if (upgrade_.IsOnTrial()) {
+    rebooting::SetFatalSignalRescue([this] { RollBack("PID 1 crashed"); });
+  }
+  // There is a last good build only after an upgrade has been undone.
+  StartDaemons(/*prefers_last_good=*/true);
   // Earlier stages may have left children.
   Reap();
   while (!shutdown_ || os::Now() < shutdown_->deadline) Turn();
@@ -91,6 +84,7 @@ void Supervisor::Turn() {
   std::vector<pollfd> fds = {{.fd = signals_.get(), .events = POLLIN}};
   os::Nanos wake_at = std::min(engine_due_at_, shutdown_ ? shutdown_->deadline : kNever);
   for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
+  wake_at = std::min(wake_at, upgrade_.Prepare(fds));
   const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
   const timespec timeout{wait / os::kSecond, wait % os::kSecond};
   ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);
@@ -102,11 +96,14 @@ void Supervisor::Turn() {
   if (is_ready(signals_.get())) ReadSignals();
   SendExits();
   for (SupervisedDaemon& daemon : daemons_) daemon.Serve(is_ready);
+  ServeUpgrade();
   if (reap_request_ || (has_zombies_ && !exits_.IsFull())) Reap();
   SendExits();
   if (reap_request_ && !exits_.HasUnsent() && engine().process() != nullptr) {
     engine().process()->Post({*std::exchange(reap_request_, std::nullopt)});
   }
+
+  if (upgrade_.TakeChange()) OnStatusChange();
 
   const bool engine_owes_answer = exits_.HasUnsaved() || (shutdown_ && !engine_knows_of_shutdown_);
   if (!engine_owes_answer) {
@@ -115,6 +112,73 @@ void Supervisor::Turn() {
     if (engine_due_at_ != kNever) engine().Suspect();
     engine_due_at_ = os::Now() + kEnginePatience;
   }
+}
+
+model::Handover Supervisor::Describe() const {
+  model::Exits unsaved = exits_.Unsaved();
+  model::Handover state{.version = ipc::kStateVersion,
+                        .own_kernel = own_kernel_,
+                        .boot_done = boot_done_,
+                        .log_level = static_cast<uint8_t>(os::CurrentLogLevel()),
+                        .installed_program = installed_program_,
+                        .init = upgrade_.status(),
+                        .descriptors = store_.Describe(),
+                        .first_exit = unsaved.first_sequence,
+                        .exits = std::move(unsaved.exits)};
+  for (const SupervisedDaemon& daemon : daemons_) {
+    state.daemons.push_back({daemon.status(), log_levels_.at(daemon.status().daemon),
+                             std::max(daemon.last_good_build(), 0)});
+  }
+  return state;
+}
+
+void Supervisor::StartDaemons(bool prefers_last_good) {
+  for (SupervisedDaemon& daemon : daemons_) daemon.Start(prefers_last_good);
+}
+
+absl::Status Supervisor::StopDaemons() {
+  absl::Status status;
+  for (SupervisedDaemon& daemon : daemons_) {
+    const model::Daemon role = daemon.status().daemon;
+    // The request may have come over the bridge.
+    if (role != model::Daemon::kBridge && !daemon.Stop(os::Now() + kStopPatience)) {
+      status = Invalid("the old ", model::DaemonName(role), " does not end");
+    }
+  }
+  return status;
+}
+
+void Supervisor::ServeUpgrade() {
+  if (const os::UniqueFd build = upgrade_.Serve(); build.valid()) {
+    const absl::Status stopped = shutdown_ ? Invalid("the system is shutting down") : StopDaemons();
+    if (stopped.ok()) {
+      upgrade_.Exec(build.get(), Describe(), boot_arguments_);
+    } else {
+      upgrade_.Abandon(Std(stopped.message()));
+    }
+    StartDaemons(/*prefers_last_good=*/true);
+  }
+  if (!upgrade_.IsOnTrial()) return;
+  const auto lags = [](const SupervisedDaemon& daemon) {
+    return daemon.status().state != model::DaemonState::kRunning;
+  };
+  if (shutdown_ || std::ranges::none_of(daemons_, lags)) {
+    rebooting::SetFatalSignalRescue(nullptr);
+    return upgrade_.Confirm();
+  }
+  for (const SupervisedDaemon& daemon : daemons_) {
+    if (!lags(daemon) || (daemon.failures() < kTrialFailures && !upgrade_.IsOverdue())) continue;
+    rebooting::SetFatalSignalRescue(nullptr);
+    RollBack(Cat("its ", model::DaemonName(daemon.status().daemon), " ",
+                 daemon.failures() > 0 ? daemon.status().note : "was not ready in time"));
+    return StartDaemons(/*prefers_last_good=*/false);
+  }
+}
+
+void Supervisor::RollBack(std::string_view why) {
+  // One that does not end is handed over with its pid, and is replaced once it has ended.
+  StopDaemons().IgnoreError();
+  upgrade_.RollBack(why, Describe(), boot_arguments_);
 }
 
 void Supervisor::ReadSignals() {
@@ -154,7 +218,8 @@ void Supervisor::Reap() {
     const auto exit = ReapChild(P_ALL, 0);
     has_zombies_ = exit.has_value();
     if (!exit) return;
-    if (std::none_of(daemons_.begin(), daemons_.end(),
+    if (!upgrade_.OnExit(*exit) &&
+        std::none_of(daemons_.begin(), daemons_.end(),
                      [&](SupervisedDaemon& daemon) { return daemon.OnExit(*exit); })) {
       exits_.Add(*exit);
     }
@@ -178,8 +243,12 @@ void Supervisor::Introduce(SupervisedDaemon& daemon) {
   if (role == model::Daemon::kBridge) return;
   DaemonProcess& process = *daemon.process();
   NamedDescriptors held = store_.For(role);
+  if (daemon.inbox() >= 0) {
+    held.names.emplace_back(ipc::descriptor::kInbox);
+    held.fds.push_back(daemon.inbox());
+  }
   process.Post({model::Welcome{role, daemon.status().restarts, std::move(held.names),
-                               boot_arguments_, log_levels_[role]}},
+                               boot_arguments_, log_levels_[role], ipc::kStateVersion}},
                std::move(held.fds));
   if (role != model::Daemon::kEngine) return Connect(daemon);
 
@@ -236,11 +305,15 @@ void Supervisor::OnEngineMessage(Received received) {
     for (const std::string& name : release->names) store_.Release(name);
   } else if (const auto* restart = std::get_if<model::DaemonRestart>(&payload)) {
     if (SupervisedDaemon* daemon = Find(restart->daemon)) daemon->Restart(*restart);
+    if (restart->daemon == model::Daemon::kInit) {
+      upgrade_.Begin(restart->program.empty() ? installed_program_ : restart->program, Describe());
+    }
   } else if (const auto* level = std::get_if<model::LogLevel>(&payload)) {
     SetLogLevel(*level);
   } else if (std::holds_alternative<model::EnterDefaultNamespace>(payload)) {
     store_.EnterDefaultNamespace();
   } else if (std::holds_alternative<model::Settle>(payload)) {
+    boot_done_ = true;
     for (SupervisedDaemon& daemon : daemons_) {
       if (daemon.process() != nullptr) daemon.process()->Post({model::Settle{}});
     }
@@ -255,13 +328,13 @@ void Supervisor::OnEngineMessage(Received received) {
 }
 
 void Supervisor::SetLogLevel(const model::LogLevel& request) {
-  if (request.daemons.empty()) os::SetLogLevel(static_cast<os::LogLevel>(request.level));
+  const auto applies_to = [&request](model::Daemon role) {
+    return request.daemons.empty() || std::ranges::count(request.daemons, role) > 0;
+  };
+  if (applies_to(model::Daemon::kInit)) os::SetLogLevel(static_cast<os::LogLevel>(request.level));
   for (SupervisedDaemon& daemon : daemons_) {
     const model::Daemon role = daemon.status().daemon;
-    if (!request.daemons.empty() &&
-        std::count(request.daemons.begin(), request.daemons.end(), role) == 0) {
-      continue;
-    }
+    if (!applies_to(role)) continue;
     log_levels_[role] = request.level;
     if (daemon.process() != nullptr) daemon.process()->Post({model::LogLevel{{}, request.level}});
   }
@@ -269,7 +342,7 @@ void Supervisor::SetLogLevel(const model::LogLevel& request) {
 
 void Supervisor::OnStatusChange() {
   if (engine().process() == nullptr) return;
-  model::Daemons report;
+  model::Daemons report{.init = upgrade_.status()};
   for (const SupervisedDaemon& daemon : daemons_) report.daemons.push_back(daemon.status());
   engine().process()->Post({std::move(report)});
 }
@@ -277,6 +350,7 @@ void Supervisor::OnStatusChange() {
 void Supervisor::OnUnstartable(const std::string& reason) {
   // The system ends by the deadline anyway, and a power-off must not turn into a reboot.
   if (shutdown_) return os::LogError(reason, "; the shutdown goes on without it");
+  if (boot_done_) return os::LogError(reason, "; the services go on, and init keeps trying");
   shutdown_ = {.command = "reboot", .cause = reason, .fatal = true, .deadline = 0};
   engine_knows_of_shutdown_ = true;
 }

@@ -6,12 +6,15 @@
 #include "init-core/pid1/descriptor_store.h"
 #include "init-core/pid1/exit_queue.h"
 #include "init-core/pid1/supervised_daemon.h"
+#include "init-core/pid1/upgrade.h"
 
 namespace splinit::pid1 {
 
 class Supervisor : private SupervisedDaemon::Owner {
  public:
-  Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments, bool own_kernel);
+  // At a boot, `state` has no daemons yet.
+  Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments,
+             const model::Handover& state);
 
   // Returns when the services are down, or their time is up.
   model::ShutdownBegun Run();
@@ -30,12 +33,22 @@ class Supervisor : private SupervisedDaemon::Owner {
   void Reap();
   void SendExits();
   void Turn();
+
+  model::Handover Describe() const;
+  void StartDaemons(bool prefers_last_good);
+  absl::Status StopDaemons();
+  void ServeUpgrade();
+  void RollBack(std::string_view why);
+
   SupervisedDaemon* Find(model::Daemon daemon);
   SupervisedDaemon& engine() { return *Find(model::Daemon::kEngine); }
 
   DescriptorStore store_;
   const std::vector<std::string> boot_arguments_;
   const bool own_kernel_;
+  const std::string installed_program_;
+  bool boot_done_;
+  Upgrade upgrade_;
   os::UniqueFd signals_;
   std::list<SupervisedDaemon> daemons_;
   std::map<model::Daemon, uint8_t> log_levels_;

@@ -1,6 +1,7 @@
 // What every stage of PID 1 does when it cannot go on.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "lib/props/boot_arguments.h"
@@ -22,6 +23,9 @@ struct FatalTarget {
 // From now on a fatal signal logs a backtrace, and leads to `fatal`, which must stay alive. In a
 // guest, pass null: PID 1 then exits.
 void CatchFatalSignals(const FatalTarget* fatal);
+
+// The next fatal signal tries this first, which must not return if it works. Null for nothing.
+void SetFatalSignalRescue(std::function<void()> rescue);
 
 // The kernel panics when its PID 1 exits.
 [[noreturn]] void Panic();

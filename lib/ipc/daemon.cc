@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <malloc.h>
 #include <sched.h>
+#include <sys/epoll.h>
 #include <sys/prctl.h>
+#include <sys/timerfd.h>
 
 #include <cstdlib>
 
@@ -16,6 +18,9 @@ namespace splinit::ipc {
 namespace {
 
 constexpr auto kPatience = 2 * kj::SECONDS;
+constexpr auto kLookAgain = 100 * kj::MILLISECONDS;
+// So that a daemon that is on time has set its next timer before PID 1 hears of this one.
+constexpr os::Nanos kTimerGrace = os::kSecond;
 
 // Leaves the tool that started this process a stand-in to wait for, and goes on as an orphan.
 void BecomeChildOfInit() {
@@ -57,6 +62,11 @@ model::Welcome ReceiveWelcome(std::string_view program,
   }
   if (!std::string_view(model::DaemonName(welcome->daemon)).ends_with(program)) {
     Daemon::Fail(Cat("this program is not ", model::DaemonName(welcome->daemon)));
+  }
+  if (welcome->state_version != kStateVersion) {
+    Daemon::Fail(Cat("this build cannot serve the running PID 1, whose state has version ",
+                     welcome->state_version, " and not ", kStateVersion, "; it needs ",
+                     welcome->state_version == 0 ? "a reboot" : "`splinit restart init`"));
   }
   for (size_t i = 0; i < packet->fds.size(); ++i) {
     descriptors[welcome->descriptor_names[i]] = std::move(packet->fds[i]);
@@ -109,6 +119,28 @@ kj::Promise<void> Daemon::SuspectLater(model::Daemon peer) {
   });
 }
 
+void Daemon::AddToInbox(int fd) {
+  epoll_event event{.events = EPOLLIN};
+  epoll_ctl(Descriptor(descriptor::kInbox), EPOLL_CTL_ADD, fd, &event);
+}
+
+void Daemon::SetInboxTimer(os::Nanos delay) {
+  if (!inbox_timer_.valid()) {
+    inbox_timer_.Reset(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC));
+    AddToInbox(inbox_timer_.get());
+  }
+  const os::Nanos overdue = delay < 0 ? 0 : delay + kTimerGrace;
+  itimerspec setting{};
+  setting.it_value.tv_sec = overdue / os::kSecond;
+  setting.it_value.tv_nsec = overdue % os::kSecond;
+  timerfd_settime(inbox_timer_.get(), 0, &setting, nullptr);
+}
+
+void Daemon::AnswerPing() {
+  if (!is_alive_ || is_alive_()) return Send({model::Ping{}});
+  Spawn(timer().afterDelay(kLookAgain).then([this] { AnswerPing(); }));
+}
+
 bool Daemon::ReadLink() {
   auto packet = os::ReceivePacket(kLinkFd, MSG_DONTWAIT);
   if (ErrnoOf(packet.status()) == EAGAIN) return false;
@@ -118,7 +150,7 @@ bool Daemon::ReadLink() {
   if (!message) Fail("PID 1 sent something that is no message");
 
   if (std::holds_alternative<model::Ping>(message->payload)) {
-    Send({model::Ping{}});
+    AnswerPing();
   } else if (std::holds_alternative<model::Quit>(message->payload)) {
     _exit(0);
   } else if (std::holds_alternative<model::Settle>(message->payload)) {

@@ -20,6 +20,7 @@
 
 #include "lib/ipc/connection.h"
 #include "lib/ipc/link.h"
+#include "lib/os/clock.h"
 #include "protocol/link.model.h"
 
 namespace splinit::ipc {
@@ -58,6 +59,13 @@ class Daemon : private kj::TaskSet::ErrorHandler {
     return call.attach(SuspectLater(peer).eagerlyEvaluate(nullptr));
   }
 
+  // PID 1 pings a daemon that leaves `fd` readable, or its timer overdue. Neither wakes anybody at
+  // rest. Closing `fd` takes it out again, and a negative `delay` is no timer.
+  void AddToInbox(int fd);
+  void SetInboxTimer(os::Nanos delay);
+  // For a daemon whose work is on another thread: a ping is answered only once this holds.
+  void AnswerPingsWhen(std::function<bool()> is_alive) { is_alive_ = std::move(is_alive); }
+
   // Reports ready and runs the event loop.
   [[noreturn]] void Run();
   // The two halves of Run, for a daemon whose start takes more of PID 1's messages.
@@ -68,6 +76,7 @@ class Daemon : private kj::TaskSet::ErrorHandler {
  private:
   void taskFailed(kj::Exception&& exception) override;
   bool ReadLink();
+  void AnswerPing();
   kj::Promise<void> SuspectLater(model::Daemon peer);
 
   std::map<std::string, os::UniqueFd, std::less<>> descriptors_;
@@ -76,6 +85,8 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   kj::EventLoop loop_{port_};
   kj::WaitScope wait_scope_{loop_};
   MessageHandler on_message_;
+  std::function<bool()> is_alive_;
+  os::UniqueFd inbox_timer_;
   std::optional<capnp::Capability::Client> bootstrap_;
   std::unique_ptr<Connection> engine_;
   kj::TaskSet tasks_;

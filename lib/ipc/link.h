@@ -1,6 +1,7 @@
 // What PID 1 and its daemons agree on besides protocol/link.capnp.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,6 +11,9 @@ namespace splinit::ipc {
 
 inline constexpr int kLinkFd = 3;
 
+// Of all that PID 1 holds for the daemons and hands over in an upgrade. See handover.capnp.
+inline constexpr uint32_t kStateVersion = 1;
+
 // `FILE --as NAME` runs that program of the multi-call executable, whatever the file is called.
 inline constexpr char kActAsOption[] = "--as";
 
@@ -18,6 +22,8 @@ inline constexpr char kNeedsInitAsParent[] = "SPLINIT_NEEDS_INIT_AS_PARENT";
 
 // The descriptors in a Welcome. One that the place does not allow is left out.
 namespace descriptor {
+// For each daemon: an epoll descriptor that is readable while work waits for it.
+inline constexpr char kInbox[] = "inbox";
 // For the engine.
 inline constexpr char kControlSocket[] = "control-socket";
 inline constexpr char kHostControlSocket[] = "host-control-socket";

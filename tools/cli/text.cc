@@ -81,7 +81,7 @@ std::optional<model::Daemon> FindDaemon(std::string_view name) {
   using enum model::Daemon;
   if (name == "engine") return kEngine;
   for (const auto daemon :
-       {kEngine, kPropertyd, kSubcontextd, kVendorSubcontextd, kUeventd, kBridge}) {
+       {kEngine, kPropertyd, kSubcontextd, kVendorSubcontextd, kUeventd, kBridge, kInit}) {
     if (name == DaemonName(daemon)) return daemon;
   }
   return std::nullopt;

@@ -1,5 +1,7 @@
 // start, stop, restart, reload and loglevel: the commands that change what runs.
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <cstdio>
 #include <optional>
@@ -65,6 +67,36 @@ absl::Status RestartDaemon(client::Client& client, const model::DaemonRestart& r
   return absl::OkStatus();
 }
 
+absl::Status RestartInit(client::Client& client, const model::DaemonRestart& restart) {
+  constexpr useconds_t kPause = 10'000;
+  if (!restart.wrapper.empty() || restart.wait_for_debugger) {
+    return Invalid("PID 1 cannot be wrapped or held; attach the tool to pid 1 instead");
+  }
+  ASSIGN_OR_RETURN(model::Status status, client.GetStatus());
+  const model::DaemonStatus before = status.init;
+  if (before.pid == 0) {
+    return absl::FailedPreconditionError(
+        "this system runs a release that cannot be replaced while it runs; it goes on as it is, "
+        "and needs a reboot to use the new files");
+  }
+  // The engine ends with the old PID 1, so only a refusal is answered.
+  const absl::Status asked = client.RestartDaemon(restart).status();
+  if (!absl::IsAborted(asked)) RETURN_IF_ERROR(asked);
+  while (true) {
+    ASSIGN_OR_RETURN(status, client.GetStatus());
+    if (status.init.state == model::DaemonState::kRunning) break;
+    usleep(kPause);
+  }
+  if (status.init.failed_trials != before.failed_trials) {
+    return absl::FailedPreconditionError(status.init.note);
+  }
+  if (status.init.restarts == before.restarts) {
+    return absl::AbortedError("init-engine ended before it passed the request on; try again");
+  }
+  PrintLine(Cat("init and its daemons run ", status.init.program));
+  return absl::OkStatus();
+}
+
 // Tries every name, also after a failure.
 int ForEach(const std::vector<std::string>& names,
             const std::function<absl::Status(const std::string&)>& action) {
@@ -116,10 +148,14 @@ Command RestartCommand() {
   return WithRemote(
       {.name = "restart",
        .summary = "Restart services, or init's own daemons",
-       .details = Cat("The daemons are ", kDaemonNames, ". Restarting one loses nothing."),
-       .examples = {"splinit restart httpd", "splinit restart propertyd --exec /data/propertyd",
+       .details = Cat("The daemons are ", kDaemonNames,
+                      ". Restarting one loses nothing. `init` replaces PID 1 and all daemons with "
+                      "the installed build, while the services go on; the old build returns if the "
+                      "new one does not come up."),
+       .examples = {"splinit restart httpd", "splinit restart init",
+                    "splinit restart propertyd --exec /data/propertyd",
                     "splinit restart init-engine --wrap 'strace -f -o /data/t'"},
-       .options = {{"NAME", "", "A service or a daemon", &arguments->names, true},
+       .options = {{"NAME", "", "A service, a daemon, or init", &arguments->names, true},
                    {"--exec", "PATH",
                     "Run another build of the daemon; the old one returns if it does not come up",
                     &arguments->program},
@@ -138,14 +174,15 @@ Command RestartCommand() {
           const auto daemon = FindDaemon(name);
           if (!daemon) return client.Request("restart", name);
           // A tree may have a service of its own with one of the short names.
-          if (name == "engine" || name == "bridge") {
+          if (name == "engine" || name == "bridge" || name == "init") {
             ASSIGN_OR_RETURN(const model::Status status, client.GetStatus());
             if (std::ranges::count(status.services, name, &model::ServiceStatus::name) > 0) {
               return client.Request("restart", name);
             }
           }
           restart.daemon = *daemon;
-          return RestartDaemon(client, restart);
+          return *daemon == model::Daemon::kInit ? RestartInit(client, restart)
+                                                 : RestartDaemon(client, restart);
         });
       });
 }

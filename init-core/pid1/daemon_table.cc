@@ -1,0 +1,41 @@
+#include "init-core/pid1/daemon_table.h"
+
+#include "lib/ipc/link.h"
+#include "lib/os/files.h"
+#include "lib/selinux/selinux.h"
+
+namespace splinit::pid1 {
+
+std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
+    const model::Handover& state, const std::vector<std::string>& boot_arguments) {
+  using enum model::Daemon;
+  const bool has_selinux = selinux::IsEnabled();
+  // A build that PID 1 was told to exec has no links beside it.
+  const bool is_installed = state.init.program == state.installed_program;
+  const auto invoke = [&](const char* name, const char* domain) {
+    return Invocation{.name = name,
+                      .program = is_installed ? Cat(os::Dirname(state.init.program), "/", name)
+                                              : state.init.program,
+                      .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"},
+                      .domain = has_selinux ? Cat("u:r:", domain, ":s0") : ""};
+  };
+  Invocation platform = invoke("subcontextd", "subcontextd");
+  platform.environment.push_back(Cat(ipc::kNeedsInitAsParent, "=1"));
+  Invocation vendor = invoke("subcontextd", "vendor_init");
+  vendor.arguments = {"vendor"};
+  vendor.insists_on_domain = true;
+
+  std::vector<std::pair<model::Daemon, Invocation>> table = {
+      {kPropertyd, invoke("propertyd", "propertyd")},
+      {kEngine, invoke("init-engine", "init_engine")},
+      {kSubcontextd, platform},
+      {kUeventd, invoke("ueventd", "ueventd")},
+      {kVendorSubcontextd, vendor}};
+  if (const auto port = ipc::FindBootArgument(boot_arguments, "splinit.control_port")) {
+    table.emplace_back(kBridge, invoke("splinit", "shell")).second.arguments = {"bridge", "--port",
+                                                                                *port};
+  }
+  return table;
+}
+
+}  // namespace splinit::pid1

@@ -1,0 +1,56 @@
+#include "init-core/pid1/own_executable.h"
+
+#include <link.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/sendfile.h>
+
+#include <span>
+
+#include "lib/os/c_strings.h"
+#include "lib/os/files.h"
+#include "lib/os/log.h"
+
+namespace splinit::pid1 {
+namespace {
+
+// The program comes first, and any result but 0 ends the walk there.
+int LockSegments(dl_phdr_info* program, size_t /*size*/, void* /*unused*/) {
+  for (const auto& segment : std::span(program->dlpi_phdr, program->dlpi_phnum)) {
+    const auto* start = reinterpret_cast<const void*>(program->dlpi_addr + segment.p_vaddr);
+    if (segment.p_type == PT_LOAD && mlock(start, segment.p_memsz) != 0) return -errno;
+  }
+  return 1;
+}
+
+absl::Status ExecCopyInMemory(const std::vector<std::string>& arguments) {
+  ASSIGN_OR_RETURN(const os::UniqueFd file, os::Open("/proc/self/exe", O_RDONLY));
+  const os::UniqueFd copy(memfd_create("init", MFD_CLOEXEC));
+  ssize_t count = 1;
+  while (count > 0) count = sendfile(copy.get(), file.get(), nullptr, size_t{1} << 30);
+  if (count == 0) fexecve(copy.get(), os::CStrings(arguments).data(), environ);
+  return ErrnoError("cannot run a copy in memory");
+}
+
+}  // namespace
+
+absl::Status LockOwnExecutable() {
+  // Within the limit, no SELinux policy is asked for the capability ipc_lock.
+  rlimit inherited{};
+  getrlimit(RLIMIT_MEMLOCK, &inherited);
+  const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
+  setrlimit(RLIMIT_MEMLOCK, &unlimited);
+  const int result = dl_iterate_phdr(LockSegments, nullptr);
+  setrlimit(RLIMIT_MEMLOCK, &inherited);
+  if (result > 0) return absl::OkStatus();
+  errno = -result;
+  return ErrnoError("cannot lock init in memory");
+}
+
+void LeaveDeletedExecutable(const std::vector<std::string>& arguments) {
+  if (!os::ReadLink("/proc/self/exe").value_or("").ends_with(" (deleted)")) return;
+  os::LogWarning("init's file was replaced, and stays in use: ",
+                 ExecCopyInMemory(arguments).message());
+}
+
+}  // namespace splinit::pid1
