@@ -3,6 +3,7 @@
 #include <sys/eventfd.h>
 
 #include <functional>
+#include <system_error>
 #include <thread>
 
 #include "lib/os/unique_fd.h"
@@ -15,26 +16,32 @@ class BackgroundTask {
   BackgroundTask() = default;
   BackgroundTask(const BackgroundTask&) = delete;
   ~BackgroundTask() {
-    if (busy()) thread_.join();
+    if (thread_.joinable()) thread_.join();
   }
 
-  bool busy() const { return thread_.joinable(); }
+  bool busy() const { return then_ != nullptr; }
   // Readable when Collect has something to do.
   int fd() const { return finished_.get(); }
 
   void Start(std::function<void()> task, std::function<void()> then) {
     then_ = std::move(then);
-    thread_ = std::thread([this, task = std::move(task)] {
+    const auto run = [this, task = std::move(task)] {
       task();
       eventfd_write(fd(), 1);
-    });
+    };
+    try {
+      thread_ = std::thread(run);
+    } catch (const std::system_error&) {
+      // No pid is free, so the others wait for the disk this once.
+      run();
+    }
   }
 
   // If the task has ended, calls its `then`.
   void Collect() {
     eventfd_t count = 0;
     if (eventfd_read(fd(), &count) != 0) return;
-    thread_.join();
+    if (thread_.joinable()) thread_.join();
     std::exchange(then_, nullptr)();
   }
 

@@ -84,10 +84,7 @@ std::shared_ptr<Dispatcher::Call> Dispatcher::Submit(std::vector<model::Step> st
     }
   }
 
-  if (new_run) {
-    const absl::Status posted = workers_.Post([this, new_run] { RunCommands(*new_run); });
-    if (!posted.ok()) FailAll(*new_run, posted);
-  }
+  if (new_run) workers_.Post([this, new_run] { RunCommands(*new_run); });
   StartLaunchers();
   return call;
 }
@@ -128,6 +125,7 @@ std::vector<model::Outcome> Dispatcher::TakeOutcomes(Call& call) {
 
 bool Dispatcher::ReplaceHungLaunchers() {
   const std::lock_guard lock(mutex_);
+  if (!workers_.StartMissingThreads()) return true;
   if (launches_.empty()) return false;
   if (os::Now() - last_launch_ > kOvertakeTimeout) {
     ++generation_;
@@ -169,19 +167,9 @@ void Dispatcher::Conclude(std::unique_lock<std::mutex>& lock, const model::Step&
   lock.lock();
 }
 
-void Dispatcher::FailAll(Queue& queue, const absl::Status& status) {
-  for (const model::Step& step : std::exchange(queue, {})) Settle(step, status);
-  alert_();
-}
-
 void Dispatcher::StartLaunchers() {
   for (size_t wanted = launches_.size(); wanted > 0 && launchers_ < launch_threads_; --wanted) {
-    const absl::Status posted =
-        workers_.Post([this, generation = generation_] { RunLaunches(generation); });
-    if (!posted.ok()) {
-      if (launchers_ == 0) FailAll(launches_, posted);
-      return;
-    }
+    workers_.Post([this, generation = generation_] { RunLaunches(generation); });
     ++launchers_;
     last_launch_ = os::Now();
   }

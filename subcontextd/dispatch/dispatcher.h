@@ -60,7 +60,8 @@ class Dispatcher {
   // In the order of the steps. Call it once.
   std::vector<model::Outcome> TakeOutcomes(Call& call);
 
-  // Replaces the launching threads if they hang. Call it again soon for as long as it returns true.
+  // Replaces the launching threads if they hang, and makes those that a lack of pids has held up.
+  // Call it again soon for as long as it returns true.
   bool ReplaceHungLaunchers();
 
  private:
@@ -75,9 +76,8 @@ class Dispatcher {
     std::shared_ptr<Queue> commands;  // The run that a command belongs to.
   };
 
-  // These four need the lock.
+  // These three need the lock.
   bool Settle(const model::Step& step, const absl::Status& status, model::Outcome outcome = {});
-  void FailAll(Queue& queue, const absl::Status& status);
   void StartLaunchers();
   void Conclude(std::unique_lock<std::mutex>& lock, const model::Step& step,
                 const absl::Status& status, model::Outcome outcome);

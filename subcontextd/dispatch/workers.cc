@@ -4,6 +4,9 @@
 
 #include <csignal>
 #include <memory>
+#include <utility>
+
+#include "lib/os/log.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -35,7 +38,7 @@ absl::Status StartThread(std::function<void()> job) {
   if (error == 0) return absl::OkStatus();
   delete owned;
   errno = error;
-  return ErrnoError("subcontextd cannot make a thread");
+  return ErrnoError("cannot make a thread");
 }
 
 Workers::~Workers() {
@@ -45,18 +48,25 @@ Workers::~Workers() {
   changed_.wait(lock, [this] { return threads_ == 0; });
 }
 
-absl::Status Workers::Post(std::function<void()> job) {
+void Workers::Post(std::function<void()> job) {
   {
     const std::lock_guard lock(mutex_);
-    if (idle_ <= jobs_.size()) {
-      RETURN_IF_ERROR(StartThread([this] { Work(); }));
-      ++threads_;
-      ++idle_;
-    }
     jobs_.push_back(std::move(job));
   }
+  StartMissingThreads();
   changed_.notify_one();
-  return absl::OkStatus();
+}
+
+bool Workers::StartMissingThreads() {
+  const std::lock_guard lock(mutex_);
+  for (; idle_ < jobs_.size(); ++idle_, ++threads_) {
+    const absl::Status started = StartThread([this] { Work(); });
+    if (started.ok()) continue;
+    if (!std::exchange(lacks_threads_, true)) os::LogError(started.message(), "; it keeps trying");
+    return false;
+  }
+  lacks_threads_ = false;
+  return true;
 }
 
 void Workers::Work() {

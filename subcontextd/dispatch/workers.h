@@ -19,8 +19,10 @@ class Workers {
   // Waits for the jobs under way.
   ~Workers();
 
-  // Fails only when a thread is needed and cannot be made.
-  absl::Status Post(std::function<void()> job);
+  // If no thread can be made, the job waits for one.
+  void Post(std::function<void()> job);
+  // False while a job still lacks one.
+  bool StartMissingThreads();
 
  private:
   void Work();
@@ -30,6 +32,7 @@ class Workers {
   std::deque<std::function<void()>> jobs_;
   size_t threads_ = 0;
   size_t idle_ = 0;
+  bool lacks_threads_ = false;
   bool ending_ = false;
 };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <thread>
 
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
@@ -17,6 +18,8 @@ namespace {
 // Programs that use select() break on higher descriptors.
 constexpr uint64_t kDefaultOpenFiles = 1024;
 constexpr int kSetUpAttempts = 4;
+// For all launches together, so that a lasting lack does not hold up each in turn.
+constexpr os::Nanos kPidPatience = 10 * os::kSecond;
 
 struct SetupMessage {
   SetupStep step;
@@ -201,10 +204,25 @@ absl::Status Launcher::Launch(const model::Launch& request, Record& record, Laun
   // then done nothing, so another takes its place.
   for (int attempts_left = kSetUpAttempts;; outcome = {}) {
     absl::Status status = Attempt(request, record, turn, outcome);
+    if (record.progress.pid != 0) {
+      lacks_pids_since_ = 0;
+    } else if (ErrnoOf(status) == EAGAIN && PauseForFreePid()) {
+      continue;
+    }
     if (!DiedDuringSetUp(record) || --attempts_left == 0) return status;
     std::ranges::fill(record.progress.errors, SetupError{});
     record.progress.pid = 0;
   }
+}
+
+bool Launcher::PauseForFreePid() const {
+  os::Nanos since = 0;
+  if (!lacks_pids_since_.compare_exchange_strong(since, os::Now()) &&
+      os::Now() - since > kPidPatience) {
+    return false;
+  }
+  std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  return true;
 }
 
 absl::Status Launcher::Attempt(const model::Launch& request, Record& record, LaunchTicket turn,

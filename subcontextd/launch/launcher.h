@@ -21,12 +21,15 @@ class Launcher {
  private:
   absl::Status Attempt(const model::Launch& request, Record& record, LaunchTicket turn,
                        model::Outcome& outcome) const;
+  // False once the lack has lasted too long.
+  bool PauseForFreePid() const;
   absl::Status Prepare(Preparation& launch, const model::Launch& request) const;
   absl::Status PlanCapabilities(Preparation& launch) const;
   void PlanLimits(Plan& plan) const;
 
   SystemState& system_;
   const SharedDescriptors shared_;
+  mutable std::atomic<os::Nanos> lacks_pids_since_ = 0;
   // What a process would inherit from this daemon.
   int oom_score_adjust_ = 0;
   model::Rlimit open_files_;
