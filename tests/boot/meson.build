@@ -42,11 +42,17 @@ test('boot',
 
 # A program of their own, so that these long tests run beside the others.
 recovery_helpers = []
-foreach name : ['message-killer', 'notify-ready']
+foreach name : ['limit-pids', 'message-killer', 'notify-ready', 'script-init']
   recovery_helpers += executable(name, name.underscorify() + '.cc', dependencies: os_dep,
     link_args: program_link_args, build_by_default: false)
 endforeach
+# To upgrade to: PID 1 is compiled another way, and all of it lies at other, fixed addresses.
+recovery_helpers += executable('other-build', 'other_build.cc', multicall_main, pid1_sources,
+  dependencies: [pid1_needs, programs_besides_pid1], cpp_args: '-fstack-protector-all',
+  link_args: ['-static', '-Wl,--wrap=main'], override_options: test_options,
+  build_by_default: false)
 test('recovery',
-  executable('recovery_test', 'recovery_test.cc', 'supervision_test.cc',
-    dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
+  executable('recovery_test', 'debugging_test.cc', 'outage_test.cc', 'recovery_test.cc',
+    'supervision_test.cc',
+    dependencies: [booted_system_dep, capnp_rpc_dep], override_options: test_options, build_by_default: false),
   depends: recovery_helpers, suite: 'boot', protocol: 'gtest', timeout: 1200)

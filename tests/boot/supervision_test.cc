@@ -2,59 +2,83 @@
 
 #include <csignal>
 
-#include "lib/os/files.h"
-#include "lib/os/status.h"
-#include "tests/boot/harness.h"
+#include "tests/boot/daemons.h"
 
 namespace splinit::test {
 namespace {
 
+using testing::ElementsAre;
 using testing::HasSubstr;
 
-TEST(Split, TheDaemonsAndServicesAreChildrenOfASingleThreadedInit) {
-  const Result result = Tree("service s /system/bin/sleep 9999\non init\n start s\n").Boot(R"sh(
-    tr '\0' '\n' < /proc/1/cmdline | head -n 2; ls /proc/1/task
-    for pid in $(pidof init-engine propertyd ueventd subcontextd sleep); do grep PPid /proc/$pid/status; done | uniq -c
-    for stage in init init.first_stage init.selinux; do [ -n "$(getprop ro.boottime.$stage)" ] && echo timed; done | uniq -c
-    orphan=$(sh -c 'sleep 9999 > /dev/null & echo $!'); kill $orphan
-    while [ -e /proc/$orphan ]; do :; done; echo reaped)sh");
-  EXPECT_EQ(result.out,
-            "/system/bin/init\nsecond_stage\n1\n      6 PPid:\t1\n      3 timed\nreaped\n")
-      << result;
+constexpr char kOneSleeper[] = "service s /system/bin/sleep 9999\non init\n start s\n";
+constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
+
+TEST(Split, InitIsTheSecondStageAndHasOneThread) {
+  BootedSystem system(kOneSleeper);
+  Words arguments = ProcEntry(system, 1).Arguments();
+  arguments.resize(2);
+  EXPECT_THAT(arguments, ElementsAre("/system/bin/init", "second_stage"));
+  EXPECT_THAT(system.List("/proc/1/task"), ElementsAre("1"));
+}
+
+TEST(Split, TheDaemonsAndServicesAreChildrenOfInit) {
+  BootedSystem system(kOneSleeper);
+  EXPECT_EQ(system.ProcessOf("s").Status("PPid"), "1");
+  for (const Daemon daemon : kAllDaemons) {
+    EXPECT_EQ(system.ProcessOf(daemon).Status("PPid"), "1") << model::DaemonName(daemon);
+  }
+  EXPECT_EQ(system.PidsOf("init-engine propertyd ueventd subcontextd").size(), 5);
+}
+
+TEST(Split, EachStagePublishesItsTime) {
+  BootedSystem system(kOneSleeper);
+  for (const char* stage : {"init", "init.first_stage", "init.selinux"}) {
+    EXPECT_NE(system.Get(Cat("ro.boottime.", stage)), "") << stage;
+  }
+}
+
+TEST(Split, InitReapsOrphans) {
+  BootedSystem system(kOneSleeper);
+  const ProcEntry orphan = system.Spawn("exec sleep 9999");
+  EXPECT_EQ(orphan.Status("PPid"), "1");
+  system.Signal(orphan.pid(), SIGTERM);
+  system.AwaitGone(orphan.pid());
 }
 
 TEST(Split, TheProgramsRefuseToRunOutOfPlace) {
-  const Result result = Tree("on init\n setprop a 1\n").Boot(R"sh(
-    for program in /init "/system/bin/init selinux_setup" "/system/bin/init second_stage" \
-        init-engine propertyd subcontextd ueventd; do
-      /system/bin/env $program; echo $?
-    done | uniq -c)sh");
-  EXPECT_EQ(result.out, "      7 2\n") << result;
+  BootedSystem system(kOneSleeper);
+  for (const char* program :
+       {"/init", "/init selinux_setup", "/init second_stage", "/init rehearse_upgrade",
+        "/init resume_upgrade 0", "init-engine", "propertyd", "subcontextd", "ueventd"}) {
+    EXPECT_EQ(system.Run(Cat("/system/bin/env ", program)).status, 2) << program;
+  }
 }
 
 TEST(Supervision, AStartRightAfterAnExitIsNotLost) {
-  const Result result = Tree("service s /system/bin/sleep 9999\n oneshot\n").Boot(R"sh(
-    for round in $(seq 30); do
-      start s; pid=$(getprop init.svc_debug_pid.s); kill -9 $pid
-      while grep -qs '^State:.[RSD]' /proc/$pid/status; do :; done
-      start s; [ "$(getprop init.svc_debug_pid.s)" -gt $pid ] || echo lost
-    done; echo done)sh");
-  EXPECT_EQ(result.out, "done\n") << result;
+  BootedSystem system("service s /system/bin/sleep 9999\n oneshot\n");
+  for (int round = 0; round < 30; ++round) {
+    system.Start("s");
+    const int pid = system.Service("s").pid;
+    // In one command, so that little time passes between the exit and the start.
+    system.Check(Cat("kill -9 ", pid, "; while grep -qs '^State:.[RSD]' /proc/", pid,
+                     "/status; do :; done; start s"));
+    ASSERT_GT(system.Service("s").pid, pid);
+  }
 }
 
 TEST(Supervision, WhatAnExecSetsIsSeenByTheNextCommand) {
+  constexpr int kRounds = 30;
   std::string script = "on init\n";
-  for (int i = 0; i < 30; ++i) {
+  for (int i = 0; i < kRounds; ++i) {
     script += Cat(" exec -- /system/bin/setprop a ", i, "\n write /data/", i, " ${a}\n");
   }
-  const Result result = Tree(script).Boot(
-      "for i in $(seq 0 29); do [ $(cat /data/$i) = $i ] || echo stale; done; echo done");
-  EXPECT_EQ(result.out, "done\n") << result;
+  BootedSystem system(script);
+  for (int i = 0; i < kRounds; ++i) EXPECT_EQ(system.Read(Cat("/data/", i)), Cat(i));
 }
 
-TEST(Supervision, NotifyExpressesADependency) {
-  const Result result =
-      Tree(R"(
+class Notify : public testing::Test {
+ protected:
+  BootedSystem system_{R"(
 service db /system/bin/sh -c "read -r go < /data/go; notify-ready; exec sleep 9999"
     notify
     user system
@@ -64,15 +88,23 @@ on init
 on property:init.svc_ready.db=1
     setprop client started
 )",
-           {{"system/bin/notify-ready", *os::ReadFile(BuildPath("tests/boot/notify-ready"))}})
-          .Boot(R"sh(
-    echo "[$(getprop client)]"; echo > /data/go; wait_prop client started
-    stop db; getprop init.svc_ready.db)sh");
-  EXPECT_EQ(result.out, "[]\n0\n") << result;
+                       {Helper("notify-ready")}};
+};
+
+TEST_F(Notify, ExpressesADependency) {
+  EXPECT_EQ(system_.Get("client"), "");
+  system_.Write("/data/go", "\n");
+  system_.AwaitProperty("client", "started");
 }
 
-TEST(Supervision, AFloodOfOutputIsBoundedAndStarvesNothing) {
-  const Result result = Tree(R"(
+TEST_F(Notify, EndsWithTheService) {
+  system_.Write("/data/go", "\n");
+  system_.AwaitProperty("init.svc_ready.db", "1");
+  system_.Check("stop db");
+  EXPECT_EQ(system_.Get("init.svc_ready.db"), "0");
+}
+
+constexpr char kFloodScript[] = R"(
 service flood /system/bin/sh -c "head -c 5000000 /dev/zero | tr '\0' x; echo; echo finished; exec yes"
 service quiet /system/bin/sh -c "echo out; echo err > /dev/stderr"
     user shell
@@ -80,27 +112,40 @@ service quiet /system/bin/sh -c "echo out; echo err > /dev/stderr"
 on init
     symlink /proc/self/fd/2 /dev/stderr
     start flood
-)")
-                            .Boot(R"sh(
-    start quiet; wait_log quiet err; splinit log quiet | grep -oE '(out|err)$'
-    until splinit log flood | grep -q 'y$'; do :; done
-    [ $(du -sk /dev/splinit | cut -f 1) -lt 200 ] && echo bounded)sh");
-  EXPECT_EQ(result.out, "out\nerr\nbounded\n") << result;
+)";
+
+TEST(Supervision, AFloodOfOutputStarvesNoOtherService) {
+  BootedSystem system(kFloodScript);
+  system.Start("quiet");
+  system.Eventually("both lines", [&] { return system.Output("quiet") == "out\nerr\n"; });
+}
+
+TEST(Supervision, AFloodOfOutputTakesBoundedRoom) {
+  BootedSystem system(kFloodScript);
+  system.Eventually("5 MB to pass",
+                    [&] { return system.Output("flood").find("y\ny\n") != std::string::npos; });
+  EXPECT_LT(std::stoi(system.Run("du -sk /dev/splinit").out), 200);
 }
 
 TEST(Supervision, AStreamOfSetsFiresEveryTriggerInOrder) {
-  const Result result =
-      Tree(
-          "on property:n=*\n setprop count ${count:-x}x\n"
-          "on property:count=xxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxx\n setprop full 1\n")
-          .Boot(
-              "for w in 1 2 3 4; do (for i in $(seq 10); do setprop n $i; done) & done; wait\n"
-              "wait_prop full 1; getprop count | wc -c");
-  EXPECT_EQ(result.out, "42\n") << result;
+  BootedSystem system(
+      "on property:n=*\n setprop count ${count:-x}x\n"
+      "on property:end=1\n setprop ended 1\n");
+  system.Check("for w in 1 2 3 4; do (for i in $(seq 10); do setprop n $i; done) & done; wait");
+  system.Set("end", "1");
+  system.AwaitProperty("ended", "1");
+  EXPECT_EQ(system.Get("count"), std::string(41, 'x'));
 }
 
-TEST(Supervision, AHungCommandHoldsOnlyTheQueue) {
-  const Result result = Tree(R"(
+class AHungCommand : public testing::Test {
+ protected:
+  AHungCommand() {
+    system_.Check("mkfifo /data/fifo");
+    system_.Set("go", "1");
+    system_.AwaitProperty("going", "1");
+  }
+
+  BootedSystem system_{R"(
 service s /system/bin/sleep 9999
 on property:go=1
     setprop going 1
@@ -108,107 +153,156 @@ on property:go=1
     write /data/after x
 on shutdown
     write /dev/kmsg shutdown-ran
-)")
-                            .Boot(R"sh(
-    mkfifo /data/fifo; setprop go 1; wait_prop going 1
-    start s; getprop init.svc.s; splinit status | grep -o 'init.rc:5')sh");
-  EXPECT_EQ(result.out, "running\ninit.rc:5\n") << result;
-  EXPECT_THAT(result.err, HasSubstr("shutdown-ran"));
-  EXPECT_EQ(result.status, 0);
+)"};
+};
+
+TEST_F(AHungCommand, HoldsUpNoStart) {
+  system_.Start("s");
+  EXPECT_EQ(system_.State("s"), "running");
+}
+
+TEST_F(AHungCommand, IsNamedByStatus) {
+  EXPECT_THAT(system_.Check("splinit status"), HasSubstr("init.rc:5"));
+}
+
+TEST_F(AHungCommand, HoldsUpNoShutdown) {
+  const Result& end = system_.ShutDown();
+  EXPECT_THAT(end.err, HasSubstr("shutdown-ran"));
+  EXPECT_EQ(end.status, 0);
 }
 
 TEST(Supervision, ALogThatNobodyReadsStopsNothing) {
   std::string script = "on property:go=1\n";
   for (int i = 0; i < 3000; ++i) script += " start " + std::string(80, 'x') + "\n";
+  const Folder host;
+  // The tool holds the FIFO open itself, and never reads it.
+  const auto log_to_fifo = [&](Words command) {
+    command.insert(command.begin(),
+                   {"/bin/sh", "-c", R"(mkfifo "$0"; exec "$@" 2<>"$0")", host / "log"});
+    return command;
+  };
   const Tree tree(script + " write /data/done yes\n");
-  const Folder data;
-  // The reader takes nothing until the command has finished.
-  const Result result = Shell(
-      Cat("mkfifo ", data / "gate", "; ", BuildPath("tools/splinit"), " boot ", tree.path(),
-          " -- sh -c 'setprop go 1; splinit wait --file /data/done; kill -9 $(pidof init-engine);"
-          " splinit status > /dev/null && echo alive' 2>&1 > ",
-          data / "gate", " | { head -n 1 ", data / "gate", "; cat > /dev/null; }"));
-  EXPECT_EQ(result.out, "alive\n") << result;
+  BootedSystem system({tree.path(), log_to_fifo});
+  system.Set("go", "1");
+  system.AwaitFile("/data/done", "yes");
+  system.Kill(Daemon::kEngine);
+  EXPECT_EQ(system.Run("splinit status").status, 0);
+  const Process reader({"/bin/sh", "-c", R"(exec cat "$0" >/dev/null)", host / "log"});
+  system.ShutDown();
 }
 
-TEST(Supervision, TooFewDescriptorsCostOnlySomeOutput) {
-  std::string script = "on init\n class_start default\n";
-  for (int i = 0; i < 220; ++i) script += Cat("service s", i, " /system/bin/sleep 9999\n");
-  const Tree tree(
-      script +
-          "service loud /system/bin/head -c 1000000 /dev/zero\n oneshot\n"
-          "service db /system/bin/sh -c \"notify-ready; exec sleep 9999\"\n notify\n",
-      {{"system/bin/notify-ready", *os::ReadFile(BuildPath("tests/boot/notify-ready"))}});
-  Words command = {"/bin/sh", "-c", R"(ulimit -n 200; exec "$@")", "sh"};
-  const Words boot = BootCommand(tree.path(), R"sh(
-    wait_prop init.svc.loud stopped; wait_prop init.svc_ready.db 1
-    engine=$(pidof init-engine)
-    for i in $(seq 120); do splinit monitor > /dev/null & crowd="$crowd $!"; done
-    until [ $(ls /proc/$engine/fd | wc -l) -ge 184 ]; do usleep 10000; done
-    kill -9 $(pidof propertyd); stop s0; kill $crowd
-    splinit status > /dev/null && [ $(pidof init-engine) = $engine ] && echo same engine
-    kill -9 $engine; splinit status | grep -c '^s[0-9]* *running')sh");
-  command.insert(command.end(), boot.begin(), boot.end());
-  const Result result = Execute(command);
-  EXPECT_EQ(result.out, "same engine\n219\n") << result;
-  EXPECT_THAT(result.err, HasSubstr("'loud': its output is not kept: init may open only 200"));
+class TooFewDescriptors : public testing::Test {
+ protected:
+  static constexpr int kSleepers = 220;
+
+  static std::string Script() {
+    std::string script = "on init\n class_start default\n";
+    for (int i = 0; i < kSleepers; ++i) script += Cat("service s", i, " /system/bin/sleep 9999\n");
+    return script +
+           "service loud /system/bin/head -c 1000000 /dev/zero\n oneshot\n"
+           "service db /system/bin/sh -c \"notify-ready; exec sleep 9999\"\n notify\n";
+  }
+  static Words UnderALimit(Words command) {
+    command.insert(command.begin(), {"/bin/sh", "-c", R"(ulimit -n 200; exec "$@")", "sh"});
+    return command;
+  }
+
+  const Tree tree_{Script(), {Helper("notify-ready")}};
+  BootedSystem system_{{tree_.path(), UnderALimit}};
+};
+
+TEST_F(TooFewDescriptors, CostOnlySomeOutput) {
+  system_.AwaitState("loud", "stopped");
+  system_.AwaitProperty("init.svc_ready.db", "1");
+  system_.AwaitLog("'loud': its output is not kept: init may open only 200");
 }
 
-TEST(Supervision, ReloadIsAllOrNothing) {
-  const Result result = Tree("service s /system/bin/sleep 9999\non init\n start s\n").Boot(R"sh(
-    rc=/system/etc/init/hw/init.rc; pid=$(pidof sleep)
-    printf 'service s /system/bin/sleep 8888\nservice t /system/bin/true\n oneshot\n nonsense\n' > $rc
-    splinit reload > /dev/null || start t || echo refused
-    sed -i /nonsense/d $rc; splinit reload > /dev/null && start t && echo applied
-    [ "$(pidof sleep)" = $pid ] && stop s && start s && tr '\0' ' ' < /proc/$(pidof sleep)/cmdline)sh");
-  EXPECT_EQ(result.out, "refused\napplied\n/system/bin/sleep 8888 ") << result;
+TEST_F(TooFewDescriptors, LeaveACrowdedEngineRoomForANewPeer) {
+  const ProcEntry engine = system_.ProcessOf(Daemon::kEngine);
+  const int propertyd = system_.Daemon(Daemon::kPropertyd).pid;
+  system_.Spawn("for i in $(seq 120); do splinit monitor & done; wait");
+  system_.Eventually("a crowd", [&] { return engine.Descriptors().size() >= 184; });
+  system_.Signal(propertyd, SIGKILL);
+  system_.Check("stop s0");
+  system_.Check("killall -9 splinit");
+  EXPECT_EQ(system_.State("s0"), "stopped");
+  EXPECT_EQ(system_.Daemon(Daemon::kEngine).pid, engine.pid());
 }
 
-TEST(Supervision, AReloadReadsLateFoldersOnceAndUnloadedApexesNotAtAll) {
-  const Result result = Tree(R"(
+TEST_F(TooFewDescriptors, AreEnoughForANewEngine) {
+  system_.Kill(Daemon::kEngine);
+  const auto is_running_sleeper = [](const model::ServiceStatus& service) {
+    return service.name.starts_with('s') && service.state == model::ServiceState::kRunning;
+  };
+  EXPECT_EQ(std::ranges::count_if(system_.Status().services, is_running_sleeper), kSleepers);
+}
+
+TEST(Reload, AppliesNothingOfAScriptWithAMistake) {
+  BootedSystem system(kOneSleeper);
+  system.Write(kFirstScript, "service t /system/bin/true\n oneshot\n nonsense\n");
+  EXPECT_NE(system.Run("splinit reload").status, 0);
+  EXPECT_NE(system.Run("start t").status, 0);
+}
+
+TEST(Reload, AddsAService) {
+  BootedSystem system(kOneSleeper);
+  system.Write(kFirstScript, Cat(kOneSleeper, "service t /system/bin/true\n oneshot\n"));
+  system.Check("splinit reload");
+  system.Start("t");
+}
+
+TEST(Reload, ChangesARunningServiceAtItsNextStart) {
+  BootedSystem system(kOneSleeper);
+  const int pid = system.ProcessOf("s").pid();
+  system.Write(kFirstScript, "service s /system/bin/sleep 8888\n");
+  system.Check("splinit reload");
+  EXPECT_EQ(system.Service("s").pid, pid);
+  system.Check("stop s && start s");
+  EXPECT_THAT(system.ProcessOf("s").Arguments(), ElementsAre("/system/bin/sleep", "8888"));
+}
+
+File DataFstab() { return {"fstab", "/dev/block/by-name/userdata /data ext4 defaults wait\n"}; }
+
+void AddLateScript(BootedSystem& system) {
+  system.Check("mkdir -p /odm/etc/init");
+  system.Write("/odm/etc/init/late.rc", "service late /system/bin/true\n");
+}
+
+TEST(Reload, ReadsLateFoldersOnce) {
+  BootedSystem system("on init\n mount_all /fstab\n", {DataFstab()});
+  AddLateScript(system);
+  system.Check("splinit reload");
+  system.Start("late");
+}
+
+TEST(Reload, ReadsAnApexOnlyWhileItIsLoaded) {
+  BootedSystem system(R"(
 on init
     mkdir /apex/a
     mkdir /apex/a/etc
     write /apex/a/etc/init.rc "service apex /system/bin/true"
     perform_apex_config
-    mount_all /fstab
-)",
-                             {{"fstab", "/dev/block/by-name/userdata /data ext4 defaults wait\n"}})
-                            .Boot(R"sh(
-    mkdir -p /odm/etc/init; echo 'service late /system/bin/true' >/odm/etc/init/late.rc
-    setprop ctl.apex_unload a; splinit reload >/dev/null && start late && echo late
-    start apex || echo unloaded
-    setprop ctl.apex_load a; splinit reload >/dev/null && start apex && echo loaded)sh");
-  EXPECT_EQ(result.out, "late\nunloaded\nloaded\n") << result;
+)");
+  system.Check("setprop ctl.apex_unload a && splinit reload");
+  EXPECT_NE(system.Run("start apex").status, 0);
+  system.Check("setprop ctl.apex_load a && splinit reload");
+  system.Start("apex");
 }
 
-TEST(Supervision, MountAllDoesNotLoadWhatAReloadHasFound) {
-  const Result result = Tree("on property:mount=1\n mount_all /fstab\n setprop mounted 1\n",
-                             {{"fstab", "/dev/block/by-name/userdata /data ext4 defaults wait\n"}})
-                            .Boot(R"sh(
-    mkdir -p /odm/etc/init; echo 'service late /system/bin/true' >/odm/etc/init/late.rc
-    splinit reload >/dev/null; setprop mount 1; wait_prop mounted 1; start late)sh");
-  EXPECT_EQ(result.status, 0) << result;
-  EXPECT_THAT(result.err, testing::Not(HasSubstr("is ignored")));
+TEST(Reload, FindsWhatMountAllThenDoesNotLoadAgain) {
+  BootedSystem system("on property:mount=1\n mount_all /fstab\n setprop mounted 1\n",
+                      {DataFstab()});
+  AddLateScript(system);
+  system.Check("splinit reload");
+  system.Set("mount", "1");
+  system.AwaitProperty("mounted", "1");
+  system.Start("late");
+  EXPECT_THAT(system.ShutDown().err, testing::Not(HasSubstr("is ignored")));
 }
 
-TEST(Supervision, TheReasonOfAShutdownIsLeftForBootstat) {
-  const Result result = Tree(R"(
-on init
-    mkdir /metadata/bootstat
-    write /dev/kmsg first
-    write /dev/kmsg second
-    powerctl reboot,ota
-on shutdown
-    exec -- /system/bin/sh -c "cd /metadata/bootstat; echo $$(stat -c %a *) $$(cat *) >/dev/kmsg"
-)")
-                            .Boot("true");
-  EXPECT_THAT(result.err, HasSubstr("kmsg: 644 reboot,ota\n"));
-  EXPECT_THAT(result.err, HasSubstr("kmsg: first\n"));
-}
-
-TEST(Supervision, ApexScriptsAndTheTwoMountNamespaces) {
-  const Result result = Tree(R"(
+class ApexScripts : public testing::Test {
+ protected:
+  BootedSystem system_{R"(
 service early /system/bin/sleep 9999
 service s /system/bin/false
     updatable
@@ -227,15 +321,42 @@ override"
     write /apex/a/etc/init.35rc "service s /system/bin/sleep 5555
 override"
     perform_apex_config
-    init_user0
 )",
-                             {{"system/bin/vdc", "#!/system/bin/sh\necho \"$@\" > /data/vdc\n"}})
-                            .Boot(R"sh(
-    s=$(getprop init.svc_debug_pid.s); early=$(getprop init.svc_debug_pid.early)
-    tr '\0' '\n' < /proc/$s/cmdline | tail -n 1; cat /data/vdc
-    echo "default: $(ls /proc/$s/root/apex/a), bootstrap: $(ls /proc/$early/root/apex/a)")sh",
-                                  {"--prop", "ro.build.version.sdk=34"});
-  EXPECT_EQ(result.out, "3333\n--wait cryptfs init_user0\ndefault: etc, bootstrap: \n") << result;
+                       {},
+                       {"--prop", "ro.build.version.sdk=34"}};
+};
+
+TEST_F(ApexScripts, AreChosenByTheSdkVersion) {
+  EXPECT_THAT(system_.ProcessOf("s").Arguments(), ElementsAre("/system/bin/sleep", "3333"));
+}
+
+TEST_F(ApexScripts, AreMountedOnlyInTheDefaultNamespace) {
+  EXPECT_THAT(system_.List(system_.ProcessOf("s").Path("root/apex/a")), ElementsAre("etc"));
+  EXPECT_THAT(system_.Run("ls " + system_.ProcessOf("early").Path("root/apex/a")).out, "");
+}
+
+TEST(Supervision, InitUser0AsksVold) {
+  BootedSystem system("on init\n init_user0\n",
+                      {{"system/bin/vdc", "#!/system/bin/sh\necho \"$@\" > /data/vdc\n"}},
+                      {"--prop", "ro.build.version.sdk=34"});
+  EXPECT_EQ(system.Read("/data/vdc"), "--wait cryptfs init_user0\n");
+}
+
+TEST(Supervision, EachWriteToKmsgIsALineOfTheLog) {
+  BootedSystem system("on init\n write /dev/kmsg first\n write /dev/kmsg second\n");
+  system.AwaitLog("kmsg: first\n");
+}
+
+TEST(Ending, TheReasonIsLeftForBootstat) {
+  const Result result = Tree(R"(
+on init
+    mkdir /metadata/bootstat
+    powerctl reboot,ota
+on shutdown
+    exec -- /system/bin/sh -c "cd /metadata/bootstat; echo $$(stat -c %a *) $$(cat *) >/dev/kmsg"
+)")
+                            .Boot("true");
+  EXPECT_THAT(result.err, HasSubstr("kmsg: 644 reboot,ota\n"));
 }
 
 TEST(Ending, SigtermEndsAStuckBootAndNamesTheStraggler) {
@@ -261,11 +382,13 @@ on init
 TEST(Ending, TheReasonIsKeptForTheNextBoot) {
   const Tree tree("on init\n load_persist_props\n");
   const Folder data;
-  const Result first =
-      tree.Boot("setprop sys.powerctl reboot,ota; sleep 9999", {"--data", data.path()});
-  EXPECT_THAT(first.err, HasSubstr("rebooting: reboot,ota")) << first;
-  EXPECT_EQ(tree.Boot("getprop persist.sys.boot.reason", {"--data", data.path()}).out,
-            "reboot,ota\n");
+  {
+    BootedSystem first(tree, {"--data", data.path()});
+    first.Spawn("setprop sys.powerctl reboot,ota");
+    EXPECT_THAT(first.AwaitEnd().err, HasSubstr("rebooting: reboot,ota"));
+  }
+  BootedSystem second(tree, {"--data", data.path()});
+  EXPECT_EQ(second.Get("persist.sys.boot.reason"), "reboot,ota");
 }
 
 }  // namespace
