@@ -41,6 +41,7 @@ Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool ha
   seed.defaults = LoadDefaults(props::BootArguments::ForThisPlace(daemon.welcome().boot_arguments),
                                {"", check, &findings, conventions});
   LogFindings(findings);
+  seed.refusals = std::move(findings);
   return seed;
 }
 

@@ -129,6 +129,42 @@ struct Message {
   text @3 :Text;
 }
 
+struct FilePart {
+  error @0 :Int32;       # An errno, or 0.
+  realPath @1 :Text;     # Without symbolic links.
+  mode @2 :UInt32;       # With the file's type, as in stat(2).
+  uid @3 :UInt32;
+  gid @4 :UInt32;
+  size @5 :UInt64;
+  bytes @6 :Data;        # Of a regular file.
+  names @7 :List(Text);  # Of a folder.
+}
+
+struct Evidence {
+  # What a service that has exited left to go by.
+  service @0 :Text;
+  lastOutput @1 :List(Text);        # A few lines.
+  missingLibraries @2 :List(Text);  # A sentence for each.
+}
+
+struct Snapshot {
+  # What a system told about itself at one time.
+  status @0 :Status;
+  scripts @1 :Config.Scripts;
+  properties @2 :List(Property);
+  refusals @3 :List(Common.Finding);  # As from `getProperties`.
+  evidence @4 :List(Evidence);
+}
+
+struct Trace {
+  # The format of a trace file: one unpacked message. The first four fields are a Timeline's.
+  spans @0 :List(History.Span);
+  dropped @1 :UInt64;
+  bootDoneAt @2 :Int64;
+  takenAt @3 :Int64;
+  system @4 :Snapshot $Plain.optional;  # An older release leaves it out.
+}
+
 interface Subscription {
   # Drop it to unsubscribe. A subscriber that falls far behind misses the oldest news.
 }
@@ -158,8 +194,9 @@ interface Control {
   request @3 (verb :Text, name :Text, token :UInt64) -> (error :Text);
   # As setting "ctl.<verb>" to `name`. Returns once a start has succeeded or failed.
 
-  getProperties @4 (name :Text) -> (properties :List(Property));
-  # One property, or all for an empty name.
+  getProperties @4 (name :Text) -> (properties :List(Property), refusals :List(Common.Finding));
+  # One property, or all for an empty name. With all come the lines of prop files and the boot
+  # arguments that had no effect.
 
   setProperty @5 (name :Text, value :Text, token :UInt64) -> (error :Text);
   # Set "sys.powerctl" to shut down. With a random `token` other than 0, this and `request` may be
@@ -183,4 +220,8 @@ interface Control {
   # No daemons means all, and PID 1.
 
   monitor @12 (sink :MessageSink) -> (subscription :Subscription);
+
+  readFile @13 (path :Text, offset :UInt64, size :UInt32) -> (file :FilePart);
+  # A file as services see it, following links. Gives up to `size` bytes and at most 1 MiB of a
+  # regular file, or a folder's names. Nothing is opened for reading if `size` is 0.
 }

@@ -94,6 +94,7 @@ struct HistoryState {
   skipped @3 :List(Control.Skipped) $Plain.keyed;
   failedCommands @4 :UInt32;
   bootDoneAt @5 :Int64;
+  oldFailures @6 :List(History.Span) $Plain.queue;  # Those that have left `laterSpans`.
 }
 
 # One service.

@@ -57,8 +57,8 @@ interface Properties {
 
   controlDone @3 (sequence :UInt64, error :Text);
 
-  describe @4 (name :Text) -> (properties :List(Control.Property));
-  # One property, or all for an empty name.
+  describe @4 (name :Text) -> (properties :List(Control.Property), refusals :List(Common.Finding));
+  # As `getProperties` in control.capnp.
 
   pauseClients @5 (paused :Bool);
   # While the engine has too many triggers to work off, clients wait and its own sets go on. A new

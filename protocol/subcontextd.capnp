@@ -34,6 +34,7 @@ struct Signal {
   launchedAt @2 :Int64;  # The launch's `endedAt`. A process that is younger has reused the pid.
   signal @3 :Int32;      # 0 signals nothing.
   exited @4 :Bool;       # The process has been reaped: also remove its cgroup and `sockets`.
+  # The result is then `skipped` if it has left no process behind.
   sockets @5 :List(Text);
 }
 

@@ -32,6 +32,15 @@ enum SpanKind {
   service @4;  # One run of a service or of an `exec`.
 }
 
+enum SpanResult {
+  unstated @0;    # It went well if `note` is empty. An older release states no result at all.
+  failed @1;
+  absent @2;      # A command failed on a path that does not exist, which is not logged as an error.
+  skipped @3;     # A command cannot apply in this place.
+  stopped @4;     # A service was asked to end, however it then did.
+  daemonized @5;  # A service exited with status 0, and seems to have forked into the background.
+}
+
 struct Span {
   kind @0 :SpanKind;
   name @1 :Text;
@@ -40,10 +49,11 @@ struct Span {
   endedAt @4 :Int64;  # 0 while it lasts.
   cause @5 :Cause;
   note @6 :Text;      # How it ended, unless plainly well.
+  result @7 :SpanResult;
 }
 
 struct Timeline {
-  # Also the format of a trace file: one unpacked message.
+  # A trace file can be read as this, since Trace in control.capnp starts with the same fields.
   spans @0 :List(Span);  # By start.
   dropped @1 :UInt64;    # Spans left out between the earliest and the latest.
   bootDoneAt @2 :Int64;

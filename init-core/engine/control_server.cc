@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "init-core/engine/file_reader.h"
 #include "init-core/engine/logic/reports.h"
 #include "init-core/engine/logic/service.h"
 #include "protocol/control.convert.h"
@@ -29,8 +30,8 @@ constexpr uint16_t kLastImmediateMethod = 2;
 
 class ControlSession final : public wire::Control::Server {
  public:
-  ControlSession(Engine& engine, bool is_root, pid_t pid)
-      : engine_(engine), is_root_(is_root), pid_(pid) {}
+  ControlSession(ipc::Daemon& daemon, Engine& engine, bool is_root, pid_t pid)
+      : daemon_(daemon), engine_(engine), is_root_(is_root), pid_(pid) {}
 
   // A client may be quicker than the rc files, and must not be told that nothing is defined.
   DispatchCallResult dispatchCall(
@@ -92,8 +93,10 @@ class ControlSession final : public wire::Control::Server {
     RequireRoot("read properties here");
     return engine_.peers()
         .Describe(wire::AsString(context.getParams().getName()))
-        .then([context](const std::vector<model::Property>& properties) mutable {
+        .then([context](const Peers::Description& description) mutable {
+          const auto& [properties, refusals] = description;
           wire::ListToWire(properties, context.getResults().initProperties(properties.size()));
+          wire::ListToWire(refusals, context.getResults().initRefusals(refusals.size()));
         });
   }
 
@@ -176,6 +179,16 @@ class ControlSession final : public wire::Control::Server {
     return kj::READY_NOW;
   }
 
+  kj::Promise<void> readFile(ReadFileContext context) override {
+    RequireRoot("read files here");
+    const auto params = context.getParams();
+    wire::ToWire(
+        ReadFilePart(daemon_.Descriptor(ipc::descriptor::kDefaultRoot),
+                     wire::AsString(params.getPath()), params.getOffset(), params.getSize()),
+        context.getResults().initFile());
+    return kj::READY_NOW;
+  }
+
  private:
   void RequireRoot(const char* deed) const {
     if (!is_root_) kj::throwFatalException(ipc::Refusal(Cat("only root may ", deed)));
@@ -217,6 +230,7 @@ class ControlSession final : public wire::Control::Server {
     return notices;
   }
 
+  ipc::Daemon& daemon_;
   Engine& engine_;
   const bool is_root_;
   const pid_t pid_;
@@ -270,7 +284,8 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
     clients_.erase(std::find_if(clients_.begin(), clients_.end(), is_user));
   }
   auto connection = std::make_unique<ipc::Connection>(
-      daemon_.port(), std::move(socket), kj::heap<ControlSession>(engine_, is_root, caller.pid),
+      daemon_.port(), std::move(socket),
+      kj::heap<ControlSession>(daemon_, engine_, is_root, caller.pid),
       is_root ? ipc::Allowance{}
               : ipc::Allowance{kMaxRequestWords +
                                    kStatusWordsPerService * engine_.state().services.by_name.size(),

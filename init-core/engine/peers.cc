@@ -276,8 +276,7 @@ void Peers::PauseClients(bool paused) {
   Place(Daemon::kPropertyd, "pauseClients", kj::mv(call), [](auto&) {});
 }
 
-kj::Promise<std::vector<model::Property>> Peers::Describe(const std::string& name) {
-  using Properties = std::vector<model::Property>;
+kj::Promise<Peers::Description> Peers::Describe(const std::string& name) {
   const auto retry = [this, name] {
     return daemon_.timer().afterDelay(5 * kj::MILLISECONDS).then([this, name] {
       return Describe(name);
@@ -286,16 +285,18 @@ kj::Promise<std::vector<model::Property>> Peers::Describe(const std::string& nam
   if (Find(Daemon::kPropertyd) == nullptr) return retry();
   auto call = Find(Daemon::kPropertyd)->As<wire::Properties>().describeRequest(kSmallCall);
   call.setName(wire::AsText(name));
-  return daemon_.Watched(Daemon::kPropertyd,
-                         call.send().then(
-                             [](auto response) -> kj::Promise<Properties> {
-                               return wire::ListFromWire<Properties>(response.getProperties());
-                             },
-                             [retry](kj::Exception&& exception) -> kj::Promise<Properties> {
-                               if (exception.getType() != kj::Exception::Type::DISCONNECTED)
-                                 return kj::mv(exception);
-                               return retry();
-                             }));
+  return daemon_.Watched(
+      Daemon::kPropertyd,
+      call.send().then(
+          [](auto response) -> kj::Promise<Description> {
+            return Description{
+                wire::ListFromWire<std::vector<model::Property>>(response.getProperties()),
+                wire::ListFromWire<std::vector<model::Finding>>(response.getRefusals())};
+          },
+          [retry](kj::Exception&& exception) -> kj::Promise<Description> {
+            if (exception.getType() != kj::Exception::Type::DISCONNECTED) return kj::mv(exception);
+            return retry();
+          }));
 }
 
 }  // namespace splinit::engine

@@ -34,7 +34,11 @@ class Peers {
   void StartColdboot();
   void PauseClients(bool paused);
   // Waits for propertyd, if it is restarting.
-  kj::Promise<std::vector<model::Property>> Describe(const std::string& name);
+  struct Description {
+    std::vector<model::Property> properties;
+    std::vector<model::Finding> refusals;
+  };
+  kj::Promise<Description> Describe(const std::string& name);
 
  private:
   class Peer;

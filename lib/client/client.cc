@@ -329,6 +329,35 @@ absl::StatusOr<std::vector<model::LogChunk>> Client::GetLog(const std::string& s
   return result;
 }
 
+absl::StatusOr<Trace> Client::GetTrace() {
+  Trace trace;
+  model::Snapshot& system = trace.system.emplace();
+  ASSIGN_OR_RETURN(Configuration configuration, GetConfiguration());
+  system.scripts = std::move(configuration.scripts);
+  ASSIGN_OR_RETURN(system.status, GetStatus());
+  ASSIGN_OR_RETURN(trace.timeline, GetTimeline());
+  RETURN_IF_ERROR(session_->Run(Repeat::kHarmless, [&](Session::Control& control) {
+    return control.getPropertiesRequest().send().then([&](auto&& answer) {
+      system.properties = wire::ListFromWire<std::vector<model::Property>>(answer.getProperties());
+      system.refusals = wire::ListFromWire<std::vector<model::Finding>>(answer.getRefusals());
+    });
+  }));
+  return trace;
+}
+
+absl::StatusOr<model::FilePart> Client::ReadFile(const std::string& path, uint64_t offset,
+                                                 uint32_t size) {
+  model::FilePart result;
+  RETURN_IF_ERROR(session_->Run(Repeat::kHarmless, [&](Session::Control& control) {
+    auto request = control.readFileRequest();
+    request.setPath(wire::AsText(path));
+    request.setOffset(offset);
+    request.setSize(size);
+    return request.send().then([&](auto&& answer) { result = wire::FromWire(answer.getFile()); });
+  }));
+  return result;
+}
+
 absl::Status Client::SetProperty(const std::string& name, const std::string& value) {
   absl::Status refusal;
   const uint64_t token = NewToken();
@@ -427,16 +456,26 @@ int Client::fd() const { return session_->fd(); }
 
 absl::Status Client::Dispatch() { return session_->Run(Repeat::kHarmless, nullptr); }
 
-std::string EncodeTrace(const model::Timeline& timeline) {
-  return wire::Encode<wire::Timeline>(timeline);
+std::string EncodeWholeTrace(const Trace& trace) {
+  const model::Timeline& timeline = trace.timeline;
+  return wire::Encode<wire::Trace>(model::Trace{
+      timeline.spans, timeline.dropped, timeline.boot_done_at, timeline.taken_at, trace.system});
 }
 
-absl::StatusOr<model::Timeline> DecodeTrace(const std::string& bytes) {
-  auto timeline = wire::Decode<wire::Timeline>(bytes);
-  if (!timeline || timeline->spans.empty()) {
+absl::StatusOr<Trace> DecodeWholeTrace(const std::string& bytes) {
+  auto trace = wire::Decode<wire::Trace>(bytes);
+  if (!trace || trace->spans.empty()) {
     return Invalid("not a trace; `splinit boot --trace FILE` saves one");
   }
-  return *std::move(timeline);
+  return Trace{{std::move(trace->spans), trace->dropped, trace->boot_done_at, trace->taken_at},
+               std::move(trace->system)};
+}
+
+std::string EncodeTrace(const model::Timeline& timeline) { return EncodeWholeTrace({timeline}); }
+
+absl::StatusOr<model::Timeline> DecodeTrace(const std::string& bytes) {
+  ASSIGN_OR_RETURN(Trace trace, DecodeWholeTrace(bytes));
+  return std::move(trace.timeline);
 }
 
 }  // namespace splinit::client

@@ -4,8 +4,10 @@
 // path the last one wins.
 #pragma once
 
+#include <sys/stat.h>
 #include <sys/types.h>
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -95,5 +97,14 @@ struct LoadedRules {
 // imports. For a standard /dev, they add to the rules that every distribution has.
 LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& properties,
                       const os::UserDatabase& users, const os::Conventions& conventions = {});
+
+// The same for files that are not this machine's. Each function follows links.
+struct RuleFiles {
+  std::function<absl::StatusOr<struct stat>(const std::string& path)> stat;
+  std::function<absl::StatusOr<std::vector<std::string>>(const std::string& folder)> list;
+  std::function<absl::StatusOr<std::string>(const std::string& path)> read;
+};
+LoadedRules LoadRulesFrom(const RuleFiles& files, const text::PropertyLookup& properties,
+                          const os::UserDatabase& users, const os::Conventions& conventions);
 
 }  // namespace splinit::devices

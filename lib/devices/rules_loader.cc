@@ -76,16 +76,17 @@ firmware_directories /lib/firmware/updates /lib/firmware
 
 struct RulesLoader {
   void Load(const std::string& path, const model::Location& importer, int depth = 0) {
-    struct stat info {};
-    if (stat((root + path).c_str(), &info) != 0) {
+    const absl::StatusOr<struct stat> info = files.stat(path);
+    if (!info.ok()) {
       // The platform's file imports those of partitions that a device may not have.
       if (depth > 0) Report(importer, model::Severity::kNote, "dangling-import", "no file " + path);
-    } else if (S_ISREG(info.st_mode)) {
-      LoadFile(path, info, importer, depth);
-    } else if (const auto names = os::ListDirectory(root + path); names.ok()) {
+    } else if (S_ISREG(info->st_mode)) {
+      LoadFile(path, *info, importer, depth);
+    } else if (const auto names = files.list(path); names.ok()) {
       for (const std::string& name : *names) {
         const std::string file = Cat(path, path.ends_with('/') ? "" : "/", name);
-        if (!os::IsDirectory(root + file)) Load(file, importer, depth);
+        const auto inner = files.stat(file);
+        if (!inner.ok() || !S_ISDIR(inner->st_mode)) Load(file, importer, depth);
       }
     } else {
       Report(importer, model::Severity::kError, "unreadable-file",
@@ -104,7 +105,7 @@ struct RulesLoader {
       return Report(importer, model::Severity::kError, "limit",
                     Cat("imports are nested more than ", kMaxRulesImportDepth, " deep"));
     }
-    const auto bytes = os::ReadFile(root + path, kMaxRulesFileSize);
+    const auto bytes = files.read(path);
     if (!bytes.ok()) {
       return Report({path, 0}, model::Severity::kError, "unreadable-file",
                     Cat(bytes.status().message()));
@@ -127,7 +128,7 @@ struct RulesLoader {
           Cat("/ueventd.", properties("ro.hardware"), ".rc")}) {
       if (level.value_or(0) < kEtcOnlyApiLevel) {
         Load(path, {path, 0});
-      } else if (os::Exists(root + path)) {
+      } else if (files.stat(path).ok()) {
         Report({path, 0}, model::Severity::kError, "legacy-ueventd-path",
                Cat("not read when ro.product.first_api_level is ", kEtcOnlyApiLevel,
                    " or more; move it to /vendor/etc/ueventd.rc or /odm/etc/ueventd.rc"));
@@ -156,7 +157,7 @@ struct RulesLoader {
     loaded.findings.push_back({where, severity, code, std::move(message)});
   }
 
-  const std::string& root;
+  const RuleFiles& files;
   const text::PropertyLookup& properties;
   const os::UserDatabase& users;
   LoadedRules loaded;
@@ -167,13 +168,28 @@ struct RulesLoader {
 
 LoadedRules LoadRules(const std::string& root, const text::PropertyLookup& properties,
                       const os::UserDatabase& users, const os::Conventions& conventions) {
-  RulesLoader loader{root, properties, users};
+  const auto examine = [&](const std::string& path) -> absl::StatusOr<struct stat> {
+    struct stat info {};
+    if (stat((root + path).c_str(), &info) != 0) return ErrnoError(path);
+    return info;
+  };
+  const RuleFiles files{
+      .stat = examine,
+      .list = [&](const std::string& folder) { return os::ListDirectory(root + folder); },
+      .read =
+          [&](const std::string& path) { return os::ReadFile(root + path, kMaxRulesFileSize); }};
+  return LoadRulesFrom(files, properties, users, conventions);
+}
+
+LoadedRules LoadRulesFrom(const RuleFiles& files, const text::PropertyLookup& properties,
+                          const os::UserDatabase& users, const os::Conventions& conventions) {
+  RulesLoader loader{files, properties, users};
   if (conventions.standard_dev) loader.AddStandardRules();
   for (const std::string& folder : conventions.drop_in_folders) {
     const std::string path = folder + "/ueventd.conf";
     loader.Load(path, {path, 0});
   }
-  const bool has_platform_rules = os::Exists(root + kPlatformRules);
+  const bool has_platform_rules = files.stat(kPlatformRules).ok();
   if (has_platform_rules) {
     loader.Load(kPlatformRules, {kPlatformRules, 0});
   } else {

@@ -158,6 +158,10 @@ kj::Promise<void> EngineLink::describe(DescribeContext context) {
   std::ranges::sort(ids, {}, [&](PropertyId id) { return store.Name(id); });
   auto properties = context.getResults().initProperties(ids.size());
   for (size_t i = 0; i < ids.size(); ++i) wire::ToWire(database_.Describe(ids[i]), properties[i]);
+  if (name.empty()) {
+    const std::vector<model::Finding> refusals = database_.origins().Refusals();
+    wire::ListToWire(refusals, context.getResults().initRefusals(refusals.size()));
+  }
   return kj::READY_NOW;
 }
 

@@ -53,6 +53,7 @@ void Service::StartSave() {
 void Service::StartLoad() {
   struct Loaded {
     Defaults local;
+    std::vector<model::Finding> findings;
     Variables persistent;
   };
   auto loaded = std::make_shared<Loaded>();
@@ -60,15 +61,15 @@ void Service::StartLoad() {
   const bool debuggable = props::ParseBool(database_.store().Get("ro.debuggable"), false);
   const auto read = [this, loaded, new_boot, debuggable] {
     if (debuggable) {
-      std::vector<model::Finding> findings;
       const auto later = [](auto&&...) { return absl::OkStatus(); };
-      loaded->local = LoadPropFile("/data/local.prop", {}, {root_, later, &findings});
-      LogFindings(findings);
+      loaded->local = LoadPropFile("/data/local.prop", {}, {root_, later, &loaded->findings});
+      LogFindings(loaded->findings);
     }
     loaded->persistent = file_.Load(new_boot);
   };
   disk_.Start(read, [this, loaded] {
     database_.MarkPersistentLoaded();
+    for (const model::Finding& finding : loaded->findings) database_.origins().KeepRefusal(finding);
     for (const auto& [name, assignments] : loaded->local) {
       const std::optional<PropertyId> id = database_.store().Find(name);
       if (id && database_.SetSincePersistentLoaded(*id)) continue;

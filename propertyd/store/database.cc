@@ -4,6 +4,7 @@
 
 #include <map>
 #include "lib/os/log.h"
+#include "lib/props/parsing.h"
 #include "lib/props/validate.h"
 #include "propertyd/store/barrier.h"
 #include "protocol/names.h"
@@ -50,6 +51,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(int state, const std::s
   ASSIGN_OR_RETURN(os::Mapping mapping, os::Mapping::Writable(state, sizeof(Memory)));
   ASSIGN_OR_RETURN(Store store, Store::Open(directory));
   std::unique_ptr<Database> database(new Database(std::move(mapping), std::move(store)));
+  for (const model::Finding& refusal : first.refusals) database->origins_.KeepRefusal(refusal);
   database->Fill(first.defaults);
   StoreWithBarrier(database->memory().layout, kLayout);
   RETURN_IF_ERROR(database->store_.Publish());
@@ -86,6 +88,8 @@ void Database::Fill(const Defaults& defaults) {
     const Assignment& winner = assignments.back();
     const Quota quota = winner.where.line == 0 ? Quota::kInit : Quota::kPropFile;
     if (const absl::Status room = store_.Reserve(name, winner.value, quota); !room.ok()) {
+      origins_.KeepRefusal(
+          props::ErrorAt(winner.where, "limit", Annotate(room, Cat("cannot set '", name, "'"))));
       Excess& excess = excess_by_file[winner.where.file];
       ++excess.count;
       if (winner.where.line >= excess.first_line) continue;

@@ -24,6 +24,7 @@ class Database {
     std::string info;  // The serialized property_contexts.
     Defaults defaults;
     Store::Options options;
+    std::vector<model::Finding> refusals;
   };
 
   // `state` is empty at first. `seed` is called unless an earlier propertyd finished its first

@@ -2,12 +2,21 @@
 
 #include <algorithm>
 
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "propertyd/store/barrier.h"
 
 namespace splinit::propertyd {
+
+namespace {
+
+// Comes before each field of a refusal, and is in no path.
+constexpr char kRefusalMark[] = "\x1f";
+
+}  // namespace
 
 Origins::Origins(Memory& memory) : memory_(memory) {
   for (uint32_t at = 0; at < memory_.labels_size;) {
@@ -28,6 +37,36 @@ Source Origins::Place(std::string_view label, uint32_t line) {
   StoreWithBarrier(memory_.labels_size, at + label.size() + 1);
   labels_[{text, label.size()}] = at + 1;
   return {at + 1, line};
+}
+
+void Origins::KeepRefusal(const model::Finding& finding) {
+  constexpr size_t kLongestMessage = 1000;
+  if (finding.severity == model::Severity::kNote || memory_.labels_size > sizeof memory_.labels / 4)
+    return;
+  std::string label;
+  for (const std::string& field :
+       {finding.where.file, Cat(finding.where.line), Cat(static_cast<int>(finding.severity)),
+        finding.code, finding.message.substr(0, kLongestMessage)}) {
+    label += kRefusalMark + field;
+  }
+  std::ranges::replace(label, '\0', '?');
+  Place(label);
+}
+
+std::vector<model::Finding> Origins::Refusals() const {
+  std::vector<model::Finding> findings;
+  for (const auto& [label, number] : labels_) {
+    if (!label.starts_with(kRefusalMark)) continue;
+    const std::vector<std::string> fields =
+        absl::StrSplit(Absl(label.substr(1)), absl::MaxSplits(kRefusalMark, 4));
+    uint32_t line = 0;
+    if (fields.size() != 5 || !absl::SimpleAtoi(fields[1], &line)) continue;
+    const auto severity = fields[2] == "0" ? model::Severity::kError : model::Severity::kWarning;
+    findings.push_back({{fields[0], line}, severity, fields[3], fields[4]});
+  }
+  std::ranges::sort(findings, {},
+                    [](const auto& item) { return std::tie(item.where.file, item.where.line); });
+  return findings;
 }
 
 Source Origins::Process(pid_t pid, uid_t uid) {

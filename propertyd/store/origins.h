@@ -61,6 +61,10 @@ class Origins {
   void Record(PropertyId id, uint64_t stamp, const Source& source,
               std::optional<std::string_view> old_value);
 
+  // Lines that had no effect. They are kept among the labels, as far as a quarter of those goes.
+  void KeepRefusal(const model::Finding& finding);
+  std::vector<model::Finding> Refusals() const;
+
   uint64_t StampOf(PropertyId id) const { return memory_.current[id].stamp; }
   std::string SourceOf(PropertyId id) const { return Describe(memory_.current[id].source); }
   // The latest first.

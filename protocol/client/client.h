@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -40,6 +41,12 @@ struct Reloaded {
   std::vector<model::Finding> findings;
 };
 
+// A timeline, and the system at its end.
+struct Trace {
+  model::Timeline timeline;
+  std::optional<model::Snapshot> system;
+};
+
 class Client {
  public:
   // Connects at the first call.
@@ -55,6 +62,10 @@ class Client {
   absl::StatusOr<std::vector<model::Property>> GetProperties(const std::string& name);
   // The kept output of one service, or of all for an empty name.
   absl::StatusOr<std::vector<model::LogChunk>> GetLog(const std::string& service);
+  // The timeline, status, scripts and properties together. It leaves the evidence empty.
+  absl::StatusOr<Trace> GetTrace();
+  // A missing file is no error here, but one in the result.
+  absl::StatusOr<model::FilePart> ReadFile(const std::string& path, uint64_t offset, uint32_t size);
 
   absl::Status SetProperty(const std::string& name, const std::string& value);
   // `verb` is "start", "stop", "restart" or that of another ctl.* message.
@@ -83,7 +94,10 @@ class Client {
   std::unique_ptr<Session> session_;
 };
 
-// A trace file's content: one unpacked Timeline message.
+// A trace file's content.
+std::string EncodeWholeTrace(const Trace& trace);
+absl::StatusOr<Trace> DecodeWholeTrace(const std::string& bytes);
+// The same for its timeline alone.
 std::string EncodeTrace(const model::Timeline& timeline);
 absl::StatusOr<model::Timeline> DecodeTrace(const std::string& bytes);
 

@@ -173,6 +173,15 @@ bool Cgroups::Signal(const std::string& service, int signal, pid_t spared_group)
          SignalCgroup(held->services.get(), FolderOf(service), signal, spared_group);
 }
 
+bool Cgroups::IsPopulated(const std::string& service) const {
+  const std::shared_ptr<const View> held = view();
+  if (!held->services.valid()) return false;
+  const auto events =
+      os::Open(FolderOf(service) + "/cgroup.events", O_RDONLY, 0, held->services.get());
+  if (!events.ok()) return !absl::IsNotFound(events.status());
+  return os::ReadAll(events->get()).value_or("").find("populated 0") == std::string::npos;
+}
+
 void Cgroups::Remove(const std::string& service, bool kill) {
   const std::shared_ptr<const View> held = view();
   const auto remove_legacy = [this, path = held->LegacyMemoryPathOf(service)] {

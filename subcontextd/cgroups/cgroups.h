@@ -48,6 +48,8 @@ class Cgroups {
   absl::StatusOr<ServiceCgroup> Create(const std::string& service);
   // Signals the service's cgroup, except for the members of `spared_group`. False if it has none.
   bool Signal(const std::string& service, int signal, pid_t spared_group) const;
+  // False only if it has no cgroup, or one without a process.
+  bool IsPopulated(const std::string& service) const;
   // Does not wait. If `kill` is set, the cgroup goes as soon as its last process has.
   void Remove(const std::string& service, bool kill);
 

@@ -33,7 +33,11 @@ absl::Status SignalService(const model::Signal& request, SystemState& system) {
   if (request.signal != 0) {
     const absl::StatusOr<bool> reached = SignalProcessGroup(request);
     const pid_t spared_group = reached.value_or(false) ? request.pid : 0;
-    if (!system.cgroups().Signal(request.name, request.signal, spared_group)) {
+    const bool is_gone =
+        request.exited && reached.ok() && !*reached && !system.cgroups().IsPopulated(request.name);
+    if (is_gone) {
+      status = Skipped("no process is left");
+    } else if (!system.cgroups().Signal(request.name, request.signal, spared_group)) {
       status = reached.status();
     }
   }

@@ -362,6 +362,13 @@ CommandRow RowOf(const std::string& keyword, bool vendor) {
           RunsInVendorContext(keyword, vendor) ? Batch::kVendorCommands : Batch::kPlatformCommands};
 }
 
+model::SpanResult SpanResultOf(model::Result result) {
+  using enum model::SpanResult;
+  constexpr model::SpanResult kByResult[] = {kUnstated, kFailed, kSkipped, kAbsent};
+  return static_cast<size_t>(result) < std::size(kByResult) ? kByResult[static_cast<size_t>(result)]
+                                                            : kFailed;
+}
+
 }  // namespace
 
 bool IsEngineCommand(std::string_view keyword) {
@@ -411,7 +418,8 @@ void Commands::OnOutcome(const model::Request& request, const model::Outcome& ou
                   outcome.started_at != 0 ? outcome.started_at : context.now,
                   outcome.ended_at,
                   {},
-                  Cat(is_skipped ? "skipped: " : "", outcome.message)});
+                  Cat(is_skipped ? "skipped: " : "", outcome.message),
+                  SpanResultOf(outcome.result)});
 
   for (const model::Variable& variable : outcome.environment) Export(variable);
   for (const auto& [name, value] : outcome.properties) {

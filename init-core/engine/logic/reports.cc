@@ -112,6 +112,7 @@ model::Timeline ReportTimeline(const model::EngineState& state, int64_t now) {
   const model::HistoryState& history = state.history;
   std::vector<model::Span> spans = EarlyStages(state);
   spans.insert(spans.end(), history.boot_spans.begin(), history.boot_spans.end());
+  spans.insert(spans.end(), history.old_failures.begin(), history.old_failures.end());
   spans.insert(spans.end(), history.later_spans.begin(), history.later_spans.end());
   for (const auto& [id, job] : state.queue.jobs) {
     if (!job.scripts.empty() && !job.scripts[0].span.name.empty())

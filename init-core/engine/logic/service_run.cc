@@ -181,6 +181,10 @@ void Service::EndRun(const std::string& failure, const std::string& start_error)
   using model::AfterExit;
   model::Span span = SpanOf(service_);
   span.note = failure;
+  // A stop by init itself is for a time limit.
+  const bool was_asked = run().stop && past_.stopped_by.kind != model::CauseKind::kBuiltin;
+  if (!failure.empty()) span.result = model::SpanResult::kFailed;
+  if (was_asked && start_error.empty()) span.result = model::SpanResult::kStopped;
   history_.Record(std::move(span));
   auto ended = std::get<model::ServiceRun>(std::exchange(service_.payload, model::Stopped{}));
   model::StopOrder stop = std::move(ended.stop).value_or(model::StopOrder());

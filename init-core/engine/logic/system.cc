@@ -4,6 +4,32 @@ namespace splinit::engine {
 
 using model::WaiterKind;
 
+namespace {
+
+// `sweep` has killed what a service's process left behind. Without cgroups it misses a daemon that
+// has left its process group, so a quick exit is reason enough for a hint.
+void NoteDaemonizing(const model::Service& service, const model::Outcome& sweep, History& history,
+                     Context& context) {
+  const model::ServicePast& past = service.past;
+  if (!std::holds_alternative<model::Restarting>(service.payload) || past.exits.empty()) return;
+  const model::Exit& exit = past.exits.back();
+  if (exit.code != 0 || exit.signal != 0 || past.stopped_by.time >= past.started_by.time) return;
+  const model::ServiceSpec& spec = service.definition.spec;
+  const bool has_forked = sweep.result == model::Result::kDone;
+  const bool is_periodic =
+      spec.restart_period_seconds != model::ServiceSpec().restart_period_seconds;
+  if (!has_forked && (is_periodic || exit.time - past.started_at > os::kSecond)) return;
+  const std::string note =
+      has_forked ? "forks into the background, so it is killed and restarted; give it its "
+                   "foreground flag, or add `pidfile`"
+                 : "exits at once, so it is restarted; if it forks into the background, give it "
+                   "its foreground flag or add `pidfile`, and if it is meant to end, add `oneshot`";
+  context.LogAt(kWarning, spec.where, Describe(service), " ", note);
+  history.AmendRun(service.name, past.started_at, model::SpanResult::kDaemonized, note);
+}
+
+}  // namespace
+
 Effects System::Apply(model::Event event) {
   context_.now = event.time;
   std::visit([this](auto& payload) { On(payload); }, event.payload);
@@ -184,6 +210,8 @@ void System::On(model::Outcomes& outcomes) {
       }
       const model::Service* service = services_.Find(signal->name);
       if (service != nullptr) services_.Apply(*service, kSignalSent, {.outcome = &outcome});
+      if (service != nullptr && signal->exited)
+        NoteDaemonizing(*service, outcome, history_, context_);
       shutdown_.RenewPatience();
     } else {
       commands_.OnOutcome(*request, outcome);
