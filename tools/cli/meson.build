@@ -19,6 +19,7 @@ frame_dep = declare_dependency(
   dependencies: frame_needs)
 
 # In the order of the pipeline: each folder may use those before it.
+subdir('trace')
 subdir('unpack')
 subdir('system')
 subdir('boot')

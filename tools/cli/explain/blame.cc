@@ -5,12 +5,18 @@
 #include "protocol/names.h"
 #include "tools/cli/control/remote.h"
 #include "tools/cli/explain/commands.h"
-#include "tools/cli/explain/trace_option.h"
 #include "tools/cli/json.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/trace.h"
 
 namespace splinit::cli {
 namespace {
+
+absl::StatusOr<model::Timeline> LoadTimeline(client::Client& client, const std::string& file) {
+  if (file.empty()) return client.GetTimeline();
+  ASSIGN_OR_RETURN(client::Trace trace, ReadTrace(file));
+  return std::move(trace.timeline);
+}
 
 void PrintBlame(const model::Timeline& timeline, const std::vector<model::Span>& spans) {
   std::vector<Row> rows;

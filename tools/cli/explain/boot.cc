@@ -1,33 +1,74 @@
 
+#include <algorithm>
+
+#include "absl/strings/str_join.h"
+#include "tools/cli/explain/failures.h"
 #include "tools/cli/explain/subjects.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/spans.h"
 
 namespace splinit::cli {
 namespace {
 
 constexpr size_t kMaxListed = 20;
+// With more, each folder gets one line.
+constexpr size_t kMaxMissingListed = 12;
+constexpr size_t kMaxNamed = 3;
+
+void AddCommands(Reasons& reasons, int depth, const std::vector<Failure>& commands) {
+  // The latest matter most to one who asks long after the boot, and the first to one who boots.
+  const size_t left_out = commands.size() - std::min(commands.size(), kMaxListed);
+  for (size_t at = 0; at < commands.size(); ++at) {
+    if (at == kMaxListed / 2 && left_out > 0) {
+      reasons.Add(depth, Cat("... ", left_out, " more; `splinit blame --all` has them"));
+      at += left_out;
+    }
+    const Failure& failure = commands[at];
+    reasons.Add(depth, Cat("`", failure.span->name, "`: ", failure.cause), failure.span->where);
+  }
+}
+
+void AddMissingPaths(Reasons& reasons, const MissingPaths& missing) {
+  size_t count = 0;
+  for (const auto& [folder, commands] : missing) count += commands.size();
+  if (count == 0) return;
+  reasons.Add(0, Cat(Counted(count, "command"),
+                     " met a path that does not exist; `splinit why PATH` says more"));
+  for (const auto& [folder, commands] : missing) {
+    if (count <= kMaxMissingListed) {
+      reasons.Add(1, "in " + folder);
+      AddCommands(reasons, 2, commands);
+      continue;
+    }
+    Words names;
+    for (const Failure& failure : commands) {
+      const std::string name = failure.path.substr(
+          std::min(failure.path.size(), folder.size() + (folder == "/" ? 0 : 1)));
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
+    }
+    const size_t more = names.size() - std::min(names.size(), kMaxNamed);
+    names.resize(names.size() - more);
+    reasons.Add(1, Cat(commands.size(), " in ", folder, ": ", absl::StrJoin(names, ", "),
+                       more > 0 ? Cat(" and ", more, " more") : ""));
+  }
+}
 
 void AddFailures(const SystemFacts& facts, Reasons& reasons) {
-  for (const model::ServiceStatus& service : facts.status.services) {
-    if (service.state != model::ServiceState::kRunning && !service.failure.empty()) {
-      reasons.Add(0, Cat("the service ", service.name, " could not be started: ", service.failure),
-                  service.where);
-    } else if (facts.IsLooping(service)) {
-      reasons.Add(0, Cat("the service ", service.name, " is in a crash loop"), service.where);
-    }
+  const Failures failures = FindFailures(facts);
+  for (const Failure& failure : failures.programs) {
+    const model::Span& run = *failure.span;
+    reasons.Add(0, Cat(IsExecRun(run) ? "" : "the service ", run.name, " ", failure.cause),
+                run.where);
+    for (const std::string& detail : failure.details) reasons.Add(1, detail);
   }
-  if (facts.status.failed_commands == 0) return;
-  reasons.Add(0, Counted(facts.status.failed_commands, "command") + " failed");
-  size_t listed = 0;
-  for (const model::Span& span : facts.timeline.spans) {
-    const bool is_failed_exec =
-        span.name.starts_with("exec '") && span.note.starts_with("was not started");
-    const bool is_failed_command = span.kind == model::SpanKind::kCommand && !span.note.empty() &&
-                                   !span.note.starts_with("skipped");
-    if (!is_failed_exec && !is_failed_command) continue;
-    if (++listed > kMaxListed) return reasons.Add(1, "and more; `splinit blame --all` has them");
-    reasons.Add(1, Cat("`", span.name, "`: ", span.note), span.where);
+  size_t kept = 0;
+  for (const Failure& failure : failures.commands) kept += failure.count;
+  if (const size_t count = std::max<size_t>(kept, facts.status.failed_commands); count > 0) {
+    reasons.Add(0, Counted(count, "command") + " failed");
+    AddCommands(reasons, 1, failures.commands);
+    if (count > kept) reasons.Add(1, Cat("and ", count - kept, " times that are no longer kept"));
   }
+  AddMissingPaths(reasons, failures.missing_paths);
 }
 
 }  // namespace

@@ -5,6 +5,10 @@
 
 namespace splinit::cli {
 
+inline Option TraceOption(std::string* path) {
+  return {"TRACE", "", "A file saved by `--trace` (default: ask the running system)", path};
+}
+
 Command WhyCommand();
 Command BlameCommand();
 Command PlotCommand();

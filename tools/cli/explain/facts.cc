@@ -5,11 +5,17 @@
 
 #include "absl/strings/str_join.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/trace.h"
 
 namespace splinit::cli {
 namespace {
 
-constexpr os::Nanos kStableAfter = 60 * os::kSecond;
+template <typename Item>
+const Item* FindBy(const std::vector<Item>& items, const std::string& name,
+                   std::string Item::*key) {
+  const auto found = std::ranges::find(items, name, key);
+  return found == items.end() ? nullptr : &*found;
+}
 
 }  // namespace
 
@@ -17,6 +23,25 @@ std::string CommandLine(const Words& words) {
   return absl::StrJoin(words, " ", [](std::string* line, const std::string& word) {
     *line += word.empty() || word.find(' ') != std::string::npos ? Cat("\"", word, "\"") : word;
   });
+}
+
+std::string ServiceOfProperty(const std::string& property) {
+  for (const std::string_view prefix : {"init.svc.", "init.svc_ready."}) {
+    if (property.starts_with(prefix)) return property.substr(prefix.size());
+  }
+  return "";
+}
+
+const model::ServiceStatus* SystemFacts::FindService(const std::string& name) const {
+  return FindBy(status.services, name, &model::ServiceStatus::name);
+}
+
+const model::ServiceSpec* SystemFacts::FindSpec(const std::string& name) const {
+  return FindBy(scripts.services, name, &model::ServiceSpec::name);
+}
+
+const model::Evidence* SystemFacts::FindEvidence(const std::string& service) const {
+  return FindBy(evidence, service, &model::Evidence::service);
 }
 
 std::vector<Line> SystemFacts::Lines(const std::function<bool(const Words&)>& wanted) const {
@@ -71,9 +96,14 @@ const model::Span* SystemFacts::EnclosingRun(const model::Cause& cause) const {
   });
 }
 
-std::string SystemFacts::Value(const std::string& name) const {
-  const auto property = std::ranges::find(properties, name, &model::Property::name);
-  return property == properties.end() ? "" : property->value;
+std::string SystemFacts::Value(const std::string& name) const { return ValueOf(*this, name); }
+
+text::PropertyLookup SystemFacts::Lookup() const {
+  return [this](std::string_view name) { return ValueOf(*this, name); };
+}
+
+std::string SystemFacts::Expanded(const std::string& word) const {
+  return text::Expand(word, Lookup()).value_or(word);
 }
 
 bool SystemFacts::IsLooping(const model::ServiceStatus& service) const {

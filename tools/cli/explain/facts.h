@@ -7,14 +7,21 @@
 
 #include "lib/os/clock.h"
 #include "lib/os/status.h"
-#include "protocol/control.model.h"
+#include "lib/text/expand.h"
+#include "tools/cli/trace/remote_files.h"
 
 namespace splinit::cli {
 
 using Words = std::vector<std::string>;
 
+// A service that has run this long has got over its earlier failures.
+inline constexpr os::Nanos kStableAfter = 60 * os::kSecond;
+
 // As it could be written in an rc file.
 std::string CommandLine(const Words& words);
+
+// The NAME of init.svc.NAME or init.svc_ready.NAME; empty for another property.
+std::string ServiceOfProperty(const std::string& property);
 
 // A command of an action, or of a service's `onrestart`.
 struct Line {
@@ -29,12 +36,19 @@ struct Line {
   std::string text() const { return Cat("`", CommandLine(command->args), "`"); }
 };
 
-struct SystemFacts {
-  model::Status status;
-  model::Scripts scripts;
-  std::vector<model::Property> properties;
+// Of an older release's trace, all but the timeline is empty.
+struct SystemFacts : model::Snapshot {
+  explicit SystemFacts(client::Trace trace)
+      : model::Snapshot(std::move(trace.system).value_or(model::Snapshot())),
+        timeline(std::move(trace.timeline)) {}
+
   model::Timeline timeline;
-  std::string output;  // The kept output of the service in question.
+  const RemoteFiles* files = nullptr;  // Null for a saved trace.
+
+  // These give null if there is none.
+  const model::ServiceStatus* FindService(const std::string& name) const;
+  const model::ServiceSpec* FindSpec(const std::string& name) const;
+  const model::Evidence* FindEvidence(const std::string& service) const;
 
   // Of the commands that have an argument.
   std::vector<Line> Lines(const std::function<bool(const Words&)>& wanted) const;
@@ -48,6 +62,9 @@ struct SystemFacts {
   const model::Span* EnclosingRun(const model::Cause& cause) const;
 
   std::string Value(const std::string& name) const;
+  text::PropertyLookup Lookup() const;
+  // As it would be now; unchanged if it names a property that is not set.
+  std::string Expanded(const std::string& word) const;
   // Its last two runs have failed, unasked, and it has not stayed up since.
   bool IsLooping(const model::ServiceStatus& service) const;
 

@@ -4,35 +4,17 @@
 
 #include "absl/strings/str_replace.h"
 #include "lib/os/files.h"
-#include "lib/os/log.h"
 #include "protocol/names.h"
 #include "tools/cli/control/remote.h"
 #include "tools/cli/explain/commands.h"
+#include "tools/cli/explain/page_data.h"
 #include "tools/cli/explain/plot_page.h"
-#include "tools/cli/explain/trace_option.h"
 #include "tools/cli/json.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/trace.h"
 
 namespace splinit::cli {
 namespace {
-
-// Safe inside a <script> element.
-std::string ToPageJson(const model::Timeline& timeline) {
-  const int64_t origin = Origin(timeline);
-  Json spans = Json::array();
-  for (const model::Span& span : timeline.spans) {
-    Json item = SpanJson(span, timeline.taken_at);
-    item["name"] = os::Printable(span.name);
-    item["started_at"] = span.started_at - origin;
-    spans.push_back(std::move(item));
-  }
-  const Json page = {
-      {"spans", spans},
-      {"dropped", timeline.dropped},
-      {"boot_done_at", timeline.boot_done_at == 0 ? 0 : timeline.boot_done_at - origin},
-      {"taken_at", timeline.taken_at - origin}};
-  return absl::StrReplaceAll(Dump(page, -1), {{"<", "\\u003c"}});
-}
 
 double Microseconds(int64_t nanoseconds) { return static_cast<double>(nanoseconds) / 1000; }
 
@@ -91,6 +73,8 @@ Command PlotCommand() {
   return WithRemote(
       {.name = "plot",
        .summary = "Draw the boot's timeline as one self-contained HTML page",
+       .details = "The page opens with what failed and why, and with the chain of waits that made "
+                  "the boot as long as it was.",
        .examples = {"splinit plot boot.trace -o boot.html", "splinit plot --perfetto >boot.json"},
        .options = {TraceOption(&arguments->trace),
                    {"-o,--output", "FILE", "Where to write (default: standard output)",
@@ -101,11 +85,15 @@ Command PlotCommand() {
         if (arguments->output.empty() && isatty(STDOUT_FILENO) != 0) {
           return Invalid("the plot is not for a terminal; redirect it, or give -o FILE");
         }
-        ASSIGN_OR_RETURN(const model::Timeline timeline, LoadTimeline(client, arguments->trace));
+        const bool is_live = arguments->trace.empty();
+        ASSIGN_OR_RETURN(client::Trace trace,
+                         is_live ? client.GetTrace() : ReadTrace(arguments->trace));
+        if (is_live && !arguments->perfetto) AddEvidence(client, trace);
+        const SystemFacts facts(std::move(trace));
         const std::string content =
             arguments->perfetto
-                ? ToPerfettoJson(timeline) + "\n"
-                : absl::StrReplaceAll(kPlotPage, {{"TIMELINE_JSON", ToPageJson(timeline)}});
+                ? ToPerfettoJson(facts.timeline) + "\n"
+                : absl::StrReplaceAll(kPlotPage, {{"TIMELINE_JSON", PageData(facts)}});
         os::UniqueFd file;
         if (!arguments->output.empty()) {
           ASSIGN_OR_RETURN(file, os::Open(arguments->output, O_WRONLY | O_CREAT | O_TRUNC, 0666));

@@ -6,6 +6,12 @@
 namespace splinit::cli {
 namespace {
 
+// A line without '=' is quoted whole.
+bool IsAbout(const model::Finding& refusal, const std::string& name) {
+  return refusal.message.find(Cat("'", name, "'")) != std::string::npos ||
+         refusal.message.starts_with(Cat("'", name, " "));
+}
+
 void AddOrigins(const SystemFacts& facts, Reasons& reasons, const model::Property& property,
                 const std::vector<Line>& setters) {
   for (const model::Origin& origin : property.origins) {
@@ -36,6 +42,12 @@ std::optional<Explanation> ExplainProperty(const SystemFacts& facts, const std::
   const std::vector<Line> setters =
       facts.Lines([&](const Words& args) { return args[0] == "setprop" && args[1] == name; });
   if (is_set) AddOrigins(facts, reasons, *property, setters);
+  bool is_refused = false;
+  for (const model::Finding& refusal : facts.refusals) {
+    if (!IsAbout(refusal, name)) continue;
+    reasons.Add(0, "refused: " + refusal.message, refusal.where);
+    is_refused = true;
+  }
   for (const Line& line : setters) {
     const model::Span* run = facts.LastSpan(model::SpanKind::kCommand, line.where());
     if (run == nullptr || !run->note.empty() || !is_set)
@@ -51,8 +63,9 @@ std::optional<Explanation> ExplainProperty(const SystemFacts& facts, const std::
     reasons.Add(0, line.text() + (holds ? " holds the queue for it now" : " depends on it"),
                 line.where());
   }
-  if (!is_set && reasons.empty()) return {};
-  if (!is_set && setters.empty())
+  const bool is_known = !reasons.empty() || facts.FindSpec(ServiceOfProperty(name)) != nullptr;
+  if (!is_set && !is_known) return {};
+  if (!is_set && !reasons.AddServiceBehind(0, name) && setters.empty() && !is_refused)
     reasons.Add(0, "no rc file sets it; a program, a prop file or --prop must");
   return reasons.Finish("property", is_set ? Cat("is '", property->value, "'") : "is not set");
 }

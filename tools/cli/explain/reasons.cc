@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "lib/text/hints.h"
 #include "protocol/names.h"
 #include "tools/cli/text.h"
 
@@ -73,6 +74,7 @@ void Reasons::AddWhyNotRun(int depth, const model::Action& action) {
     if (wanted == "*" ? !value.empty() : wanted == value) continue;
     Add(depth, Cat("it waits for ", name, "=", wanted, ", which is ",
                    value.empty() ? "not set" : Cat("'", value, "'")));
+    AddServiceBehind(depth + 1, name);
   }
   if (list_.size() > before) return;
   if (facts_.status.queue.waits_for != model::WaitKind::kNothing) {
@@ -82,6 +84,37 @@ void Reasons::AddWhyNotRun(int depth, const model::Action& action) {
         "its conditions hold now, but did not when its trigger came, or a reload has added it "
         "since");
   }
+}
+
+bool Reasons::AddServiceBehind(int depth, const std::string& property) {
+  const std::string name = ServiceOfProperty(property);
+  if (name.empty()) return false;
+  const model::ServiceStatus* service = facts_.FindService(name);
+  const model::ServiceSpec* spec = facts_.FindSpec(name);
+  if (service == nullptr || spec == nullptr) {
+    std::vector<std::string_view> names;
+    names.reserve(facts_.status.services.size());
+    for (const model::ServiceStatus& other : facts_.status.services) names.push_back(other.name);
+    Add(depth,
+        Cat("init sets it for a service, but none is named '", name, "'", text::Hint(name, names)));
+  } else if (!property.starts_with("init.svc_ready.")) {
+    Add(depth,
+        Cat("init sets it for the service ", name, ", which ",
+            service->started_at == 0 ? "has never run" : Cat("is ", StateName(service->state)),
+            "; see `splinit why ", name, "`"),
+        spec->where);
+  } else if (!spec->notify) {
+    Add(depth,
+        Cat("init sets it only for a service with `notify`; add `notify` to ", name,
+            ", and have it send READY=1"),
+        spec->where);
+  } else {
+    Add(depth,
+        Cat("init sets it to 1 when the service ", name, " sends READY=1; it is ",
+            StateName(service->state), service->ready ? ", and has" : ", and has not"),
+        spec->where);
+  }
+  return true;
 }
 
 void Reasons::AddAction(int depth, const model::Action& action) {

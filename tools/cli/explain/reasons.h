@@ -17,7 +17,7 @@ struct Reason {
 };
 
 struct Explanation {
-  std::string kind;  // "service", "daemon", "property", "event" or "boot".
+  std::string kind;  // "service", "daemon", "property", "event", "path" or "boot".
   std::string name;
   std::string summary;
   std::vector<Reason> reasons;
@@ -38,6 +38,8 @@ class Reasons {
   // A command that has not had its effect, and what stands in its way.
   void AddPending(int depth, const Line& line, const std::string& effect);
   void AddWhyNotRaised(int depth, const std::string& event);
+  // For init.svc.NAME and its kin: what keeps init from setting it. False for other properties.
+  bool AddServiceBehind(int depth, const std::string& property);
 
   bool empty() const { return list_.empty(); }
   Explanation Finish(std::string kind, std::string summary);

@@ -1,15 +1,13 @@
 #include <algorithm>
 
-#include "absl/strings/str_split.h"
 #include "lib/props/booleans.h"
 #include "protocol/names.h"
+#include "tools/cli/explain/failures.h"
 #include "tools/cli/explain/subjects.h"
 #include "tools/cli/text.h"
 
 namespace splinit::cli {
 namespace {
-
-constexpr size_t kOutputLines = 5;
 
 bool Has(const Words& words, const std::string& word) {
   return std::ranges::count(words, word) > 0;
@@ -63,12 +61,11 @@ void AddExitsAndOutput(const SystemFacts& facts, Reasons& reasons,
   for (const model::Exit& exit : service.exits) {
     reasons.Add(0, Cat("pid ", exit.pid, " ", DescribeExit(exit), ", ", facts.Ago(exit.time)));
   }
-  const Words lines = absl::StrSplit(facts.output, absl::ByAnyChar("\r\n"), absl::SkipEmpty());
-  if (service.exits.empty() || lines.empty()) return;
+  for (const std::string& cause : CausesOfEnd(facts, service.name)) reasons.Add(1, cause);
+  const model::Evidence* evidence = facts.FindEvidence(service.name);
+  if (service.exits.empty() || evidence == nullptr || evidence->last_output.empty()) return;
   reasons.Add(0, "its last output:");
-  for (size_t at = lines.size() - std::min(lines.size(), kOutputLines); at < lines.size(); ++at) {
-    reasons.Add(1, "| " + lines[at]);
-  }
+  for (const std::string& line : evidence->last_output) reasons.Add(1, "| " + line);
 }
 
 void AddWaysToStart(const SystemFacts& facts, Reasons& reasons, const model::ServiceStatus& service,
@@ -109,9 +106,9 @@ void AddWaysToStart(const SystemFacts& facts, Reasons& reasons, const model::Ser
 
 std::optional<Explanation> ExplainService(const SystemFacts& facts, const std::string& name) {
   Reasons reasons(facts, name);
-  const auto service = std::ranges::find(facts.status.services, name, &model::ServiceStatus::name);
-  const auto spec = std::ranges::find(facts.scripts.services, name, &model::ServiceSpec::name);
-  if (service == facts.status.services.end() || spec == facts.scripts.services.end()) return {};
+  const model::ServiceStatus* service = facts.FindService(name);
+  const model::ServiceSpec* spec = facts.FindSpec(name);
+  if (service == nullptr || spec == nullptr) return {};
   reasons.Add(0, Cat("defined as `", CommandLine(spec->process.args), "`"), spec->where);
   for (const model::Location& where : service->overridden)
     reasons.Add(1, "which overrides an earlier definition", where);

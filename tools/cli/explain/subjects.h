@@ -12,6 +12,10 @@ std::optional<Explanation> ExplainService(const SystemFacts& facts, const std::s
 std::optional<Explanation> ExplainDaemon(const SystemFacts& facts, const std::string& name);
 std::optional<Explanation> ExplainProperty(const SystemFacts& facts, const std::string& name);
 std::optional<Explanation> ExplainEvent(const SystemFacts& facts, const std::string& name);
+std::optional<Explanation> ExplainPath(const SystemFacts& facts, const std::string& given);
+// One that is defined in a file which an import would have loaded.
+std::optional<Explanation> ExplainUnloadedService(const SystemFacts& facts,
+                                                  const std::string& name);
 // What the boot waits for, and what has failed.
 Explanation ExplainBoot(const SystemFacts& facts);
 

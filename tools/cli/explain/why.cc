@@ -9,29 +9,28 @@
 #include "tools/cli/explain/subjects.h"
 #include "tools/cli/json.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/trace.h"
 
 namespace splinit::cli {
 namespace {
 
-absl::StatusOr<SystemFacts> GatherFacts(client::Client& client, const std::string& name) {
-  SystemFacts facts;
-  ASSIGN_OR_RETURN(client::Configuration configuration, client.GetConfiguration());
-  facts.scripts = std::move(configuration.scripts);
-  ASSIGN_OR_RETURN(facts.status, client.GetStatus());
-  ASSIGN_OR_RETURN(facts.timeline, client.GetTimeline());
-  ASSIGN_OR_RETURN(facts.properties, client.GetProperties(""));
-  if (std::ranges::count(facts.status.services, name, &model::ServiceStatus::name) > 0) {
-    ASSIGN_OR_RETURN(const auto chunks, client.GetLog(name));
-    for (const model::LogChunk& chunk : chunks) facts.output += chunk.bytes;
+absl::StatusOr<client::Trace> TraceToExplain(client::Client& client, const std::string& file,
+                                             const std::string& name) {
+  ASSIGN_OR_RETURN(client::Trace trace, file.empty() ? client.GetTrace() : ReadTrace(file));
+  if (!trace.system) {
+    return absl::FailedPreconditionError(
+        Cat(file, " is from an older release and holds only the timeline; try `splinit plot`"));
   }
-  return facts;
+  if (file.empty()) AddEvidence(client, trace, name);
+  return trace;
 }
 
 // One explanation for each kind of thing that has this name.
 std::vector<Explanation> Explain(const SystemFacts& facts, const std::string& name) {
   if (name.empty()) return {ExplainBoot(facts)};
   std::vector<Explanation> explanations;
-  for (const auto subject : {ExplainService, ExplainDaemon, ExplainProperty, ExplainEvent}) {
+  for (const auto subject : {ExplainService, ExplainDaemon, ExplainUnloadedService, ExplainProperty,
+                             ExplainEvent, ExplainPath}) {
     if (auto explanation = subject(facts, name)) explanations.push_back(*std::move(explanation));
   }
   return explanations;
@@ -48,6 +47,9 @@ absl::Status UnknownName(const SystemFacts& facts, const std::string& name) {
     if (finding.message.find(text::Quoted(name)) == std::string::npos) continue;
     return absl::NotFoundError(Cat("'", name, "' was not loaded: ", DescribeLocation(finding.where),
                                    ": ", finding.message));
+  }
+  if (name.starts_with('/')) {
+    return absl::NotFoundError(Cat("no command, rule or service names ", name));
   }
   return absl::NotFoundError(
       Cat("no service, property or event is named '", name, "'", text::Hint(name, known)));
@@ -84,17 +86,27 @@ std::string ExplanationsJson(const std::vector<Explanation>& explanations) {
 
 Command WhyCommand() {
   const auto name = std::make_shared<std::string>();
+  const auto file = std::make_shared<std::string>();
   const auto json = std::make_shared<bool>();
   return WithRemote(
       {.name = "why",
-       .summary = "Explain a service, a property, an event, or what the boot waits for",
+       .summary = "Explain a service, a property, an event, a path, or the boot",
        .details = "It gives the chain of triggers and commands that led to the present state, or "
-                  "what stands in the way, each with file:line.",
-       .examples = {"splinit why httpd", "splinit why sys.boot_completed", "splinit why"},
-       .options = {{"NAME", "", "A service, property or event (default: the boot)", name.get()},
+                  "what stands in the way, each with file:line. For a path or a folder, it gives "
+                  "every command, ueventd rule and service that names it. For the boot, it gives "
+                  "what the action queue waits for and what has failed.",
+       .examples = {"splinit why httpd", "splinit why sys.boot_completed", "splinit why /dev/ttyS0",
+                    "splinit why --trace boot.trace"},
+       .options = {{"NAME", "", "A service, property, event or absolute path (default: the boot)",
+                    name.get()},
+                   {"--trace", "FILE", "Explain a saved boot instead of the running system",
+                    file.get()},
                    {"--json", "", "Print JSON", json.get()}}},
-      [name, json](client::Client& client) -> absl::StatusOr<int> {
-        ASSIGN_OR_RETURN(const SystemFacts facts, GatherFacts(client, *name));
+      [name, file, json](client::Client& client) -> absl::StatusOr<int> {
+        ASSIGN_OR_RETURN(client::Trace trace, TraceToExplain(client, *file, *name));
+        SystemFacts facts(std::move(trace));
+        const RemoteFiles files(client);
+        if (file->empty()) facts.files = &files;
         const std::vector<Explanation> explanations = Explain(facts, *name);
         if (explanations.empty()) return UnknownName(facts, *name);
         if (*json) {
