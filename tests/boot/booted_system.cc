@@ -9,12 +9,13 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "lib/os/status.h"
 
 namespace splinit::test {
 namespace {
 
 constexpr int kPatienceSeconds = 60;
+// Beyond any `--timeout`, with which the tool says what a boot waits for.
+constexpr std::chrono::minutes kLongestBoot{5};
 constexpr int kAskAgainMilliseconds = 2;
 
 // The boot's command is a shell that reads its input. This is the first that it reads. An answer is
@@ -138,6 +139,11 @@ std::unique_ptr<client::Client> BootedSystem::Connect() {
   });
 }
 
+Words BootedSystem::ToolCommand(Words arguments) const {
+  arguments.insert(arguments.begin(), {BuildPath("tools/splinit"), "--socket", socket_});
+  return arguments;
+}
+
 bool BootedSystem::Succeeded(const absl::Status& status, const std::string& what) {
   if (absl::IsDeadlineExceeded(status)) return GiveUp("the answer to " + what);
   if (!status.ok()) ADD_FAILURE() << what << ": " << status.message();
@@ -202,7 +208,7 @@ Result BootedSystem::Run(const std::string& command) {
   const std::string& output = tool_->so_far().out;
   const auto answered = [&] { return output.size() > answered_ && output.ends_with(kEndMark); };
   if (given_up_ || !tool_->Offer(Cat("run ", ShellQuoted(command), "\n")) ||
-      !tool_->ReadUntil(answered, FromNow())) {
+      !tool_->ReadUntil(answered, answered_ == 0 ? FromNow(kLongestBoot) : FromNow())) {
     GiveUp(answered_ == 0 ? "the boot" : Cat("the end of `", command, "`"));
     return {};
   }
@@ -353,9 +359,15 @@ bool BootedSystem::AwaitFile(const std::string& path, const std::string& text) {
 }
 
 bool BootedSystem::AwaitLog(const std::string& text) {
-  const auto logged = [&] { return tool_->so_far().err.find(text) != std::string::npos; };
+  const auto logged = [&] { return log().find(text) != std::string::npos; };
   return (!given_up_ && tool_->ReadUntil(logged, FromNow())) ||
          GiveUp(Cat("'", text, "' in the log"));
+}
+
+bool BootedSystem::AwaitLogMatch(const std::string& regex) {
+  const auto logged = [&] { return testing::Value(log(), testing::ContainsRegex(regex)); };
+  return (!given_up_ && tool_->ReadUntil(logged, FromNow())) ||
+         GiveUp(Cat("a match of '", regex, "' in the log"));
 }
 
 bool BootedSystem::AwaitGone(int pid) {
@@ -385,6 +397,16 @@ const Result& BootedSystem::AwaitEnd() {
     GiveUp("the end of the system");
   }
   return ShutDown();
+}
+
+const Result& BootedSystem::EndWith(const std::string& command) {
+  tool_->Offer(command + "\n");
+  return AwaitEnd();
+}
+
+void BootedSystem::CutPower() {
+  tool_->Signal(SIGKILL);
+  AwaitEnd();
 }
 
 bool BootedSystem::HasManyIds() {

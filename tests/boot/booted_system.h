@@ -18,12 +18,22 @@
 #include <string>
 #include <vector>
 
+#include "lib/os/status.h"
 #include "protocol/client/client.h"
 #include "tests/boot/harness.h"
 
 namespace splinit::test {
 
 class BootedSystem;
+
+// Fields of /proc/PID/stat, for `ProcEntry::Stat`.
+enum StatField {
+  kProcessGroup = 5,
+  kSession = 6,
+  kTerminal = 7,
+  kNice = 19,
+  kSchedulerPolicy = 41
+};
 
 // What /proc says of a process inside. Lines come without their newline.
 class ProcEntry {
@@ -69,6 +79,11 @@ class BootedSystem {
   client::Client& client() { return *client_; }
   // The control socket's path on the host.
   const std::string& socket() const { return socket_; }
+  // The log, as far as it has arrived.
+  const std::string& log() const { return tool_->so_far().err; }
+  // `splinit ARGUMENTS` on the host, aimed at this system; and its command line, for a `Process`.
+  Result Tool(const Words& arguments) const { return Execute(ToolCommand(arguments)); }
+  Words ToolCommand(Words arguments) const;
 
   // Services. A state is a value of init.svc.NAME.
   void Start(const std::string& service);
@@ -120,6 +135,7 @@ class BootedSystem {
   bool AwaitFile(const std::string& path, const std::string& text = "");
   // The system's log: that of init and its daemons, /dev/kmsg and /dev/console.
   bool AwaitLog(const std::string& text);
+  bool AwaitLogMatch(const std::string& regex);
   bool AwaitGone(int pid);
   // For what gives no event, such as a change in /proc: asks again and again.
   bool Eventually(const std::string& description, const std::function<bool()>& holds);
@@ -128,6 +144,11 @@ class BootedSystem {
   const Result& ShutDown();
   // The same, for a system that ends by itself.
   const Result& AwaitEnd();
+  // The same, after a line for the shell that ends the system.
+  const Result& EndWith(const std::string& command);
+  // Kills the tool, and with it the system.
+  void CutPower();
+  bool is_over() const { return end_.has_value() || given_up_; }
 
   // False for a user without subordinate ids, whose sandbox has root alone.
   bool HasManyIds();
@@ -149,6 +170,27 @@ class BootedSystem {
   size_t answered_ = 0;  // How much of the tool's output belongs to earlier commands.
   bool given_up_ = false;
   std::optional<Result> end_;
+};
+
+// A fixture whose tests share the system that `Boot` gives, so none may rely on what another does
+// to it. A test that fails or shuts it down leaves a new one to the next.
+//
+//   using Database = SharedSystem<BootADatabase>;
+//   TEST_F(Database, Runs) { EXPECT_EQ(system.State("db"), "running"); }
+template <std::unique_ptr<BootedSystem> (*Boot)()>
+class SharedSystem : public testing::Test {
+ public:
+  static void TearDownTestSuite() { shared_.reset(); }
+
+ protected:
+  void TearDown() override {
+    if (HasFailure() || system.is_over()) shared_.reset();
+  }
+
+  BootedSystem& system = shared_ ? *shared_ : *(shared_ = Boot());
+
+ private:
+  static inline std::unique_ptr<BootedSystem> shared_;
 };
 
 // Names the tests of a table after its rows' `name`.

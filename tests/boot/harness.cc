@@ -152,6 +152,14 @@ Result Splinit(const Words& arguments) {
   return Execute(argv);
 }
 
+std::string Jq(const std::string& json, const std::string& filter) {
+  const Folder folder;
+  folder.Add({"input", json});
+  const Result result = Execute({"jq", "-r", filter, folder / "input"});
+  EXPECT_EQ(result.status, 0) << json << result;
+  return result.out;
+}
+
 std::string ShellQuoted(const std::string& word) {
   return Cat("'", absl::StrReplaceAll(word, {{"'", R"('\'')"}}), "'");
 }

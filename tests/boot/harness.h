@@ -70,6 +70,8 @@ class Process {
 Result Execute(const Words& argv);
 Result Shell(const std::string& script);
 Result Splinit(const Words& arguments);
+// What `jq -r FILTER` prints.
+std::string Jq(const std::string& json, const std::string& filter);
 std::string ShellQuoted(const std::string& word);
 
 struct File {

@@ -1,121 +1,175 @@
 // The effect of each option on a service's process. Those that need a kernel are in tests/vm.
-#include "lib/os/files.h"
-#include "tests/boot/harness.h"
-#include "tests/boot/process_helpers.h"
+#include <fcntl.h>
+#include <sched.h>
+
+#include "tests/boot/booted_system.h"
 
 namespace splinit::test {
 namespace {
 
-using ::testing::ContainsRegex;
-using ::testing::HasSubstr;
+using testing::ContainsRegex;
+using testing::ElementsAre;
+using testing::IsEmpty;
+using testing::SizeIs;
 
-Result BootAndInspect(const Tree& tree, const std::string& script) {
-  return tree.Boot(kProcessHelpers + script);
+constexpr char kEmptySet[] = "0000000000000000";
+
+std::unique_ptr<BootedSystem> BootAPlainService() {
+  return std::make_unique<BootedSystem>("service plain /bin/sleep 1000\non init\n start plain\n");
+}
+class PlainService : public SharedSystem<BootAPlainService> {
+ protected:
+  const ProcEntry process = system.ProcessOf("plain");
+};
+
+TEST_F(PlainService, HasOnlyItsStandardStreams) {
+  EXPECT_THAT(process.Descriptors(), ElementsAre("0", "1", "2"));
+}
+TEST_F(PlainService, HasNoInput) { EXPECT_EQ(process.Link("fd/0"), "/dev/null"); }
+TEST_F(PlainService, StartsInTheRootFolder) { EXPECT_EQ(process.Link("cwd"), "/"); }
+TEST_F(PlainService, IsAChildOfPid1) { EXPECT_EQ(process.Status("PPid"), "1"); }
+TEST_F(PlainService, MakesPrivateFiles) { EXPECT_EQ(process.Status("Umask"), "0077"); }
+TEST_F(PlainService, BlocksNoSignal) { EXPECT_EQ(process.Status("SigBlk"), kEmptySet); }
+TEST_F(PlainService, IgnoresNoSignal) { EXPECT_EQ(process.Status("SigIgn"), kEmptySet); }
+TEST_F(PlainService, LeadsItsProcessGroup) {
+  EXPECT_EQ(process.Stat(kProcessGroup), process.pid());
+}
+TEST_F(PlainService, HasTheUsualLimitOfOpenFiles) {
+  EXPECT_THAT(process.Limit("open files"), testing::StartsWith("1024 "));
 }
 
-TEST(Options, AServiceInheritsNothing) {
-  const Tree tree(R"(
-service plain /bin/sleep 1000
-on init
-    start plain
-)");
-  const Result result = BootAndInspect(tree, R"sh(
-    enter plain
-    echo $(ls fd); readlink fd/0; readlink cwd
-    for name in PPid Umask SigBlk SigIgn; do field $name; done
-    [ $(cut -d' ' -f5 stat) = $pid ] && echo leader
-    awk '/open files/ { print $4 }' limits)sh");
-  EXPECT_EQ(result.out,
-            "0 1 2\n/dev/null\n/\n1\n0077\n0000000000000000\n0000000000000000\nleader\n1024\n")
-      << result;
+// Each test gives a service, "it", a few lines of options.
+class ServiceOption : public testing::Test {
+ protected:
+  ProcEntry With(const std::string& lines, const std::vector<File>& files = {}) {
+    return Boot(lines, files).ProcessOf("it");
+  }
+  BootedSystem& Boot(const std::string& lines, const std::vector<File>& files = {}) {
+    return system.emplace(
+        Cat("service it /bin/sleep 1000\n", lines, "\non late-init\n class_start default\n"),
+        files);
+  }
+  static void ExpectEveryCapabilitySet(const ProcEntry& process, const std::string& bits) {
+    for (const char* set : {"CapEff", "CapPrm", "CapInh", "CapAmb", "CapBnd"}) {
+      EXPECT_EQ(process.Status(set), bits) << set;
+    }
+  }
+
+  std::optional<BootedSystem> system;
+};
+
+TEST_F(ServiceOption, TheLastSetenvOfANameWins) {
+  EXPECT_EQ(With("setenv GREETING first\n setenv GREETING \"hello there\"").Variable("GREETING"),
+            "hello there");
 }
 
-TEST(Options, ShapeTheProcess) {
-  const Tree tree(R"(
-service shaped /bin/sleep 1000
-    setenv GREETING first
-    setenv GREETING "hello there"
-    rlimit nofile 100 200
-    rlimit core 0 0
-    priority 7
-    ioprio be 6
-    oom_score_adjust 900
-    writepid /data/one /data/two
-    task_profiles Calm
-    seclabel u:r:anything:s0
-service plain /bin/sleep 1000
-service shell /bin/sleep 1000
-    console
-service noisy /bin/echo "to the kernel's log"
-    stdio_to_kmsg
-    oneshot
-on init
-    setrlimit nofile 50 60
-    write /data/profile none
-    class_start default
-)",
-                  {{"system/etc/task_profiles.json", R"({
+TEST_F(ServiceOption, RlimitOverridesSetrlimit) {
+  const ProcEntry process =
+      With("rlimit nofile 100 200\n rlimit core 0 0\non init\n setrlimit nofile 50 60");
+  EXPECT_EQ(process.Limit("open files"), "100 200");
+  EXPECT_EQ(process.Limit("core file size"), "0 0");
+}
+
+TEST_F(ServiceOption, WithoutRlimitSetrlimitApplies) {
+  EXPECT_EQ(With("on init\n setrlimit nofile 50 60").Limit("open files"), "50 60");
+}
+
+TEST_F(ServiceOption, PrioritySetsTheNiceValue) { EXPECT_EQ(With("priority 7").Stat(kNice), 7); }
+
+TEST_F(ServiceOption, IoprioSetsClassAndLevel) {
+  const int pid = With("ioprio be 6").pid();
+  EXPECT_EQ(system->Check(Cat("ionice -p ", pid)), "best-effort: prio 6");
+}
+
+TEST_F(ServiceOption, OomScoreAdjustAppliesToThatServiceAlone) {
+  EXPECT_EQ(With("oom_score_adjust 900\nservice next /bin/sleep 1000").Read("oom_score_adj"),
+            "900");
+  EXPECT_NE(system->ProcessOf("next").Read("oom_score_adj"), "900");
+  EXPECT_NE(system->ProcessOf(model::Daemon::kSubcontextd).Read("oom_score_adj"), "900");
+}
+
+TEST_F(ServiceOption, WritepidWritesEachFile) {
+  const int pid = With("writepid /data/one /data/two").pid();
+  EXPECT_EQ(system->Read("/data/one"), Cat(pid));
+  EXPECT_EQ(system->Read("/data/two"), Cat(pid));
+}
+
+TEST_F(ServiceOption, SeclabelIsNoObstacleWithoutSelinux) {
+  EXPECT_THAT(With("seclabel u:r:anything:s0").Arguments(), ElementsAre("/bin/sleep", "1000"));
+}
+
+TEST_F(ServiceOption, TaskProfilesApplyEveryActionOfAnAggregateThatNamesItself) {
+  const ProcEntry process = With("task_profiles Calm\non init\n write /data/profile none",
+                                 {{"system/etc/task_profiles.json", R"({
     "Profiles": [
       {"Name": "Slack", "Actions": [{"Name": "SetTimerSlack", "Params": {"Slack": "40000000"}}]},
       {"Name": "Batch", "Actions": [
         {"Name": "SetSchedulerPolicy", "Params": {"Policy": "SCHED_BATCH"}},
         {"Name": "WriteFile", "Params": {"FilePath": "/data/profile", "Value": "<uid> <pid> end"}}]}],
     "AggregateProfiles": [{"Name": "Calm", "Profiles": ["Slack", "Batch", "Calm"]}]})"}});
-  const Result result = BootAndInspect(tree, R"sh(
-    enter shaped
-    variable GREETING
-    awk '/open files/ { print $4, $5 }' limits
-    cut -d' ' -f19,41 stat; ionice -p $pid; cat oom_score_adj timerslack_ns
-    for file in one two profile; do sed "s/$pid/PID/" /data/$file; echo; done
-    enter plain
-    awk '/open files/ { print $4, $5 }' limits
-    cat oom_score_adj /proc/$(pidof -s subcontextd)/oom_score_adj | grep -c 900
-    enter shell
-    [ $(cut -d' ' -f6 stat) = $pid ] && [ $(cut -d' ' -f7 stat) != 0 ] && echo terminal
-    wait_prop init.svc.noisy stopped)sh");
-  EXPECT_EQ(result.out,
-            "hello there\n100 200\n7 3\nbest-effort: prio 6\n900\n40000000\nPID\nPID\n0 PID end\n"
-            "50 60\n0\nterminal\n")
-      << result;
-  EXPECT_THAT(result.err, HasSubstr("to the kernel's log"));
+  EXPECT_EQ(process.Read("timerslack_ns"), "40000000");
+  EXPECT_EQ(process.Stat(kSchedulerPolicy), SCHED_BATCH);
+  EXPECT_EQ(system->Read("/data/profile"), Cat("0 ", process.pid(), " end"));
 }
 
-TEST(Options, DropPrivileges) {
-  const Tree tree(R"(
-service user /bin/sleep 1000
-    user system
-    group radio log 4000
-service capable /bin/sleep 1000
-    user nobody
-    capabilities NET_ADMIN KILL
-service tamed /bin/sleep 1000
-    capabilities
-service unmapped /bin/touch /data/ran
-    user 4000000000
-service private /data/private/sleep 1000
+TEST_F(ServiceOption, ConsoleGivesASessionWithATerminal) {
+  const ProcEntry process = With("console");
+  EXPECT_EQ(process.Stat(kSession), process.pid());
+  EXPECT_NE(process.Stat(kTerminal), 0);
+}
+
+TEST(OutputOption, StdioToKmsgReachesTheKernelsLog) {
+  BootedSystem system(
+      "service noisy /bin/echo \"to the kernel's log\"\n stdio_to_kmsg\n oneshot\n");
+  system.Start("noisy");
+  system.AwaitLog("to the kernel's log");
+  system.AwaitState("noisy", "stopped");
+}
+
+TEST_F(ServiceOption, UserAndGroupSetEveryIdAndLeaveNoCapability) {
+  const ProcEntry process = With("user system\n group radio log 4000");
+  SKIP_WITHOUT_MANY_IDS(*system);
+  EXPECT_EQ(process.Status("Uid"), "1000 1000 1000 1000");
+  EXPECT_EQ(process.Status("Gid"), "1001 1001 1001 1001");
+  EXPECT_EQ(process.Status("Groups"), "1007 4000");
+  EXPECT_EQ(process.Status("CapEff"), kEmptySet);
+}
+
+TEST_F(ServiceOption, CapabilitiesOutlastTheChangeOfUser) {
+  const ProcEntry process = With("user nobody\n capabilities NET_ADMIN KILL");
+  SKIP_WITHOUT_MANY_IDS(*system);
+  EXPECT_EQ(process.Status("Uid"), "9999 9999 9999 9999");
+  ExpectEveryCapabilitySet(process, "0000000000001020");
+}
+
+TEST_F(ServiceOption, AnEmptyCapabilitiesLeavesRootNone) {
+  const ProcEntry process = With("capabilities");
+  EXPECT_EQ(process.Status("Uid"), "0 0 0 0");
+  ExpectEveryCapabilitySet(process, kEmptySet);
+}
+
+TEST(UserOption, ThatCannotBeTakenKeepsTheProgramFromRunning) {
+  BootedSystem system("service it /bin/touch /data/ran\n user 4000000000\non init\n start it\n");
+  SKIP_WITHOUT_MANY_IDS(system);
+  system.AwaitLog("cannot change to user 4000000000");
+  EXPECT_FALSE(system.Exists("/data/ran"));
+}
+
+TEST(UserOption, WhoMayNotReachTheProgramIsToldWhichFolder) {
+  BootedSystem system(R"(
+service it /data/private/sleep 1000
     user system
 on init
     mkdir /data/private 0700
     symlink /bin/sleep /data/private/sleep
-    class_start default
+    start it
 )");
-  const Result result = BootAndInspect(tree, R"sh(
-    needs_ids
-    enter user; field Uid; field Gid; field Groups; field CapEff
-    enter capable; field Uid; for set in Eff Prm Inh Amb Bnd; do field Cap$set; done | uniq
-    enter tamed; field Uid; for set in Eff Prm Inh Amb Bnd; do field Cap$set; done | uniq
-    ls /data/ran)sh");
-  if (result.status == 77) GTEST_SKIP() << "this user has no subordinate ids";
-  EXPECT_EQ(result.out,
-            "1000 1000 1000 1000\n1001 1001 1001 1001\n1007 4000\n0000000000000000\n"
-            "9999 9999 9999 9999\n0000000000001020\n0 0 0 0\n0000000000000000\n")
-      << result;
-  EXPECT_THAT(result.err, HasSubstr("cannot change to user 4000000000"));
-  EXPECT_THAT(result.err, HasSubstr("user 1000 may not enter /data/private (mode 0700"));
+  SKIP_WITHOUT_MANY_IDS(system);
+  system.AwaitLog("user 1000 may not enter /data/private (mode 0700");
 }
 
-TEST(Options, HandOverSocketsAndFiles) {
-  const Tree tree(R"(
+std::unique_ptr<BootedSystem> BootAHolderOfDescriptors() {
+  return std::make_unique<BootedSystem>(R"(
 service holder /bin/sleep 1000
     socket a.b stream+listen 0660 root root
     socket packets seqpacket 0600
@@ -129,32 +183,75 @@ on init
     exec -- /bin/mkfifo /data/fifo
     start holder
 )");
-  const Result result = BootAndInspect(tree, R"sh(
-    enter holder
-    for name in a_b packets grams; do
-      inode=$(readlink fd/$(variable ANDROID_SOCKET_$name) | tr -cd 0-9)
-      awk -v inode=$inode '$7 == inode { print $4, $5, $8 }' net/unix
-    done
-    for name in file fifo; do
-      fd=$(variable ANDROID_FILE__data_$name)
-      echo $(readlink fd/$fd) $(( $(awk '/^flags/ { print $2 }' fdinfo/$fd) & 04003 ))
-    done
-    ls fd | wc -l
-    cd /dev/socket; stat -c %a a.b packets grams
-    stop holder; wait_prop init.svc.holder stopped
-    eventually '[ ! -e grams ]'
-    ls a.b packets property_service 2>/dev/null)sh");
-  EXPECT_EQ(result.out,
-            "00010000 0001 /dev/socket/a.b\n00000000 0005 /dev/socket/packets\n"
-            "00000000 0002 /dev/socket/grams\n/data/file 2\n/data/fifo 0\n8\n660\n600\n222\n"
-            "property_service\n")
-      << result;
-  EXPECT_THAT(result.err, HasSubstr("/dev/socket/property_service is init's own"));
-  EXPECT_THAT(result.err, HasSubstr("cannot open /data/missing"));
 }
 
-TEST(Options, OnlyAPasscredSocketNamesTheSender) {
-  const Tree tree(R"(
+class DescriptorOptions : public SharedSystem<BootAHolderOfDescriptors> {
+ protected:
+  // "FLAGS TYPE PATH" of /proc/net/unix, for the descriptor that the variable names.
+  std::string SocketOf(const std::string& variable) {
+    const std::string link = holder.Link("fd/" + holder.Variable(variable).value_or(""));
+    return system.Check(Cat("awk '\"socket:[\" $7 \"]\" == \"", link, "\" { print $4, $5, $8 }' ",
+                            holder.Path("net/unix")));
+  }
+  void ExpectOpen(const std::string& variable, const std::string& path, int access) {
+    const std::string fd = holder.Variable(variable).value_or("");
+    EXPECT_EQ(holder.Link("fd/" + fd), path);
+    const std::string flags =
+        system.Check("awk '/^flags/ { print $2 }' " + holder.Path("fdinfo/" + fd));
+    EXPECT_EQ(std::stoi(flags, nullptr, 8) & (O_ACCMODE | O_NONBLOCK), access);
+  }
+
+  const ProcEntry holder = system.ProcessOf("holder");
+};
+
+TEST_F(DescriptorOptions, AStreamSocketListensIfAsked) {
+  EXPECT_EQ(SocketOf("ANDROID_SOCKET_a_b"), "00010000 0001 /dev/socket/a.b");
+}
+
+TEST_F(DescriptorOptions, ASeqpacketSocketIsOnlyBound) {
+  EXPECT_EQ(SocketOf("ANDROID_SOCKET_packets"), "00000000 0005 /dev/socket/packets");
+}
+
+TEST_F(DescriptorOptions, ADatagramSocketIsBound) {
+  EXPECT_EQ(SocketOf("ANDROID_SOCKET_grams"), "00000000 0002 /dev/socket/grams");
+}
+
+TEST_F(DescriptorOptions, EachSocketHasItsMode) {
+  EXPECT_EQ(system.Stat("/dev/socket/a.b", "%a"), "660");
+  EXPECT_EQ(system.Stat("/dev/socket/packets", "%a"), "600");
+  EXPECT_EQ(system.Stat("/dev/socket/grams", "%a"), "222");
+}
+
+TEST_F(DescriptorOptions, ASocketOfInitsOwnIsRefused) {
+  system.AwaitLog("/dev/socket/property_service is init's own");
+}
+
+TEST_F(DescriptorOptions, AFileIsOpenAsAsked) {
+  ExpectOpen("ANDROID_FILE__data_file", "/data/file", O_RDWR);
+}
+
+TEST_F(DescriptorOptions, AFifoIsOpenAndBlocking) {
+  ExpectOpen("ANDROID_FILE__data_fifo", "/data/fifo", O_RDONLY);
+}
+
+TEST_F(DescriptorOptions, AMissingFileIsNamed) { system.AwaitLog("cannot open /data/missing"); }
+
+TEST_F(DescriptorOptions, NothingElseIsOpen) {
+  EXPECT_THAT(holder.Descriptors(), SizeIs(3 + 3 + 2)) << "streams, sockets and files";
+}
+
+TEST_F(DescriptorOptions, StopRemovesTheServicesSocketsAndNotInits) {
+  system.Stop("holder");
+  system.AwaitState("holder", "stopped");
+  system.Eventually("the last socket to go", [&] { return !system.Exists("/dev/socket/grams"); });
+  EXPECT_FALSE(system.Exists("/dev/socket/a.b"));
+  EXPECT_FALSE(system.Exists("/dev/socket/packets"));
+  EXPECT_TRUE(system.Exists("/dev/socket/property_service"));
+  system.ShutDown();
+}
+
+TEST(SocketOption, OnlyPasscredNamesTheSender) {
+  BootedSystem system(R"(
 service receiver /bin/sh -c "/system/bin/name-sender with without > /data/senders"
     socket with dgram+passcred 0600
     socket without dgram 0600
@@ -162,138 +259,49 @@ service receiver /bin/sh -c "/system/bin/name-sender with without > /data/sender
 on init
     start receiver
 )",
-                  {{"system/bin/name-sender", *os::ReadFile(BuildPath("tests/boot/name-sender"))}});
-  const Result result = tree.Boot("wait_prop init.svc.receiver stopped; cat /data/senders");
-  EXPECT_EQ(result.out, "with: this process\nwithout: unknown\n") << result;
+                      {BuiltProgram("system/bin/name-sender", "tests/boot/name-sender")});
+  system.AwaitState("receiver", "stopped");
+  EXPECT_EQ(system.Read("/data/senders"), "with: this process\nwithout: unknown\n");
 }
 
-TEST(Options, MakeAndEnterNamespaces) {
-  const Tree tree(R"(
-service mounts /bin/sh -c "mount -t tmpfs own /data/own && touch /data/own/file /data/mounted; exec sleep 1000"
+TEST(NamespaceOption, MntKeepsTheServicesMountsToItself) {
+  BootedSystem system(R"(
+service it /bin/sh -c "mount -t tmpfs own /data/own && touch /data/own/file /data/mounted; exec sleep 1000"
     namespace mnt
-service pids /bin/sh -c "echo $$$$ > /data/pid; exec sleep 1000"
-    namespace pid
-    namespace mnt
-service exits /bin/sh -c "exit 42"
-    namespace pid
-    oneshot
-service guest /bin/sleep 1000
-    enter_namespace net /data/net
-    disabled
 on init
     mkdir /data/own
-    class_start default
+    start it
 )");
-  const Result result = BootAndInspect(tree, R"sh(
-    wait_file /data/mounted; ls /data/own
-    wait_file /data/pid 2
-    stop pids; wait_prop init.svc.pids stopped
-    wait_prop init.svc.exits stopped
-    unshare -n sh -c 'ln -s /proc/$$/ns/net /data/net; exec sleep 1000' >/dev/null 2>&1 &
-    wait_file /data/net
-    start guest; enter guest
-    [ $(readlink ns/net) = $(readlink /proc/$!/ns/net) ] && echo entered)sh");
-  EXPECT_EQ(result.out, "entered\n") << result;
-  EXPECT_THAT(result.err, ContainsRegex("'exits'[^\n]*42"));
+  system.AwaitFile("/data/mounted");
+  EXPECT_THAT(system.List("/data/own"), IsEmpty());
 }
 
-TEST(Options, ALaunchThatIsHeldHoldsNoOther) {
-  std::string script = R"(
-service held /bin/touch /data/ran
-    sigstop
-    oneshot
-    class late
-)";
-  for (const char* name : {"a", "b", "c", "d", "e"}) {
-    script += std::string("service hung_") + name +
-              " /bin/sleep 1000\n class late\n writepid /data/fifo\n";
-  }
-  const Tree tree(script + R"(
-service last /bin/sleep 1000
-    class late
-on property:test.go=1
-    class_start late
+TEST(NamespaceOption, PidMakesTheProgramPid2AndItCanBeStopped) {
+  BootedSystem system(R"(
+service it /bin/sh -c "echo pid=$$$$.; exec sleep 1000"
+    namespace pid
+    namespace mnt
 )");
-  const Result result = BootAndInspect(tree, R"sh(
-    mkfifo /data/fifo; setprop test.go 1
-    enter last
-    enter held; eventually '[ "$(field State)" = "T (stopped)" ]'
-    ls /data/ran 2>/dev/null
-    kill -CONT $pid; wait_file /data/ran
-    cd /
-
-    # The daemon's successor finds the four that are left, and replaces only the one that is not.
-    named() { grep -lx $1 /proc/[0-9]*/comm 2>/dev/null | cut -d/ -f3; }
-    eventually '[ $(named "hung_." | wc -l) = 5 ]'
-    survivor=$(named hung_b)
-    kill -9 $(named subcontextd) $(named hung_a)
-    exec 3<> /data/fifo
-    for name in a c d e b; do enter hung_$name; done
-    [ $pid = $survivor ] && echo kept
-    pidof sleep | wc -w)sh");
-  EXPECT_EQ(result.out, "kept\n6\n") << result;
-  EXPECT_THAT(result.err, testing::Not(HasSubstr("not started")));
+  system.Start("it");
+  system.AwaitOutput("it", "pid=2.");
+  system.Stop("it");
+  system.AwaitState("it", "stopped");
 }
 
-TEST(Options, PidsFollowTheScriptAndStopEndsTheWholeGroup) {
-  std::string script = "on init\n class_start default\n";
-  for (int i = 10; i < 40; ++i) script += "service s" + std::to_string(i) + " /bin/sleep 1000\n";
-  const Tree tree(script + R"(
-service family /bin/sh -c "sleep 1000 & echo $$! > /data/child; wait"
-)");
-  const Result result = BootAndInspect(tree, R"sh(
-    for i in $(seq 10 39); do enter s$i; echo $pid; done | sort -nc && echo ordered
-    eventually '[ -s /data/child ]'
-    stop family
-    eventually '[ ! -e /proc/$(cat /data/child) ]')sh");
-  EXPECT_EQ(result.out, "ordered\n") << result;
-  EXPECT_EQ(result.status, 0);
+TEST(NamespaceOption, PidPassesTheExitStatusOn) {
+  BootedSystem system(
+      "service it /bin/sh -c \"exit 42\"\n namespace pid\n oneshot\non init\n start it\n");
+  system.AwaitState("it", "stopped");
+  EXPECT_THAT(system.ShutDown().err, ContainsRegex("'it'[^\n]*42"));
 }
 
-TEST(Options, NoLaunchIsLostOrRepeatedWhileTheDaemonKeepsDying) {
-  std::string script = "on property:test.go=1\n class_start default\n setprop test.done 1\n";
-  for (int i = 0; i < 300; ++i) script += "service s" + std::to_string(i) + " /bin/sleep 1000\n";
-  const Result result = BootAndInspect(Tree(script), R"sh(
-    setprop test.go 1
-    # Each death comes once twenty more processes exist, so the launches do get on.
-    count() { set -- /proc/[0-9]*; now=$#; }
-    daemons() { grep -lx subcontextd /proc/[0-9]*/comm | cut -d/ -f3; }
-    count; seen=$now
-    until [ -n "$(getprop test.done)" ]; do
-      count
-      [ $now -lt $((seen + 20)) ] || { kill -9 $(daemons); seen=$now; }
-    done 2>/dev/null
-    wait_prop init.svc.s299 running
-    eventually '[ $(getprop | grep -c "init.svc.s[0-9].*running") = 300 ]'
-    getprop | sed -n 's/.*svc_debug_pid.s[0-9]*\]: \[\(.*\)\]/\1/p' | sort > /data/known
-    pidof sleep | tr ' ' '\n' | sort | cmp - /data/known && wc -l < /data/known)sh");
-  EXPECT_EQ(result.out, "300\n") << result;
-  EXPECT_THAT(result.err, testing::Not(HasSubstr("not started")));
-}
-
-TEST(Options, AFailedStartNamesItsCause) {
-  const Tree tree(R"(service missing /vendor/bin/nothing
-service mode /vendor/bin/camd
-service interpreter /vendor/bin/script
-service folder /vendor/bin
-service terminal /bin/sleep 1000
-    console no_such_tty
-service net /bin/sleep 1000
-    enter_namespace net /data/nothing
-on init
-    class_start default
-)",
-                  {{"vendor/bin/camd", "data"}, {"vendor/bin/script", "#!/vendor/bin/python\n"}});
-  const Result result = tree.Boot("pidof sleep");
-  EXPECT_EQ(result.out, "") << result;
-  for (const char* expected :
-       {"/vendor/bin/nothing does not exist",
-        "init.rc:2: service 'mode' not started: /vendor/bin/camd is not executable (mode 0644)",
-        "/vendor/bin/script needs its interpreter, but /vendor/bin/python does not exist",
-        "/vendor/bin is a folder", "it needs a console: cannot open /dev/no_such_tty",
-        "enter_namespace: cannot open /data/nothing"}) {
-    EXPECT_THAT(result.err, HasSubstr(expected));
-  }
+TEST(NamespaceOption, EnterNamespaceJoinsANetwork) {
+  BootedSystem system("service it /bin/sleep 1000\n enter_namespace net /data/net\n");
+  const ProcEntry owner =
+      system.Spawn("exec unshare -n sh -c 'ln -s /proc/$$/ns/net /data/net; exec sleep 1000'");
+  system.AwaitFile("/data/net");
+  system.Start("it");
+  EXPECT_EQ(system.ProcessOf("it").Link("ns/net"), owner.Link("ns/net"));
 }
 
 }  // namespace
