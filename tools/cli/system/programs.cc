@@ -56,6 +56,12 @@ bool IsProgramWith(const LayoutEntry* entry, std::string_view sign) {
   return bytes.starts_with("\177ELF") && bytes.find(sign) != std::string::npos;
 }
 
+// Android's own programs never are, so it is the user's.
+bool IsShellScript(const LayoutEntry* entry) {
+  return entry != nullptr && entry->kind == LayoutEntry::Kind::kFile &&
+         os::ReadFile(entry->source, UINT32_MAX).value_or("").starts_with("#!");
+}
+
 // The entry's own path, even if it is a link.
 std::string EntryPath(const Layout& layout, std::string_view path) {
   const std::string folder = layout.Resolve(os::Dirname(path));
@@ -112,7 +118,8 @@ absl::Status Layout::AddProgram(std::string_view path, std::string_view name) {
 
 absl::Status Layout::AddPrograms() {
   for (const ProgramName& name : kProgramNames) {
-    if (name.is_androids_too && !IsProgramWith(Find(name.path), kSignOfSplinit)) {
+    const LayoutEntry* own = Find(name.path);
+    if (name.is_androids_too && !IsProgramWith(own, kSignOfSplinit) && !IsShellScript(own)) {
       const std::string path = EntryPath(*this, name.path);
       MakeEmptyFolder(path);
       Remove(path);
