@@ -16,6 +16,7 @@ subdir('selinux')
 subdir('ueventd')
 subdir('tools')
 subdir('unpack')
+subdir('system')
 
 # These step through each instruction, so they run on the optimized code that is shipped.
 stepping_tests = '*.AtAnyInstruction*'

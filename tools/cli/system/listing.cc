@@ -1,6 +1,7 @@
 #include "tools/cli/system/listing.h"
 
-#include <set>
+#include <algorithm>
+#include <optional>
 
 #include "absl/strings/ascii.h"
 #include "lib/os/files.h"
@@ -12,7 +13,8 @@
 namespace splinit::cli {
 namespace {
 
-constexpr const char* kListings[] = {"/all_files.txt", "/compressed_files.txt"};
+constexpr std::string_view kCompressedListing = "compressed_files.txt";
+constexpr size_t kShortestHash = 32;
 constexpr std::string_view kCompressions[] = {".xz", ".zst", ".gz", ".lz4"};
 constexpr std::string_view kFirstPieces[] = {".aa", ".00", ".000", ".001"};
 
@@ -40,21 +42,36 @@ std::string DevicePathOf(const Partitions& partitions, const std::string& host_p
              host_path.substr(holder->folder.size()));
 }
 
-// A line is PATH, or SIZE and PATH.
+bool IsListing(const std::string& name) {
+  const std::string lower = absl::AsciiStrToLower(name);
+  return lower == "all_files.txt" || lower == kCompressedListing || lower.ends_with("sum.txt") ||
+         lower.ends_with("sums") || lower.ends_with("sums.txt");
+}
+
+// A line is a path, which may follow its size or its hash.
+std::pair<std::string_view, uint64_t> ReadListingLine(std::string_view line) {
+  const std::string_view first = line.substr(0, line.find_first_of(" \t"));
+  const bool is_hash =
+      first.size() >= kShortestHash && std::ranges::all_of(first, absl::ascii_isxdigit);
+  const auto size = is_hash ? std::nullopt : text::ParseUnsigned(first);
+  if ((is_hash || size) && first != line) line = text::Trim(line.substr(first.size()));
+  if (is_hash && line.starts_with('*')) line.remove_prefix(1);
+  if (line.starts_with("./")) line.remove_prefix(2);
+  return {line, size.value_or(0)};
+}
+
 Sizes ReadListings(const Partitions& partitions) {
   Sizes sizes;
-  for (const char* listing : kListings) {
+  for (const std::string& listing :
+       os::ListDirectory(partitions.top).value_or(std::vector<std::string>())) {
+    if (!IsListing(listing)) continue;
     const std::string lines =
-        text::Decode(os::ReadFile(partitions.top + listing).value_or("")).value_or("");
-    for (auto [number, name] : text::ContentLines(lines)) {
-      const size_t gap = name.find_first_of(" \t");
-      const auto size = text::ParseUnsigned(name.substr(0, gap));
-      if (size && gap != std::string_view::npos) name = text::Trim(name.substr(gap));
-      if (name.starts_with("./")) name.remove_prefix(2);
-      if (listing != kListings[0]) name = WithoutSuffix(name, kCompressions);
+        text::Decode(os::ReadFile(Cat(partitions.top, "/", listing)).value_or("")).value_or("");
+    for (const text::Line& line : text::ContentLines(lines)) {
+      auto [name, size] = ReadListingLine(line.text);
+      if (listing == kCompressedListing) name = WithoutSuffix(name, kCompressions);
       const std::string path = DevicePathOf(partitions, Cat(partitions.top, "/", name));
-      if (!path.empty() && path.find("/../") == std::string::npos)
-        sizes.emplace(path, size.value_or(0));
+      if (!path.empty() && path.find("/../") == std::string::npos) sizes.emplace(path, size);
     }
   }
   return sizes;

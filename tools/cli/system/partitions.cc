@@ -112,6 +112,11 @@ bool HasImages(const std::string& folder) {
   });
 }
 
+bool HasAnyImage(const std::string& folder) {
+  return std::ranges::any_of(NamesIn(folder),
+                             [](const auto& name) { return name.ends_with(".img"); });
+}
+
 bool IsTop(const std::string& folder) {
   return HasScripts(folder) || IsSystemAsRoot(Subfolder(folder, "system")) ||
          IsSystemAsRoot(Subfolder(folder, "system_root")) || IsSystemAsRoot(folder) ||
@@ -200,7 +205,7 @@ class PartitionFinder {
     result_.is_nested = result_.top != tree;
     SearchFolders(result_.top);
     const bool has_folders = !found_.empty() && (found_.size() > 1 || HasScripts(result_.top));
-    if (has_folders && !result_.is_firmware) return absl::OkStatus();
+    if (has_folders && !(result_.is_firmware && HasAnyImage(result_.top))) return absl::OkStatus();
     const absl::Status images = SearchImages(result_.top).status();
     if (!has_folders) return images;
     if (!images.ok()) result_.problems.emplace_back(images.message());

@@ -1,0 +1,3 @@
+unit_tests += {'system': [
+  files('apexes_test.cc', 'bootloader_test.cc', 'partitions_test.cc', 'repairs_test.cc'),
+  [system_dep, unpack_dep, harness_dep, test_images_dep]]}
