@@ -11,8 +11,6 @@ namespace {
 
 // A service that floods its output is read at this pace, and otherwise blocks.
 constexpr auto kOutputPause = 2 * kj::MILLISECONDS;
-// What waits for the end of the boot has then asked its first questions.
-constexpr auto kSettlingTime = 100 * kj::MILLISECONDS;
 // Clients of propertyd wait while this many of their triggers are queued, if the queue moves.
 constexpr size_t kPauseAbove = 256;
 constexpr size_t kResumeBelow = 64;
@@ -121,9 +119,8 @@ void Engine::Announce(const Effects& effects) {
     if (effects.queue_began_waiting) watchers_.Tell({ReportQueue(state())});
   }
   if (state().history.boot_done_at != 0 && !std::exchange(told_boot_done_, true)) {
+    Tell({model::Settle{}});
     watchers_.Tell({model::BootDone{state().history.boot_done_at}});
-    daemon_.Spawn(
-        daemon_.timer().afterDelay(kSettlingTime).then([this] { Tell({model::Settle{}}); }));
   }
 }
 
@@ -164,6 +161,7 @@ void Engine::SetTimer() {
   os::Nanos due = system_->NextTick();
   if (pause_until_ != 0 && (due == 0 || pause_until_ < due)) due = pause_until_;
   if (std::exchange(timer_due_, due) == due) return;
+  daemon_.SetInboxTimer(due == 0 ? -1 : std::max<os::Nanos>(due - os::Now(), 0));
   if (due == 0) {
     timer_ = nullptr;
     return;
@@ -216,6 +214,7 @@ void Engine::OnInitMessage(model::FromInit message, std::vector<os::UniqueFd> fd
     peers_.Connect(peer->daemon, std::move(fds.at(0)));
   } else if (auto* report = std::get_if<model::Daemons>(&payload)) {
     daemons_ = std::move(report->daemons);
+    daemons_.push_back(report->init);
     for (auto& waiter : std::exchange(daemon_waiters_, {})) waiter->fulfill();
   } else if (auto* request = std::get_if<model::ShutdownRequest>(&payload)) {
     Feed(std::move(*request));
@@ -246,6 +245,8 @@ void Engine::Resume() {
       channels_.output_poll_fd(), [this] { return TakeOutput(); }, kOutputPause));
   daemon_.Spawn(daemon_.WhileReadable(
       channels_.notify_poll_fd(), [this] { return channels_.ReadNotifications(); }, kOutputPause));
+  daemon_.AddToInbox(channels_.output_poll_fd());
+  daemon_.AddToInbox(channels_.notify_poll_fd());
   Effects unanswered;
   for (const auto& [id, request] : state().requests.pending) unanswered.requests.push_back(id);
   CarryOut(unanswered);
@@ -292,7 +293,9 @@ kj::Promise<void> Engine::OnceDaemonsAreKnown() {
 
 model::Status Engine::Status() const {
   model::Status status = ReportStatus(state(), os::Now());
-  status.daemons = daemons_;
+  for (const model::DaemonStatus& one : daemons_) {
+    (one.daemon == model::Daemon::kInit ? status.init : status.daemons.emplace_back()) = one;
+  }
   return status;
 }
 
@@ -327,7 +330,8 @@ kj::Promise<model::DaemonStatus> Engine::RestartDaemon(const model::DaemonRestar
   if (wire::Encode<wire::ToInit>(model::ToInit{request}).size() > kMaxRestartBytes) {
     return ipc::Refusal("the command line is too long; put it in a script, and name that");
   }
-  if (request.daemon == model::Daemon::kEngine) store_.Snapshot(*system_).IgnoreError();
+  if (request.daemon == model::Daemon::kEngine || request.daemon == model::Daemon::kInit)
+    store_.Snapshot(*system_).IgnoreError();
   Tell({request});
   return AwaitRestart(*before);
 }

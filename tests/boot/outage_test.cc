@@ -132,5 +132,38 @@ TEST(Hang, DaemonsThatLeaveRequestsUnansweredAreReplaced) {
   }
 }
 
+struct WaitingWork {
+  const char* name;
+  const char* options;  // Of a service that waits for a line from /data/go,
+  const char* then;     // and then does this.
+  const char* property;
+  const char* value;
+};
+
+class AnIdleEngineThatHangs : public testing::TestWithParam<WaitingWork> {};
+
+TEST_P(AnIdleEngineThatHangs, IsReplacedWhenWorkWaits) {
+  const WaitingWork& work = GetParam();
+  BootedSystem system(Cat("service s /system/bin/sh -c \"read -r go </data/go; ", work.then,
+                          "; exec sleep 9999\"\n", " oneshot\n ", work.options,
+                          "\non init\n exec -- /system/bin/mkfifo /data/go\n"),
+                      {Helper("notify-ready")});
+  system.Start("s");
+  system.AwaitState("s", "running");
+  const int engine = system.Daemon(Daemon::kEngine).pid;
+  system.Signal(engine, SIGSTOP);
+  system.Check("echo >/data/go");
+  // Nothing asks the engine meanwhile.
+  system.AwaitLog(Cat("init-engine (pid ", engine, ") hung"));
+  system.AwaitProperty(work.property, work.value);
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Hang, AnIdleEngineThatHangs,
+    testing::Values(WaitingWork{"Deadline", "timeout_period 2", "true", "init.svc.s", "stopped"},
+                    WaitingWork{"Readiness", "notify", "notify-ready", "init.svc_ready.s", "1"},
+                    WaitingWork{"Output", "", "echo hello", "init.svc.s", "running"}),
+    RowName());
+
 }  // namespace
 }  // namespace splinit::test

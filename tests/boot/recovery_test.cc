@@ -1,9 +1,11 @@
-// Daemons are killed, and the system must end as if they had not been.
+// Daemons are killed, stopped, upgraded and starved, and the system must end as if they had not
+// been.
 
+#include <csignal>
 #include <random>
 
-#include "lib/os/files.h"
-#include "tests/boot/harness.h"
+#include "absl/strings/str_split.h"
+#include "tests/boot/daemons.h"
 
 namespace splinit::test {
 namespace {
@@ -12,7 +14,7 @@ using testing::HasSubstr;
 
 // Every effect appends to a file, so that one lost or done twice shows.
 constexpr char kWorkload[] = R"rc(
-service lasting /system/bin/sh -c "echo $$$$ >> /data/lasting; echo hello; exec cat /data/feed"
+service lasting /system/bin/sh -c "echo $$$$ >> /data/lasting; echo hello; exec cat 0<>/data/feed"
     socket lasting stream 0600
 service cycler /system/bin/sh -c "echo x >> /data/cycles; [ $$(wc -l < /data/cycles) -lt 3 ] || { setprop cycled 1; exec sleep 9999; }"
     restart_period 0
@@ -34,7 +36,7 @@ on chain
     exec_start once
     setprop relay on
 on property:relayed=on
-    exec -- /system/bin/sh -c "echo relayed >> /data/relayed"
+    exec -- /system/bin/sh -c "echo relayed >> /data/events"
 on shutdown
     exec -- /system/bin/sh -c "echo shutdown >> /data/shutdowns"
 )rc";
@@ -45,42 +47,8 @@ on property:relay=on
     setprop relayed on
 )rc";
 
-// `steps FROM TO` makes sets, and feeds the lasting service.
-constexpr char kDriver[] = R"sh(
-exec 9> /data/feed
-steps() {
-  for i in $(seq $1 $2); do
-    setprop step $i && setprop persist.step $i || echo "set $i failed"
-    echo "line $i" >&9
-  done
-}
-# A service also bears subcontextd's name for a moment, but never leads a session then.
-daemons() {
-  for pid in $(pidof "$@"); do
-    read -r _ _ _ _ _ session _ < /proc/$pid/stat && [ $session = $pid ] && echo $pid
-  done 2>/dev/null
-}
-report() {
-  until [ "$(wc -l < /data/relayed)" -ge $1 ]; do wait_file /data/relayed; usleep 2000; done 2>/dev/null
-  wait_prop cycled 1
-  wait_log lasting "line $1"
-  start once; wait_prop init.svc.once stopped
-  echo "runs of lasting: $(wc -l < /data/lasting), cycles: $(wc -l < /data/cycles)"
-  [ "$(cat /data/lasting)" = "$(getprop init.svc_debug_pid.lasting)" ] && [ -S /dev/socket/lasting ] && echo same
-  sort /data/events /data/relayed /data/vendor-wrote | uniq -c
-  echo "$(getprop step) $(getprop persist.step) $(getprop ro.fixed) $(getprop init.svc.cycler)"
-  splinit log lasting | tail -n $(($1 < 500 ? $1 + 1 : 500)) | grep -oE 'hello|line [0-9]+' | md5sum
-}
-)sh";
-
-Tree WorkloadTree() { return Tree(kWorkload, {{"vendor/etc/init/relay.rc", kVendorWorkload}}); }
-
-Result BootWorkload(const Tree& tree, const std::string& script, Words options = {}) {
-  const Folder data;
-  options.insert(options.end(), {"--data", data.path()});
-  Result result = tree.Boot(kDriver + script, options);
-  result.out += data.Read("shutdowns");
-  return result;
+size_t Occurrences(const std::string& text, const std::string& part) {
+  return Words(absl::StrSplit(text, part)).size() - 1;
 }
 
 int NumberFromEnvironment(const char* name, int fallback) {
@@ -88,67 +56,186 @@ int NumberFromEnvironment(const char* name, int fallback) {
   return value == nullptr ? fallback : std::stoi(value);
 }
 
-// SPLINIT_CHAOS_KILLS and SPLINIT_CHAOS_SEED make a longer or another run.
-TEST(Recovery, RandomKillsChangeNothing) {
-  constexpr int kKillsPerRound = 5;
-  constexpr int kStepsPerRound = 2;
-  const int rounds = NumberFromEnvironment("SPLINIT_CHAOS_KILLS", 300) / kKillsPerRound;
-  std::mt19937 random(NumberFromEnvironment("SPLINIT_CHAOS_SEED", 1));
-  const Words victims = {"init-engine",
-                         "init-engine",
-                         "propertyd",
-                         "propertyd",
-                         "subcontextd",
-                         "ueventd",
-                         "init-engine propertyd subcontextd ueventd"};
-  std::string plan;
-  for (int kill = 0; kill < rounds * kKillsPerRound; ++kill) {
-    plan += Cat(random() % 4000, " ", victims[random() % victims.size()], "\n");
+class WorkloadTree : public Tree {
+ public:
+  WorkloadTree() : Tree(kWorkload, {{"vendor/etc/init/relay.rc", kVendorWorkload}}) {}
+};
+
+// Drives the workload, and knows how it ends when nothing disturbs it.
+class Workload {
+ public:
+  explicit Workload(const Tree& tree, const Words& options = {})
+      : system_(tree, WithData(options)) {}
+
+  BootedSystem& system() { return system_; }
+
+  // Over the property socket.
+  void Step() {
+    ++steps_;
+    system_.Check(Cat("setprop step ", steps_, " && setprop persist.step ", steps_));
   }
-  const Tree tree = WorkloadTree();
-  tree.Add({"plan", plan});
-  const auto script = [&](const char* kill) {
-    return Cat(
-        "exec 8< /plan\nfor round in $(seq ", rounds, "); do\n", "  { for k in $(seq ",
-        kKillsPerRound, "); do read -r pause who <&8; usleep $pause; ", kill, "; done; } &\n",
-        "  steps $((round * 2 - 1)) $((round * 2)); wait\n",
-        // Else a slow machine could take the kills for a daemon that cannot start.
-        "  while splinit status | grep -qE '^[a-z-]*(d|engine) +(re)?starting'; do :; done\n",
-        "done\nreport ", rounds * kStepsPerRound, "\n");
-  };
-  const Result calm = BootWorkload(tree, script(":"));
-  const Result stormy = BootWorkload(tree, script("kill -9 $(daemons $who) 2>/dev/null"));
-  ASSERT_EQ(calm.status, 0) << calm;
-  ASSERT_THAT(calm.out, HasSubstr(Cat(rounds * kStepsPerRound, " exec\n")));
-  EXPECT_EQ(stormy.status, 0);
-  EXPECT_EQ(stormy.out, calm.out) << stormy;
-  EXPECT_THAT(stormy.err, testing::Not(HasSubstr("' failed")));
-  int deaths = 0;
-  for (size_t at = 0;
-       (at = stormy.err.find("was killed by SIGKILL; restarting", at + 1)) != std::string::npos;) {
-    ++deaths;
+  void Speak() {
+    const std::string line = Cat("line ", ++lines_, "\n");
+    system_.Write("/data/feed", line);
+    output_ += line;
   }
-  EXPECT_GT(deaths, rounds * kKillsPerRound / 2);
-  std::cout << "daemons died " << deaths << " times\n";
+  void AwaitOutput() { system_.AwaitOutput("lasting", Cat("line ", lines_, "\n")); }
+  void AwaitSteps() {
+    system_.Eventually("every step", [&] { return Events("relayed") >= steps_; });
+    system_.AwaitProperty("cycled", "1");
+  }
+
+  // Gives the log.
+  std::string ExpectUndisturbedEnd() {
+    AwaitSteps();
+    AwaitOutput();
+    system_.Start("once");
+    system_.AwaitState("once", "stopped");
+    ExpectEachEffectOnce();
+    ExpectServicesUndisturbed();
+    const Result& end = system_.ShutDown();
+    EXPECT_EQ(end.status, 0);
+    EXPECT_EQ(data_.Read("shutdowns"), "shutdown\n");
+    EXPECT_THAT(end.err, testing::Not(HasSubstr("' failed")));
+    return end.err;
+  }
+
+ private:
+  Words WithData(Words options) const {
+    options.insert(options.end(), {"--data", data_.path()});
+    return options;
+  }
+  size_t Events(const std::string& name) const { return Occurrences(data_.Read("events"), name); }
+
+  void ExpectEachEffectOnce() {
+    EXPECT_EQ(Events("exec"), steps_);
+    EXPECT_EQ(Events("once"), steps_ + 1);
+    EXPECT_EQ(Events("relayed"), steps_);
+    EXPECT_EQ(system_.Read("/data/vendor-wrote"), "1");
+    EXPECT_EQ(system_.Get("step"), Cat(steps_));
+    EXPECT_EQ(system_.Get("persist.step"), Cat(steps_));
+    EXPECT_EQ(system_.Get("ro.fixed"), "1");
+  }
+
+  void ExpectServicesUndisturbed() {
+    EXPECT_EQ(data_.Read("lasting"), system_.Get("init.svc_debug_pid.lasting") + "\n");
+    EXPECT_EQ(system_.Stat("/dev/socket/lasting", "%F"), "socket");
+    EXPECT_EQ(data_.Read("cycles"), "x\nx\nx\n");
+    EXPECT_EQ(system_.State("cycler"), "running");
+    // Only so much is kept.
+    constexpr size_t kCompared = 4000;
+    EXPECT_THAT(system_.Output("lasting"),
+                testing::EndsWith(output_.substr(std::max(output_.size(), kCompared) - kCompared)));
+  }
+
+  const Folder data_;
+  BootedSystem system_;
+  size_t steps_ = 0;
+  size_t lines_ = 0;
+  std::string output_ = "hello\n";
+};
+
+// A /dev that is quickly filled.
+constexpr char kBootWithSmallDev[] = R"sh(
+busybox mkdir /mnt/dev
+busybox mount -t tmpfs -o size=8m,mode=755 dev /mnt/dev
+for old in /dev/*; do
+  if [ -L $old ]; then busybox cp -P $old /mnt$old; continue; fi
+  if [ -d $old ]; then busybox mkdir /mnt$old; else : >/mnt$old; fi
+  busybox mount -o rbind $old /mnt$old
+done
+busybox mount -o move /mnt/dev /dev
+exec /system/bin/init "$@"
+)sh";
+
+// A service also bears subcontextd's name for a moment, but never leads a session then.
+constexpr char kListDaemons[] = R"sh(#!/system/bin/sh
+for pid in $(pidof "$@"); do
+  read -r _ _ _ _ _ session _ < /proc/$pid/stat && [ $session = $pid ] && echo $pid
+done 2>/dev/null
+)sh";
+
+constexpr int kKillsPerRound = 5;
+constexpr char kEveryDaemon[] = "init-engine propertyd subcontextd ueventd";
+
+// Shell commands that kill some daemons and stop one for a while.
+std::string RandomBlows(std::mt19937& random) {
+  const Words victims = {"init-engine", "init-engine", "propertyd", "propertyd",
+                         "subcontextd", "ueventd",     kEveryDaemon};
+  const auto some = [&] { return Cat("$(daemons ", victims[random() % victims.size()], ")"); };
+  const auto pause = [&] { return Cat("usleep ", random() % 4000, "\n"); };
+  std::string script = "stopped=" + some() + "; kill -STOP $stopped\n";
+  const size_t continues_at = random() % kKillsPerRound;
+  for (size_t kill = 0; kill < kKillsPerRound; ++kill) {
+    script += pause();
+    if (kill == continues_at) script += "kill -CONT $stopped\n";
+    script += "kill -9 " + some() + "\n";
+  }
+  return script;
 }
 
-TEST(Recovery, ACallOfTheToolOutlivesTheEngineAndHasItsEffectOnce) {
-  const Result result = Tree(R"(
-on property:a=*
-    exec -- /system/bin/sh -c "echo $$0 >>/data/fired" ${a}
-on property:a=last
-    setprop done 1
-)")
-                            .Boot(R"sh(
-    splinit monitor >/data/calls & monitor=$!
-    until grep -q probe /data/calls; do setprop probe 1; done
-    kill -STOP $(pidof propertyd)
-    splinit setprop a first & setter=$!
-    wait_file /data/calls first
-    kill -9 $(pidof init-engine); kill -CONT $(pidof propertyd)
-    wait $setter; echo "status $?"; kill $monitor
-    wait_file /data/fired first; setprop a last; wait_prop done 1; cat /data/fired)sh");
-  EXPECT_EQ(result.out, "status 0\nfirst\nlast\n") << result;
+void AwaitAllDaemons(BootedSystem& system) {
+  system.Eventually("all daemons to run", [&] {
+    const model::Status status = system.Status();
+    const auto runs = [](const auto& one) { return one.state == model::DaemonState::kRunning; };
+    return runs(status.init) && std::ranges::all_of(status.daemons, runs);
+  });
+}
+
+// SPLINIT_CHAOS_KILLS and SPLINIT_CHAOS_SEED make a longer or another run.
+TEST(Recovery, RandomKillsStopsUpgradesAndShortagesChangeNothing) {
+  enum Trouble { kUpgrade, kFullDev, kNoPids };
+  const int rounds = NumberFromEnvironment("SPLINIT_CHAOS_KILLS", 300) / kKillsPerRound;
+  std::mt19937 random(NumberFromEnvironment("SPLINIT_CHAOS_SEED", 1));
+  const WorkloadTree tree;
+  AddInitScript(tree, kBootWithSmallDev);
+  tree.Add({"system/bin/daemons", kListDaemons});
+  tree.Add(Helper("limit-pids"));
+  tree.Add(Helper("other-build"));
+  Workload workload(tree);
+  BootedSystem& system = workload.system();
+  // A full /dev has no room for a new property, nor for output.
+  workload.Step();
+  workload.Speak();
+  workload.AwaitSteps();
+
+  for (int round = 0; round < rounds && !HasFailure(); ++round) {
+    const auto has = [troubles = random()](Trouble which) {
+      return (troubles >> 2 * which) % 4 == 0;
+    };
+    std::string script = RandomBlows(random);
+    if (has(kNoPids)) {
+      script = Cat("limit-pids 0 1 $(daemons ", kEveryDaemon, ")\n", script,
+                   "limit-pids max $(ls /proc | grep '^[0-9]')\n");
+    }
+    if (has(kUpgrade)) {
+      // Half of them meet the blows at some stage, and may be undone.
+      script =
+          Cat("splinit restart init", random() % 2 == 0 ? " --exec /system/bin/other-build" : "",
+              random() % 2 == 0 ? " &\n" : "\n", script);
+    }
+    if (has(kFullDev)) {
+      workload.AwaitOutput();
+      EXPECT_THAT(system.Run("head -c 9000000 /dev/zero >/dev/filler").err, HasSubstr("head: "));
+    }
+    const ProcEntry blows = system.Spawn(script + "wait");
+    for (int step = 0; step < 2; ++step) {
+      workload.Step();
+      if (!has(kFullDev)) workload.Speak();
+    }
+    system.AwaitGone(blows.pid());
+    AwaitAllDaemons(system);
+    system.Check("rm -f /dev/filler");
+  }
+
+  const uint32_t upgrades = system.Status().init.restarts;
+  const std::string log = workload.ExpectUndisturbedEnd();
+  const size_t deaths = Occurrences(log, "was killed by SIGKILL");
+  EXPECT_GT(deaths, rounds * kKillsPerRound / 3);
+  EXPECT_GT(upgrades, 0);
+  EXPECT_THAT(log, HasSubstr("cannot fork"));
+  std::cout << "daemons died " << deaths << " times; " << upgrades << " upgrades were done and "
+            << Occurrences(log, "kept the old") << " given up\n";
 }
 
 struct Victim {
@@ -162,25 +249,20 @@ class KillAtEveryMessage : public testing::TestWithParam<Victim> {};
 // SPLINIT_KILL_STRIDE=1 tries every instant; the default takes every seventh, so some before and
 // some after.
 TEST_P(KillAtEveryMessage, ChangesNothing) {
-  const Tree tree = WorkloadTree();
+  const WorkloadTree tree;
   const std::string program = GetParam().program;
-  tree.Add({"system/bin/" + program, *os::ReadFile(BuildPath("tests/boot/message-killer"))});
-  tree.Add({"system/bin/real/" + program, *os::ReadFile(BuildPath("tools/multicall/init"))});
-  const auto boot = [&](int instant) {
-    return BootWorkload(tree, "steps 1 1; report 1",
-                        {"--cmdline", Cat("kill_at=", instant), "--cmdline", GetParam().flag});
-  };
-  const Result calm = boot(-1);
-  ASSERT_THAT(calm.out, testing::EndsWith("\nshutdown\n")) << calm;
+  tree.Add(BuiltProgram("system/bin/" + program, "tests/boot/message-killer"));
+  tree.Add(BuiltProgram("system/bin/real/" + program, "tools/multicall/init"));
 
   const int stride = NumberFromEnvironment("SPLINIT_KILL_STRIDE", 7);
   int kills = 0;
-  for (int instant = 1;; instant += stride, ++kills) {
-    const Result result = boot(instant);
-    ASSERT_EQ(result.out, calm.out) << "killed at " << instant << "\n" << result;
-    ASSERT_EQ(result.status, 0) << "killed at " << instant << "\n" << result;
-    ASSERT_THAT(result.err, testing::Not(HasSubstr("' failed"))) << "killed at " << instant;
-    if (result.err.find("message-killer: killed") == std::string::npos) break;
+  // The last run outlasts its instant, and so is the undisturbed one.
+  for (int instant = 1; !HasFailure(); instant += stride, ++kills) {
+    SCOPED_TRACE(Cat("killed at ", instant));
+    Workload workload(tree, {"--cmdline", Cat("kill_at=", instant), "--cmdline", GetParam().flag});
+    workload.Step();
+    workload.Speak();
+    if (Occurrences(workload.ExpectUndisturbedEnd(), "message-killer: killed") == 0) break;
   }
   EXPECT_GT(kills, 5);
   std::cout << "killed at " << kills << " instants\n";
@@ -192,19 +274,54 @@ INSTANTIATE_TEST_SUITE_P(Recovery, KillAtEveryMessage,
                                          Victim{"subcontextd", "subcontextd", "kill_platform"},
                                          Victim{"vendor", "subcontextd", "kill_vendor"},
                                          Victim{"ueventd", "ueventd", "kill_platform"}),
-                         [](const auto& info) { return info.param.name; });
+                         RowName());
 
-TEST(Recovery, TheEngineKeepsItsConfigurationAndNoticesWhatExitedMeanwhile) {
-  const Result result = Tree(
-                            "service s /system/bin/sleep 9999\n oneshot\non init\n start s\n"
-                            "on property:go=1\n setprop fired old\n")
-                            .Boot(R"(
-    sed -i s/old/new/ /system/etc/init/hw/init.rc
-    engine=$(pidof init-engine); kill -STOP $engine
-    kill -TERM $(getprop init.svc_debug_pid.s); setprop go 1; kill -9 $engine
-    wait_prop init.svc.s stopped; wait_prop fired '*'; getprop fired; splinit why s)");
-  EXPECT_THAT(result.out, testing::StartsWith("old\n")) << result;
-  EXPECT_THAT(result.out, HasSubstr("SIGTERM"));
+TEST(Recovery, ACallOfTheToolOutlivesTheEngineAndHasItsEffectOnce) {
+  BootedSystem system(R"(
+on property:a=*
+    exec -- /system/bin/sh -c "echo $$0 >>/data/fired" ${a}
+on property:a=last
+    setprop done 1
+)");
+  const int engine = system.Daemon(Daemon::kEngine).pid;
+  const int propertyd = system.Daemon(Daemon::kPropertyd).pid;
+  system.Spawn("splinit monitor >/data/calls");
+  system.Check("until grep -q probe /data/calls; do setprop probe 1; done");
+  system.Signal(propertyd, SIGSTOP);
+  system.Spawn("splinit setprop a first; echo $? >/data/status");
+  system.AwaitFile("/data/calls", "first");
+  system.Signal(engine, SIGKILL);
+  system.Signal(propertyd, SIGCONT);
+
+  system.AwaitFile("/data/status", "\n");
+  EXPECT_EQ(system.Read("/data/status"), "0\n");
+  system.AwaitFile("/data/fired", "first");
+  system.Set("a", "last");
+  system.AwaitProperty("done", "1");
+  EXPECT_EQ(system.Read("/data/fired"), "first\nlast\n");
+}
+
+TEST(Recovery, ANewEngineKeepsTheScriptsAsTheyWereLoaded) {
+  BootedSystem system("on property:go=1\n setprop fired old\n");
+  system.Check("sed -i s/old/new/ /system/etc/init/hw/init.rc");
+  const int engine = system.Daemon(Daemon::kEngine).pid;
+  system.Signal(engine, SIGSTOP);
+  system.Check("setprop go 1");
+  system.Signal(engine, SIGKILL);
+  system.AwaitProperty("fired", "*");
+  EXPECT_EQ(system.Get("fired"), "old");
+}
+
+TEST(Recovery, ANewEngineNoticesWhatExitedMeanwhile) {
+  BootedSystem system("service s /system/bin/sleep 9999\n oneshot\non init\n start s\n");
+  const int service = system.ProcessOf("s").pid();
+  const int engine = system.Daemon(Daemon::kEngine).pid;
+  system.Signal(engine, SIGSTOP);
+  system.Signal(service, SIGTERM);
+  system.AwaitGone(service);
+  system.Signal(engine, SIGKILL);
+  system.AwaitState("s", "stopped");
+  EXPECT_THAT(system.Check("splinit why s"), HasSubstr("SIGTERM"));
 }
 
 }  // namespace
