@@ -146,7 +146,7 @@ INSTANTIATE_TEST_SUITE_P(Callers, Wall, AllCallers(), CallerName);
 
 TEST(DataFolder, LeavesAloneWhatLinksLeadTo) {
   if (geteuid() != 0) GTEST_SKIP() << "only root's files are handed over";
-  const Tree tree("on init\n", {{"init", "#!/bin/sh\nexit 0\n"}});
+  const Tree tree("on init\n");
   const Folder host;
   host.Add({"outside/soft", ""});
   host.Add({"outside/hard", ""});
@@ -154,7 +154,7 @@ TEST(DataFolder, LeavesAloneWhatLinksLeadTo) {
       Shell(Cat("cd ", host.path(), "; mkdir data; ln -s ../outside data/; ln outside/hard data/"))
           .status,
       0);
-  EXPECT_EQ(tree.Boot("", {"--data", host / "data"}).status, 0);
+  EXPECT_EQ(tree.Boot("true", {"--data", host / "data"}).status, 0);
   EXPECT_EQ(Shell("find " + host / "outside" + " ! -user 0").out, "");
 }
 

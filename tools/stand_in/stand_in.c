@@ -1,12 +1,16 @@
-// Plays a program that a tree lacks: stays alive as a daemon, or exits at once.
+// Plays a program that cannot run: stays alive as a daemon, or exits at once.
 //
-// The script that `splinit boot --stand-ins` lays beside it has a record for each part: '+' to stay
+// A line that was changed to call it by its own name begins with --stay or --exit. Otherwise it has
+// taken the program's name, and looks its arguments up.
+//
+// The list that `splinit boot --stand-ins` lays beside it has a record for each part: '+' to stay
 // or '-' to exit, joined to the service's name; the arguments; then a lone newline. Each field ends
 // in NUL, and an argument that holds '$' matches anything.
 
 #include <fcntl.h>
 #include <limits.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -66,7 +70,14 @@ static void AnnounceReadiness(void) {
 }
 
 int main(int argc, char** argv) {
-  if (argc < 1 || !ShouldStay(argv)) return 0;
+  if (argc < 1) return 0;
+  const char* slash = strrchr(argv[0], '/');
+  const bool has_own_name = strcmp(slash != NULL ? slash + 1 : argv[0], "stand-in") == 0;
+  if (has_own_name ? argc < 2 || strcmp(argv[1], "--stay") != 0 : !ShouldStay(argv)) {
+    // For whoever calls it by hand, and for `splinit log`.
+    fputs("played by a stand-in, which does nothing\n", stderr);
+    return 0;
+  }
   AnnounceReadiness();
   while (true) pause();
 }

@@ -1,20 +1,16 @@
 #include "tools/cli/boot/follower.h"
 
 #include <algorithm>
-#include <set>
 
-#include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
-#include "protocol/names.h"
+#include "lib/text/lines.h"
+#include "tools/cli/boot/main_class.h"
 #include "tools/cli/text.h"
 
 namespace splinit::cli {
 namespace {
 
-// How long a real program gets to set a property before its wait is granted.
-constexpr os::Nanos kGrantPatience = 2 * os::kSecond;
 constexpr os::Nanos kProgressInterval = 5 * os::kSecond;
 // For a system that may be too broken to answer.
 constexpr os::Nanos kAnswerPatience = 5 * os::kSecond;
@@ -31,39 +27,14 @@ class ScopedDeadline {
   os::Nanos old_;
 };
 
-// One line for each reason, with the first place where it applied.
-void ReportSkipped(const std::vector<model::Skipped>& all) {
-  struct Group {
-    std::vector<std::string> keywords;
-    model::Location first;
-  };
-  std::map<std::string, Group> by_reason;
-  size_t total = 0;
-  for (const model::Skipped& skipped : all) {
-    const std::pair<std::string, std::string> parts =
-        absl::StrSplit(skipped.what, absl::MaxSplits(": ", 1));
-    Group& group = by_reason[parts.second];
-    group.keywords.push_back(Cat(skipped.count, " ", parts.first));
-    if (group.first.file.empty()) group.first = skipped.first;
-    total += skipped.count;
-  }
-  if (total > 0) os::LogInfo("skipped ", Counted(total, "step"), " that cannot apply here:");
-  for (const auto& [reason, group] : by_reason) {
-    os::LogInfo(
-        "  ", absl::StrJoin(group.keywords, ", "), reason.empty() ? "" : ": ", reason,
-        group.first.file.empty() ? "" : Cat(" (such as ", DescribeLocation(group.first), ")"));
-  }
-}
+constexpr size_t kMaxQuotedServices = 8;
+constexpr size_t kMaxQuote = 120;
 
-void ReportWords(const std::vector<std::string>& words) {
-  constexpr size_t kLineLength = 90;
-  std::string line;
-  for (const std::string& word : words) {
-    if (!line.empty() && line.size() + word.size() > kLineLength)
-      os::LogInfo(" ", std::exchange(line, ""));
-    line += " " + word;
-  }
-  os::LogInfo(" ", line);
+std::string LastLine(const std::vector<model::LogChunk>& chunks) {
+  std::string output;
+  for (const model::LogChunk& chunk : chunks) output.append(chunk.bytes.begin(), chunk.bytes.end());
+  const std::vector<text::Line> lines = text::ContentLines(output);
+  return lines.empty() ? "" : std::string(lines.back().text.substr(0, kMaxQuote));
 }
 
 }  // namespace
@@ -74,10 +45,12 @@ BootFollower::BootFollower(const BootOptions& options, StandIns stand_ins, Event
       stand_ins_(std::move(stand_ins)),
       loop_(loop),
       ended_(std::move(ended)),
-      client_(std::move(connector), [this](int fd) {
-        if (finished_ && finished_()) return absl::OutOfRangeError("no longer needed");
-        return ended_() ? absl::AbortedError("the system has ended") : loop_.Turn(fd);
-      }) {}
+      client_(std::move(connector),
+              [this](int fd) {
+                if (finished_ && finished_()) return absl::OutOfRangeError("no longer needed");
+                return ended_() ? absl::AbortedError("the system has ended") : loop_.Turn(fd);
+              }),
+      director_(stand_ins_, options.stand_ins, client_) {}
 
 void BootFollower::OnNotice(const model::Notice& notice) {
   if (const auto* property = std::get_if<model::Variable>(&notice.payload)) {
@@ -86,60 +59,25 @@ void BootFollower::OnNotice(const model::Notice& notice) {
              (until->value == "*" ? !property->value.empty() : until->value == property->value);
   } else if (std::holds_alternative<model::BootDone>(notice.payload)) {
     done_ |= !options_.until;
+    director_.OnBootDone();
   } else if (const auto* shutdown = std::get_if<model::ShuttingDown>(&notice.payload)) {
     shutdown_ = *shutdown;
   } else if (const auto* queue = std::get_if<model::QueueStatus>(&notice.payload)) {
-    wait_.reset();
-    grant_at_ = 0;
-    if (options_.stand_ins && queue->waits_for == model::WaitKind::kProperty) wait_ = *queue;
+    director_.OnQueueWait(*queue);
   }
-}
-
-absl::Status BootFollower::ConsiderGrant() {
-  if (!wait_ || os::Now() < grant_at_) return absl::OkStatus();
-  const model::QueueStatus wait = *wait_;
-  const bool had_patience = grant_at_ != 0;
-  ASSIGN_OR_RETURN(const model::Status status, client_.GetStatus());
-  // A later notice may have come in the meantime.
-  if (wait_ != wait) return absl::OkStatus();
-  if (status.queue.waits_for != model::WaitKind::kProperty || status.queue.where != wait.where) {
-    wait_.reset();
-    return absl::OkStatus();
-  }
-  const bool may_come =
-      stand_ins_.real_background_commands || wait.name.starts_with("init.svc") ||
-      std::ranges::any_of(status.services, [this](const model::ServiceStatus& service) {
-        return service.state == model::ServiceState::kRunning &&
-               stand_ins_.real_services.contains(service.name);
-      });
-  if (may_come && !had_patience) {
-    grant_at_ = os::Now() + kGrantPatience;
-    return absl::OkStatus();
-  }
-  wait_.reset();
-  // A program may have set it and gone, before the engine has heard of the set.
-  ASSIGN_OR_RETURN(const auto present, client_.GetProperties(wait.name));
-  if (!present.empty() && present.front().value == wait.value) return absl::OkStatus();
-  absl::Status granted = client_.SetProperty(wait.name, wait.value);
-  if (absl::IsFailedPrecondition(granted)) {
-    os::LogError(DescribeLocation(wait.where), ": cannot grant this wait: ", granted.message());
-    return absl::OkStatus();
-  }
-  const auto same_line = [&](const model::QueueStatus& old) { return old.where == wait.where; };
-  if (std::ranges::none_of(granted_, same_line)) granted_.push_back(wait);
-  return granted;
 }
 
 // Fails only for a signal or the deadline.
 absl::Status BootFollower::Step(os::Nanos wake_at) {
   if (!connected_) return loop_.Turn();
   absl::Status status;
+  const os::Nanos due = director_.due();
   if (shutdown_ && !std::exchange(collected_at_shutdown_, true)) {
     Collect();
-  } else if (wait_ && os::Now() >= grant_at_) {
-    status = ConsiderGrant();
+  } else if (due != 0 && os::Now() >= due) {
+    status = director_.Act();
   } else {
-    if (wait_ && (wake_at == 0 || grant_at_ < wake_at)) wake_at = grant_at_;
+    if (due != 0 && (wake_at == 0 || due < wake_at)) wake_at = due;
     if (client_.fd() >= 0) status = loop_.Turn(client_.fd(), wake_at);
     if (status.ok()) status = client_.Dispatch();
   }
@@ -151,7 +89,7 @@ absl::Status BootFollower::Step(os::Nanos wake_at) {
 absl::Status BootFollower::ReportProgress() {
   const auto status = client_.GetStatus();
   if (absl::IsCancelled(status.status())) return status.status();
-  if (!status.ok() || done_) return absl::OkStatus();
+  if (!status.ok() || done()) return absl::OkStatus();
   if (status->queue.waits_for == model::WaitKind::kNothing && options_.until) {
     os::LogInfo("still waiting for ", options_.until->name, "=", options_.until->value);
   } else {
@@ -180,16 +118,16 @@ BootOutcome BootFollower::WaitUntilDone() {
   }
   os::Nanos interval = kProgressInterval;
   os::Nanos progress_at = os::Now() + interval;
-  while (status.ok() && !done_ && !ended_()) {
+  while (status.ok() && !done() && !ended_()) {
     status = Step(progress_at);
-    if (status.ok() && connected_ && !done_ && os::Now() >= progress_at) {
+    if (status.ok() && connected_ && !done() && os::Now() >= progress_at) {
       status = ReportProgress();
       interval *= 2;
       progress_at = os::Now() + interval;
     }
   }
   if (absl::IsCancelled(status)) return BootOutcome::kInterrupted;
-  if (done_) return BootOutcome::kDone;
+  if (done()) return BootOutcome::kDone;
   if (ended_()) return BootOutcome::kEnded;
   ReportTimeout();
   return BootOutcome::kTimedOut;
@@ -221,51 +159,47 @@ void BootFollower::Collect() {
   const ScopedDeadline deadline(loop_, os::Now() + kAnswerPatience);
   auto status = client_.GetStatus();
   if (!status.ok()) return;
-  status_ = *std::move(status);
-  if (options_.trace.empty() && stand_ins_.parts.empty()) return;
-  if (auto timeline = client_.GetTimeline(); timeline.ok()) timeline_ = *std::move(timeline);
+  facts_.status = *std::move(status);
+  if (options_.trace.empty() && stand_ins_.parts.empty() && !options_.stand_ins) return;
+  if (auto timeline = client_.GetTimeline(); timeline.ok()) facts_.timeline = *std::move(timeline);
+  if (options_.stand_ins && facts_.timeline) CollectCauses();
 }
 
-std::vector<std::string> BootFollower::PlayedPrograms() const {
-  std::set<std::pair<std::string, uint32_t>> reached;
-  if (status_) {
-    for (const model::ServiceStatus& service : status_->services) {
-      if (service.pid != 0 || !service.exits.empty())
-        reached.emplace(service.where.file, service.where.line);
+void BootFollower::CollectCauses() {
+  const model::Status& status = *facts_.status;
+  for (const model::ServiceStatus& service : status.services) {
+    if (service.exits.empty() || facts_.last_words.size() == kMaxQuotedServices) continue;
+    if (service.exits.back().code == 0 && service.exits.back().signal == 0) continue;
+    const auto output = client_.GetLog(service.name);
+    if (std::string line = output.ok() ? LastLine(*output) : ""; !line.empty()) {
+      facts_.last_words[service.name] = std::move(line);
     }
   }
-  if (timeline_) {
-    for (const model::Span& span : timeline_->spans) {
-      if (span.kind == model::SpanKind::kCommand) reached.emplace(span.where.file, span.where.line);
-    }
-  }
-  std::set<std::string> programs;
-  for (const StandIn& part : stand_ins_.parts) {
-    if (!status_ || reached.contains({part.where.file, part.where.line})) {
-      programs.insert(part.program);
-    }
-  }
-  return {programs.begin(), programs.end()};
+  facts_.why_no_main_class.clear();
+  if (!stand_ins_.has_main_class || HasMainClassStarted(status, *facts_.timeline)) return;
+  // `--until` may have asked for less than a whole boot.
+  if (options_.until && done_) return;
+  const auto configuration = client_.GetConfiguration();
+  const auto properties = client_.GetProperties("");
+  if (!configuration.ok() || !properties.ok()) return;
+  facts_.why_no_main_class =
+      WhyNoMainClass(configuration->scripts, status, *facts_.timeline, *properties);
 }
 
 absl::Status BootFollower::Report() const {
-  if (status_) ReportSkipped(status_->skipped);
-  if (const std::vector<std::string> programs = PlayedPrograms(); !programs.empty()) {
-    os::LogInfo("stand-ins played ", Counted(programs.size(), "program"), ":");
-    ReportWords(programs);
-  }
-  for (const model::QueueStatus& wait : granted_) {
-    os::LogInfo("granted wait_for_prop ", wait.name, " ", wait.value, " (",
-                DescribeLocation(wait.where), ")");
-  }
+  for (const std::string& line : FullSummary(story())) os::LogInfo(line);
+  return SaveTrace();
+}
+
+absl::Status BootFollower::SaveTrace() const {
   if (options_.trace.empty()) return absl::OkStatus();
-  if (!timeline_) {
+  if (!facts_.timeline) {
     return absl::DataLossError(
         Cat("--trace ", options_.trace, ": the system ended before it gave its timeline"));
   }
   ASSIGN_OR_RETURN(const os::UniqueFd file,
                    os::Open(options_.trace, O_WRONLY | O_CREAT | O_TRUNC, 0666));
-  return Annotate(os::WriteAll(file.get(), client::EncodeTrace(*timeline_)), options_.trace);
+  return Annotate(os::WriteAll(file.get(), client::EncodeTrace(*facts_.timeline)), options_.trace);
 }
 
 }  // namespace splinit::cli

@@ -1,5 +1,5 @@
-// Follows a boot over the control protocol, wherever it runs: tells when it is done, grants the
-// waits that stall it, and sums it up.
+// Follows a boot over the control protocol, wherever it runs: tells when it is done, gives the
+// director its turns, and gathers what the summary needs.
 #pragma once
 
 #include <functional>
@@ -8,8 +8,10 @@
 #include <vector>
 
 #include "protocol/client/client.h"
+#include "tools/cli/boot/director.h"
 #include "tools/cli/boot/options.h"
 #include "tools/cli/boot/stand_ins.h"
+#include "tools/cli/boot/summary.h"
 #include "tools/cli/event_loop.h"
 
 namespace splinit::cli {
@@ -36,8 +38,10 @@ class BootFollower {
   // Takes what the summary and the trace need. Call it before shutting the system down.
   void Collect();
 
-  // Prints the skipped commands, the stand-ins and the granted waits, and saves `--trace`.
+  BootStory story() const { return {facts_, stand_ins_, director_}; }
+  // Prints the full summary, and saves `--trace`.
   absl::Status Report() const;
+  absl::Status SaveTrace() const;
 
   // Its calls turn the loop.
   client::Client& client() { return client_; }
@@ -47,10 +51,10 @@ class BootFollower {
  private:
   void OnNotice(const model::Notice& notice);
   absl::Status Step(os::Nanos wake_at);
-  absl::Status ConsiderGrant();
   absl::Status ReportProgress();
   void ReportTimeout();
-  std::vector<std::string> PlayedPrograms() const;
+  void CollectCauses();
+  bool done() const { return done_ && !director_.finishing(); }
 
   const BootOptions& options_;
   const StandIns stand_ins_;
@@ -58,17 +62,14 @@ class BootFollower {
   std::function<bool()> ended_;
   std::function<bool()> finished_;  // During FollowUntil.
   client::Client client_;
+  Director director_;
   const os::Nanos started_at_ = os::Now();
 
   bool done_ = false;
   bool connected_ = true;
   std::optional<model::ShuttingDown> shutdown_;
   bool collected_at_shutdown_ = false;
-  std::optional<model::QueueStatus> wait_;  // A wait_for_prop that may need granting.
-  os::Nanos grant_at_ = 0;
-  std::vector<model::QueueStatus> granted_;
-  std::optional<model::Status> status_;
-  std::optional<model::Timeline> timeline_;
+  BootFacts facts_;
 };
 
 }  // namespace splinit::cli

@@ -36,8 +36,12 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
       {"--data", "DIR", "Keep /data in DIR, across boots (default: empty, thrown away)",
        &arguments.data},
       {"--stand-ins", "",
-       "Play the programs that TREE lacks, and grant a wait_for_prop that stalls the boot",
+       "Play the programs that TREE lacks or that cannot run here, and do what the boot waits on",
        &arguments.stand_ins},
+      {"--play", "SERVICE",
+       "Give this service a stand-in, though its program could run; repeatable", &arguments.play},
+      {"--real", "SERVICE", "Try this service's own program, though it would be played; repeatable",
+       &arguments.real},
       {"--until", "NAME=VALUE",
        "The boot is done when this property holds (default: when the action queue first runs "
        "empty)",
@@ -58,6 +62,8 @@ absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
   BootOptions options{.cmdline = arguments.cmdline,
                       .data = arguments.data,
                       .stand_ins = arguments.stand_ins,
+                      .play = arguments.play,
+                      .real = arguments.real,
                       .socket = arguments.socket,
                       .trace = arguments.trace,
                       .command = arguments.command};

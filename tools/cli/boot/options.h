@@ -19,6 +19,8 @@ struct BootOptions {
   std::vector<std::string> cmdline;  // Further words for init's arguments or the kernel's.
   std::string data;
   bool stand_ins = false;
+  std::vector<std::string> play;
+  std::vector<std::string> real;
   std::optional<model::Variable> until;
   os::Nanos timeout = 0;  // 0 for none.
   std::string socket;
@@ -34,6 +36,8 @@ struct BootArguments {
   std::vector<std::string> cmdline;
   std::string data;
   bool stand_ins = false;
+  std::vector<std::string> play;
+  std::vector<std::string> real;
   std::string until;
   std::string timeout;
   std::string socket;

@@ -3,32 +3,26 @@
 #include <algorithm>
 #include <map>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
-#include "lib/rc/arguments.h"
-#include "lib/rc/loader.h"
-#include "lib/text/decode.h"
-#include "tools/cli/script_suffix.h"
+#include "lib/text/hints.h"
+#include "tools/cli/boot/played_devices.h"
+#include "tools/cli/boot/tree_scripts.h"
 
 namespace splinit::cli {
 namespace {
 
+// tools/stand_in/stand_in.c describes its arguments, and the format of this list.
 constexpr char kStandInPath[] = "/system/bin/stand-in";
-// tools/stand_in/stand_in.c describes its format.
-constexpr char kScriptPath[] = "/system/etc/stand-ins";
-constexpr size_t kMaxExpansions = 64;
+constexpr char kPartsPath[] = "/system/etc/stand-ins";
+constexpr int kNewestSdk = 10'000;
 
 // Commands that call a program, when the tree has it.
 constexpr std::pair<std::string_view, const char*> kHelpers[] = {
     {"update_linker_config", "/apex/com.android.runtime/bin/linkerconfig"},
+    {"perform_apex_config", "/apex/com.android.runtime/bin/linkerconfig"},
     {"installkey", "/system/bin/vdc"},
     {"init_user0", "/system/bin/vdc"},
 };
-
-bool IsScriptName(const std::string& path) {
-  return HasScriptSuffix(path) && !os::Basename(path).starts_with("ueventd");
-}
 
 // What exists only once the system runs cannot be known to be missing.
 bool IsMadeAtRunTime(const std::string& path) {
@@ -36,164 +30,194 @@ bool IsMadeAtRunTime(const std::string& path) {
   return std::ranges::any_of(kFolders, [&](auto folder) { return path.starts_with(folder); });
 }
 
-// Which script will be loaded and which value a property will have is decided at run time. So this
-// reads every script in the tree, and tries every value that the tree could give a property.
+// One line of a script that runs a program.
+struct ProgramUse {
+  rc::Arguments args;
+  std::string service;
+  model::Location where;
+  bool stays = false;
+  bool holds_queue = false;
+  bool is_written_out = true;           // False for the helper of a command.
+  Obstacle obstacle = Obstacle::kNone;  // One that is this use's, and not the file's.
+};
+
 class Casting {
  public:
-  Casting(const BootOptions& options, Layout& layout) : options_(options), layout_(layout) {}
+  Casting(const BootOptions& options, System& system, const Platform& platform)
+      : options_(options),
+        system_(system),
+        layout_(system.layout),
+        keeps_files_(platform.runs_android),
+        plays_devices_(options.stand_ins && !platform.has_kernel),
+        scripts_(system),
+        inspector_(system, platform),
+        sdk_(system.sdk != 0 ? system.sdk : kNewestSdk) {}
 
   absl::StatusOr<StandIns> Run() {
-    ASSIGN_OR_RETURN(const model::Scripts scripts, ReadScripts());
-    std::vector<std::pair<std::string, const model::Command*>> commands;
-    for (const model::Action& action : scripts.actions) {
-      for (const auto& command : action.commands)
-        commands.emplace_back(action.where.file, &command);
+    RETURN_IF_ERROR(CheckPlayedNames());
+    for (const auto& [where, args, event] : scripts_.commands()) {
+      if (args[0] == "exec_start") awaited_.insert(args[1]);
     }
-    for (const model::ServiceSpec& service : scripts.services) {
-      for (const auto& command : service.onrestart) {
-        commands.emplace_back(service.where.file, &command);
-      }
-    }
-    for (const auto& [file, command] : commands) Learn(command->args);
-
     RETURN_IF_ERROR(layout_.AddProgram(kStandInPath, "stand-in"));
-    for (const model::ServiceSpec& service : scripts.services) CastService(service);
-    for (const auto& [file, command] : commands) {
-      CastCommand(command->args, {.file = file, .line = command->line});
+    for (const model::ServiceSpec& service : scripts_.services()) CastService(service);
+    if (options_.stand_ins) {
+      for (const ScriptLine& command : scripts_.commands()) CastCommand(command);
     }
-    layout_.AddText(kScriptPath, exiting_ + staying_);
+    // Only now, so that each program was judged in the tree as it came.
+    for (const std::string& path : replaced_) {
+      layout_.Replace(path, {.kind = LayoutEntry::Kind::kLink, .source = kStandInPath});
+    }
+    layout_.AddText(kPartsPath, exiting_ + staying_);
+    if (plays_devices_) {
+      result_.devices = PlayDevices(scripts_, system_, real_uses_);
+    }
+    result_.devices.programs = std::move(replaced_);
     return std::move(result_);
   }
 
  private:
-  absl::StatusOr<model::Scripts> ReadScripts() {
-    for (const model::Variable& property : options_.properties)
-      Offer(property.name, property.value);
-    constexpr std::string_view kBootPrefix = "androidboot.";
-    for (const std::string& word : options_.cmdline) {
-      if (word.starts_with(kBootPrefix)) OfferLine("ro.boot." + word.substr(kBootPrefix.size()));
+  absl::Status CheckPlayedNames() const {
+    std::vector<std::string_view> names;
+    for (const model::ServiceSpec& service : scripts_.services()) names.push_back(service.name);
+    for (const auto& [option, given] :
+         {std::pair{"--play", &options_.play}, {"--real", &options_.real}}) {
+      for (const std::string& name : *given) {
+        if (name == "ueventd") return Invalid(option, " ueventd: that is splinit's own daemon");
+        if (std::ranges::count(names, name) > 0) continue;
+        return Invalid(option, ": no script defines a service ", text::Quoted(name),
+                       text::Hint(name, names));
+      }
     }
-    std::vector<std::string> paths = values_["ro.boot.init_rc"];
-    for (const auto& [path, entry] : layout_.entries()) {
-      if (entry.kind != LayoutEntry::Kind::kFile) continue;
-      if (path.ends_with(".prop") || path.ends_with("/prop.default")) ReadProperties(entry.source);
-      if (IsScriptName(path) || os::Dirname(path).ends_with("/etc/init")) paths.push_back(path);
+    return absl::OkStatus();
+  }
+
+  void Record(const ProgramUse& use, const std::string& program, Obstacle obstacle) {
+    StandIn part{program, use.service, use.where, obstacle, use.stays};
+    for (const Role& role : AllRoles()) {
+      if (Fits(role, use.service, use.args, sdk_)) part.roles.push_back(&role);
     }
-    ASSIGN_OR_RETURN(const os::UniqueFd root, os::Open(options_.tree, O_RDONLY | O_DIRECTORY));
-    const os::UserDatabase users = os::UserDatabase::Load(options_.tree);
-    const auto first_value = [this](std::string_view name) {
-      const auto& values = values_[std::string(name)];
-      return values.empty() ? std::string() : values.front();
-    };
-    return rc::LoadScripts({.root = root.get(),
-                            .properties = first_value,
-                            .users = &users,
-                            .refuse_writable_files = false},
-                           paths);
+    result_.parts.push_back(std::move(part));
   }
 
-  void ReadProperties(const std::string& host_path) {
-    const std::string content = text::Decode(os::ReadFile(host_path).value_or("")).value_or("");
-    for (const absl::string_view line : absl::StrSplit(content, '\n')) OfferLine(std::string(line));
+  // Others may need the program, so the line is changed to run the stand-in.
+  void CastLine(const ProgramUse& use, Obstacle obstacle) {
+    scripts_.Rewrite(use.where, [&](rc::Arguments& words) {
+      words.insert(words.end() - static_cast<ptrdiff_t>(use.args.size()),
+                   {kStandInPath, use.stays ? "--stay" : "--exit"});
+    });
+    Record(use, use.args[0], obstacle);
   }
 
-  void OfferLine(const std::string& line) {
-    const size_t equals = line.find('=');
-    if (equals == std::string::npos) return;
-    Offer(std::string(absl::StripAsciiWhitespace(line.substr(0, equals))),
-          std::string(absl::StripAsciiWhitespace(line.substr(equals + 1))));
-  }
-
-  void Offer(const std::string& name, const std::string& value) {
-    std::vector<std::string>& values = values_[name];
-    if (std::ranges::find(values, value) == values.end()) values.push_back(value);
-    constexpr std::string_view kBootPrefix = "ro.boot.";
-    if (name.starts_with(kBootPrefix)) Offer("ro." + name.substr(kBootPrefix.size()), value);
-  }
-
-  void Learn(const rc::Arguments& args) {
-    if (args[0] == "exec_start" && args.size() == 2) awaited_.insert(args[1]);
-    if ((args[0] == "symlink" || args[0] == "copy") && args.size() == 3) {
-      made_by_commands_.emplace(args[2], args[0] == "symlink" ? args[1] : "");
-    }
-    if (args[0] == "setprop" && args.size() == 3) {
-      for (const std::string& value : Expansions(args[2])) Offer(args[1], value);
-    }
-  }
-
-  // Counts through the combinations of values, each property being one digit.
-  std::set<std::string> Expansions(const std::string& pattern) {
-    if (pattern.find('$') == std::string::npos) return {pattern};
-    std::set<std::string> results;
-    for (size_t combination = 0; combination < kMaxExpansions; ++combination) {
-      size_t digits = combination;
-      const auto expanded = text::Expand(pattern, [&](std::string_view name) {
-        const std::vector<std::string>& values = values_[std::string(name)];
-        const size_t choice = digits % (values.size() + 1);
-        digits /= values.size() + 1;
-        return choice < values.size() ? values[choice] : "";
-      });
-      if (expanded.ok()) results.insert(*expanded);
-    }
-    return results;
-  }
-
-  // Where the program will be, once the scripts' own `symlink` commands have run. Empty if a
-  // command makes it.
-  std::string FinalPath(const std::string& program) const {
-    for (std::string prefix = program; prefix.size() > 1; prefix = os::Dirname(prefix)) {
-      const auto made = made_by_commands_.find(prefix);
-      if (made == made_by_commands_.end() || layout_.Find(prefix) != nullptr) continue;
-      if (!made->second.starts_with('/')) return "";
-      return layout_.Resolve(made->second + program.substr(prefix.size()));
-    }
-    return layout_.Resolve(program.starts_with('/') ? program : "/" + program);
-  }
-
-  // False if the tree has the program.
-  bool Cast(const rc::Arguments& args, const std::string& service, const model::Location& where,
-            bool stays) {
+  // The program is of no use to anybody, so a link to the stand-in takes its name.
+  bool CastFile(const ProgramUse& use) {
     bool played = false;
-    for (const std::string& program : Expansions(args[0])) {
-      const std::string path = FinalPath(program);
-      if (path.empty() || IsMadeAtRunTime(path)) continue;
-      if (path != layout_.Resolve(kStandInPath) && !layout_.AddLink(path, kStandInPath)) continue;
-      result_.parts.push_back({.program = program, .service = service, .where = where});
+    for (const std::string& program : scripts_.Expansions(use.args[0])) {
+      const std::string path = scripts_.FinalPath(program);
+      if (path.empty() || IsMadeAtRunTime(path) || IsMadeAtRunTime(layout_.Resolve(path))) continue;
+      const auto [known, is_new] = file_obstacles_.try_emplace(path);
+      if (is_new) known->second = inspector_.OfFile(path);
+      if (known->second == Obstacle::kNone) continue;
+      replaced_.insert(path);
+      Record(use, program, known->second);
       played = true;
     }
     if (!played) return false;
-    std::string& script = stays ? staying_ : exiting_;
-    script += (stays ? "+" : "-") + service + '\0';
-    for (const std::string& argument : args) script += (argument == "\n" ? "$" : argument) + '\0';
-    script += std::string("\n") + '\0';
+    std::string& list = use.stays ? staying_ : exiting_;
+    list += (use.stays ? "+" : "-") + use.service + '\0';
+    for (const std::string& argument : use.args) list += (argument == "\n" ? "$" : argument) + '\0';
+    list += std::string("\n") + '\0';
+    return true;
+  }
+
+  // False if the real program runs.
+  bool Cast(const ProgramUse& use) {
+    const std::string name = os::Basename(use.args[0]);
+    Obstacle obstacle = use.obstacle;
+    if (obstacle == Obstacle::kNone && options_.stand_ins) {
+      if (IsShell(name)) {
+        obstacle = inspector_.OfFile(scripts_.FinalPath(use.args[0]));
+        if (obstacle == Obstacle::kNone) obstacle = inspector_.OfShellCall(use.args);
+      } else if (const Obstacle own = keeps_files_ && use.is_written_out
+                                          ? inspector_.OfFile(use.args[0])
+                                          : Obstacle::kNone;
+                 own == Obstacle::kNeedsAndroid || own == Obstacle::kNeedsDevice) {
+        obstacle = own;
+      } else if (CastFile(use)) {
+        return true;
+      } else if (plays_devices_ && NeedsDevice(name)) {
+        obstacle = Obstacle::kNeedsDevice;
+      } else if (use.holds_queue && (name == "sleep" || name == "usleep")) {
+        obstacle = Obstacle::kWouldIdle;
+      }
+    }
+    if (obstacle == Obstacle::kNone || !use.is_written_out) {
+      real_uses_.push_back(use.args);
+      return false;
+    }
+    CastLine(use, obstacle);
     return true;
   }
 
   void CastService(const model::ServiceSpec& service) {
-    if (service.name == "ueventd" || service.process.args.empty()) return;
-    const bool stays = !service.oneshot && !awaited_.contains(service.name);
-    if (!Cast(service.process.args, service.name, service.where, stays)) {
+    const rc::Arguments& args = service.process.args;
+    result_.has_main_class |= std::ranges::count(service.classes, "main") > 0;
+    if (service.name == "ueventd" || args.empty()) return;
+    const bool awaited = awaited_.contains(service.name);
+    ProgramUse use{.args = args,
+                   .service = service.name,
+                   .where = service.where,
+                   .stays = !service.oneshot && !awaited,
+                   .holds_queue = awaited};
+    const std::string name = os::Basename(args[0]);
+    const bool is_console = service.process.console && args.size() == 1 && IsShell(name);
+    if (std::ranges::count(options_.play, service.name) > 0) {
+      use.obstacle = Obstacle::kAsked;
+    } else if (std::ranges::count(options_.real, service.name) > 0) {
+      real_uses_.push_back(args);
       result_.real_services.insert(service.name);
+      return;
+    } else if (is_console && plays_devices_) {
+      use.obstacle = Obstacle::kWouldIdle;
+    } else if (options_.stand_ins && service.updatable && name == "false") {
+      // It only reserves the name for the service of an APEX.
+      use.obstacle = Obstacle::kMissing;
     }
+    if (!Cast(use) && !is_console && name != "sleep") result_.real_services.insert(service.name);
   }
 
-  void CastCommand(const rc::Arguments& args, const model::Location& where) {
-    for (const auto& [keyword, program] : kHelpers) {
-      if (args[0] == keyword) Cast({program}, "", where, false);
+  void CastCommand(const ScriptLine& command) {
+    const std::string& keyword = command.args[0];
+    for (const auto& [caller, program] : kHelpers) {
+      if (keyword != caller) continue;
+      ProgramUse use{.args = {program}, .where = command.where, .is_written_out = false};
+      // Android 11 has it here.
+      if (const std::string older = "/system/bin/" + os::Basename(program);
+          layout_.Find(program) == nullptr && layout_.Find(older) != nullptr) {
+        use.args = {older};
+      }
+      Cast(use);
     }
-    if (args[0] != "exec" && args[0] != "exec_background") return;
-    const auto process = rc::ParseExec(args);
-    if (!process.ok() || process->args.empty()) return;
-    if (!Cast(process->args, "", where, false) && args[0] == "exec_background") {
-      result_.real_background_commands = true;
+    if (keyword != "exec" && keyword != "exec_background") return;
+    const auto process = rc::ParseExec(command.args);
+    if (!process.ok()) return;
+    const bool holds_queue = keyword == "exec";
+    if (!Cast({.args = process->args, .where = command.where, .holds_queue = holds_queue})) {
+      result_.real_background_commands |= !holds_queue;
     }
   }
 
   const BootOptions& options_;
+  System& system_;
   Layout& layout_;
-  std::map<std::string, std::vector<std::string>> values_;
+  const bool keeps_files_;  // COMMAND may want to try a program that a script must not run.
+  const bool plays_devices_;
+  TreeScripts scripts_;
+  ProgramInspector inspector_;
+  const int sdk_;
   std::set<std::string> awaited_;
-  std::map<std::string, std::string> made_by_commands_;  // With its target, for a link.
+  std::map<std::string, Obstacle> file_obstacles_;
+  std::set<std::string> replaced_;
+  std::vector<rc::Arguments> real_uses_;
   std::string exiting_;
   std::string staying_;
   StandIns result_;
@@ -201,9 +225,14 @@ class Casting {
 
 }  // namespace
 
-absl::StatusOr<StandIns> AddStandIns(const BootOptions& options, Layout& layout) {
-  if (!options.stand_ins) return StandIns();
-  return Casting(options, layout).Run();
+bool StandIn::IsAt(const model::Location& place) const {
+  return place.line == where.line && os::Basename(place.file) == os::Basename(where.file);
+}
+
+absl::StatusOr<StandIns> AddStandIns(const BootOptions& options, System& system,
+                                     const Platform& platform) {
+  if (!options.stand_ins && options.play.empty() && options.real.empty()) return StandIns();
+  return Casting(options, system, platform).Run();
 }
 
 }  // namespace splinit::cli

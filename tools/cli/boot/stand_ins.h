@@ -1,13 +1,17 @@
-// `--stand-ins`: each program that the rc files name and the tree lacks becomes a link to one tiny
-// program. That stays alive when it plays a daemon, and exits at once when it plays anything else.
+// `--stand-ins` and `--play`: one tiny program takes the place of each that cannot run here. It
+// stays alive when it plays a daemon, and exits at once when it plays anything else. What else the
+// real program would do is in roles.h, and is done by the director.
 #pragma once
 
 #include <set>
 #include <string>
 #include <vector>
 
+#include "tools/cli/boot/obstacles.h"
 #include "tools/cli/boot/options.h"
-#include "tools/cli/system/layout.h"
+#include "tools/cli/boot/played_devices.h"
+#include "tools/cli/boot/roles.h"
+#include "tools/cli/system/system.h"
 
 namespace splinit::cli {
 
@@ -15,6 +19,12 @@ struct StandIn {
   std::string program;
   std::string service;  // Empty for a command.
   model::Location where;
+  Obstacle obstacle = Obstacle::kNone;
+  bool stays = false;
+  std::vector<const Role*> roles;
+
+  // Whether the running system means this line. It may reach the script through a link.
+  bool IsAt(const model::Location& place) const;
 };
 
 struct StandIns {
@@ -22,9 +32,12 @@ struct StandIns {
   // What runs a real program, and so may yet set a property that the boot waits for.
   std::set<std::string> real_services;
   bool real_background_commands = false;
+  bool has_main_class = false;
+  PlayedDevices devices;
 };
 
-// Does nothing without `options.stand_ins`.
-absl::StatusOr<StandIns> AddStandIns(const BootOptions& options, Layout& layout);
+// Does nothing without `options.stand_ins` or `options.play`. InvalidArgument is a wrong call.
+absl::StatusOr<StandIns> AddStandIns(const BootOptions& options, System& system,
+                                     const Platform& platform);
 
 }  // namespace splinit::cli

@@ -1,12 +1,16 @@
 #include "tools/cli/sandbox/boot_command.h"
 
+#include <algorithm>
 #include <list>
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/boot/follower.h"
+#include "tools/cli/boot/property_grants.h"
 #include "tools/cli/sandbox/data_folder.h"
+#include "tools/cli/sandbox/emulators.h"
+#include "tools/cli/sandbox/host_tools.h"
 #include "tools/cli/sandbox/launch.h"
 #include "tools/cli/sandbox/offered_socket.h"
 #include "tools/cli/sandbox/output_relay.h"
@@ -27,10 +31,17 @@ constexpr int kForcedPowerOff = 128 + SIGINT;
 
 constexpr os::Nanos kShutdownPatience = 60 * os::kSecond;
 
+// The options that `vm` does not have.
+struct SandboxArguments {
+  bool emulate = false;
+  bool verbose = false;
+};
+
 // One run of `splinit boot`.
 class SandboxedBoot {
  public:
-  explicit SandboxedBoot(BootOptions options) : options_(std::move(options)) {}
+  SandboxedBoot(BootOptions options, const SandboxArguments& arguments)
+      : options_(std::move(options)), arguments_(arguments) {}
 
   int Run() {
     if (const absl::Status status = Prepare(); !status.ok()) return Fail(status, kExitUsage);
@@ -38,8 +49,7 @@ class SandboxedBoot {
       return Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
     }
     if (const absl::Status status = Start(); !status.ok()) return Fail(status, kExitInternal);
-    BootFollower follower(options_, std::move(stand_ins_), loop_,
-                          client::SocketConnector(control_path_),
+    BootFollower follower(options_, stand_ins_, loop_, client::SocketConnector(control_path_),
                           [this] { return init_->ended(); });
     const BootOutcome outcome = follower.WaitUntilDone();
     absl::Status status;
@@ -50,11 +60,16 @@ class SandboxedBoot {
     terminal_.reset();
     follower.Collect();
     const bool ended_by_itself = init_->ended() || follower.shutdown();
+    if (!ended_by_itself) {
+      SumUp(follower);
+      boot_log_.OnShutdown();
+    }
     ShutDown();
     status.Update(output_relay_.Finish());
     relays_.clear();
+    SumUp(follower);
     const int exit_status = status.ok() ? ExitStatus(outcome, ended_by_itself) : kExitInternal;
-    status.Update(follower.Report());
+    status.Update(sums_up_ ? follower.SaveTrace() : follower.Report());
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
   }
@@ -64,6 +79,7 @@ class SandboxedBoot {
   absl::Status Prepare() {
     if (!options_.data.empty()) {
       ASSIGN_OR_RETURN(options_.data, ChooseDataFolder(options_.data, options_.tree));
+      ASSIGN_OR_RETURN(data_lock_, LockDataFolder(options_.data));
     }
     if (!options_.socket.empty()) {
       ASSIGN_OR_RETURN(listener_, offered_socket_.Listen(options_.socket));
@@ -78,7 +94,26 @@ class SandboxedBoot {
     for (const auto* words : {&system_.boot_arguments, &system_.board_arguments}) {
       options_.cmdline.insert(options_.cmdline.begin(), words->begin(), words->end());
     }
-    ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, system_.layout));
+    Platform platform{.runs_android = arguments_.emulate};
+    if (arguments_.emulate) {
+      ASSIGN_OR_RETURN(emulators_, AddEmulators(system_.layout, platform.machines));
+      // Without them, a firmware's boot waits forever for the first daemon that needs binder.
+      options_.stand_ins |= system_.is_firmware;
+    }
+    sums_up_ = options_.stand_ins && !arguments_.verbose &&
+               std::ranges::none_of(options_.cmdline, [](const std::string& word) {
+                 return word.starts_with("splinit.loglevel=");
+               });
+    ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, system_, platform));
+    for (const model::Variable& property : stand_ins_.devices.properties) {
+      if (std::ranges::count(options_.properties, property.name, &model::Variable::name) == 0) {
+        options_.properties.push_back(property);
+      }
+    }
+    if (system_.is_firmware && (arguments_.emulate || !options_.stand_ins)) {
+      AddPropertyGrants(system_);
+    }
+    ASSIGN_OR_RETURN(has_host_tools_, AddHostTools(system_, platform, options_.stand_ins));
     return absl::OkStatus();
   }
 
@@ -98,9 +133,10 @@ class SandboxedBoot {
     if (pipe2(log, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
     log_.Reset(log[0]);
     const os::UniqueFd log_input(log[1]);
-    relays_.emplace_back(loop_, log_.get(), "");
-    relays_.emplace_back(loop_, root_.kmsg.get(), "kmsg: ");
-    relays_.emplace_back(loop_, root_.console.get(), "console: ");
+    const auto filter = [this](std::string_view line) { return !sums_up_ || boot_log_.Take(line); };
+    relays_.emplace_back(loop_, log_.get(), "", filter);
+    relays_.emplace_back(loop_, root_.kmsg.get(), "kmsg: ", filter);
+    relays_.emplace_back(loop_, root_.console.get(), "console: ", filter);
 
     std::vector<std::string> argv = InitArguments(options_);
     argv.insert(argv.begin(), "/init");
@@ -111,8 +147,18 @@ class SandboxedBoot {
                                         .argv = std::move(argv),
                                         .log = log_input.get(),
                                         .listener = listener.get(),
+                                        .emulators = emulators_,
                                         .meanwhile = [this] { return FinishRoot(root_, ids_); }}));
     return absl::OkStatus();
+  }
+
+  // Only the first call prints.
+  void SumUp(const BootFollower& follower) {
+    if (!sums_up_ || !boot_log_.holding()) return;
+    for (LineRelay& relay : relays_) relay.Drain();
+    for (const std::string& line : ShortSummary(follower.story(), boot_log_.Release())) {
+      os::LogInfo(line);
+    }
   }
 
   // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
@@ -120,6 +166,7 @@ class SandboxedBoot {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
     follower.Collect();
+    if (!follower.shutdown()) SumUp(follower);
     const bool on_terminal = OwnsTerminal();
     if (options_.command.empty() && !on_terminal) {
       os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
@@ -135,7 +182,7 @@ class SandboxedBoot {
 
     std::vector<std::string> argv = options_.command;
     if (argv.empty()) {
-      argv = {"/system/bin/sh", "-l"};
+      argv = {has_host_tools_ ? Cat(kHostTools, "/sh") : "/system/bin/sh", "-l"};
       os::LogInfo("the boot is done; try `splinit status`. Leaving this shell shuts down");
     }
     PseudoTerminal terminal;
@@ -145,7 +192,7 @@ class SandboxedBoot {
     }
     ASSIGN_OR_RETURN(const auto pipes, output_relay_.Open(on_terminal));
     auto command = LaunchCommand(
-        loop_, *init_, argv, configuration->environment,
+        loop_, *init_, argv, configuration->environment, has_host_tools_ ? kHostTools : "",
         {.terminal = terminal.slave.get(), .output = pipes[0].get(), .errors = pipes[1].get()});
     // These two are how the kernel says that PID 1 has just ended.
     if (const int error = ErrnoOf(command.status()); error == ESRCH || error == ENOMEM) {
@@ -197,9 +244,15 @@ class SandboxedBoot {
   }
 
   BootOptions options_;
+  const SandboxArguments& arguments_;
+  bool sums_up_ = false;  // In place of the log.
   EventLoop loop_;
+  os::UniqueFd data_lock_;
   System system_;
+  std::vector<std::string> emulators_;
+  bool has_host_tools_ = false;
   StandIns stand_ins_;
+  BootLog boot_log_{stand_ins_.devices};
   OfferedSocket offered_socket_;
   os::UniqueFd listener_;
   std::string control_path_;
@@ -219,6 +272,7 @@ class SandboxedBoot {
 
 Command BootCommand() {
   const auto arguments = std::make_shared<BootArguments>();
+  const auto sandbox = std::make_shared<SandboxArguments>();
   Command command{
       .name = "boot",
       .summary = "Boot a tree in a sandbox, with init as PID 1 of fresh namespaces",
@@ -230,13 +284,21 @@ Command BootCommand() {
           "gives a shell on a terminal, and otherwise runs until SIGTERM, SIGINT or a power-off "
           "from inside.",
       .examples = {"splinit boot my-tree -- splinit status",
-                   "splinit boot aosp --stand-ins --prop ro.hardware=ranchu --timeout 30"},
-      .run = [arguments] {
+                   "splinit boot firmware --stand-ins -- getprop init.svc.zygote",
+                   "splinit boot firmware --emulate -- logcat -d"},
+      .run = [arguments, sandbox] {
         auto options = ParseBootOptions(*arguments);
         if (!options.ok()) return Fail(options.status(), kExitUsage);
-        return SandboxedBoot(*std::move(options)).Run();
+        return SandboxedBoot(*std::move(options), *sandbox).Run();
       }};
   AddBootOptions(command, *arguments);
+  command.options.push_back(
+      {"--emulate", "",
+       "Run TREE's programs for other processors through qemu-user. Needs Linux 6.7",
+       &sandbox->emulate});
+  command.options.push_back({"-v,--verbose", "",
+                             "With --stand-ins, show the whole log in place of the summary",
+                             &sandbox->verbose});
   return command;
 }
 

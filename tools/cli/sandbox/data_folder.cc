@@ -1,5 +1,6 @@
 #include "tools/cli/sandbox/data_folder.h"
 
+#include <sys/file.h>
 #include <sys/stat.h>
 
 #include <cstdlib>
@@ -71,6 +72,15 @@ absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const st
   ASSIGN_OR_RETURN(const std::string made, FuturePath(path));
   if (made != path) return Invalid("--data ", folder, " goes through a link that leads nowhere");
   return path;
+}
+
+absl::StatusOr<os::UniqueFd> LockDataFolder(const std::string& folder) {
+  auto lock = os::Open(folder, O_RDONLY | O_DIRECTORY);
+  if (!lock.ok()) return Invalid("--data: ", lock.status().message());
+  // Some network file systems lock no folders, which is no reason to refuse them.
+  if (flock(lock->get(), LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return lock;
+  return Invalid("--data ", folder,
+                 " is in use by another run of splinit; end that, or give this one its own folder");
 }
 
 absl::Status AdoptDataFolder(const std::string& folder, const SandboxIds& ids) {

@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "lib/os/unique_fd.h"
 #include "tools/cli/sandbox/ids.h"
 
 namespace splinit::cli {
@@ -11,6 +12,10 @@ namespace splinit::cli {
 // be handed over: a system or home folder, one that holds the tree, or one in the tree's
 // partitions.
 absl::StatusOr<std::string> ChooseDataFolder(const std::string& folder, const std::string& tree);
+
+// Keeps other runs out of the folder while the result is open. Two would overwrite each other's
+// persistent properties.
+absl::StatusOr<os::UniqueFd> LockDataFolder(const std::string& folder);
 
 // Gives the sandbox's users what others have put there.
 absl::Status AdoptDataFolder(const std::string& folder, const SandboxIds& ids);

@@ -16,6 +16,7 @@
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/command.h"
+#include "tools/cli/sandbox/emulators.h"
 
 namespace splinit::cli {
 namespace {
@@ -84,6 +85,7 @@ absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
   sigaddset(&stop, SIGTERM);
   sigprocmask(SIG_BLOCK, &stop, nullptr);
   RETURN_IF_ERROR(os::ReadAll(tool).status());
+  RETURN_IF_ERROR(RegisterEmulators(launch.emulators));
   char* no_environment[] = {nullptr};
   execve(launch.argv[0].c_str(), os::CStrings(launch.argv).data(), no_environment);
   return ErrnoError("cannot run ", launch.argv[0]);
@@ -115,7 +117,7 @@ absl::Status JoinSandbox(int init, const CommandStreams& streams) {
 
 [[noreturn]] void BecomeCommand(int init, const std::vector<std::string>& argv,
                                 const std::vector<model::Variable>& environment,
-                                const CommandStreams& streams) {
+                                const std::string& tools, const CommandStreams& streams) {
   if (const absl::Status joined = JoinSandbox(init, streams); !joined.ok()) {
     _exit(Fail(joined, kExitInternal));
   }
@@ -125,6 +127,7 @@ absl::Status JoinSandbox(int init, const CommandStreams& streams) {
   setenv("HOME", "/", 1);
   if (streams.terminal >= 0 && !terminal_type.empty()) setenv("TERM", terminal_type.c_str(), 1);
   for (const auto& [name, value] : environment) setenv(name.c_str(), value.c_str(), 1);
+  if (!tools.empty()) setenv("PATH", Cat(tools, ":", getenv("PATH")).c_str(), 1);
   EventLoop::UnblockSignals();
   execvp(argv[0].c_str(), os::CStrings(argv).data());
   // As a shell has it.
@@ -163,11 +166,12 @@ absl::StatusOr<std::unique_ptr<Child>> LaunchInit(EventLoop& loop, const Sandbox
 
 absl::StatusOr<std::unique_ptr<Child>> LaunchCommand(
     EventLoop& loop, const Child& init, const std::vector<std::string>& argv,
-    const std::vector<model::Variable>& environment, const CommandStreams& streams) {
+    const std::vector<model::Variable>& environment, const std::string& tools,
+    const CommandStreams& streams) {
   if (setns(init.pidfd(), CLONE_NEWPID) != 0) return ErrnoError("cannot join the sandbox");
   const pid_t pid = fork();
   if (pid < 0) return ErrnoError("cannot start a process in the sandbox");
-  if (pid == 0) BecomeCommand(init.pidfd(), argv, environment, streams);
+  if (pid == 0) BecomeCommand(init.pidfd(), argv, environment, tools, streams);
   return std::make_unique<Child>(loop, pid);
 }
 

@@ -20,6 +20,7 @@ struct InitLaunch {
   std::vector<std::string> argv;
   int log = -1;                             // Becomes its standard output and error.
   int listener = -1;                        // Its way to `splinit.control_fd`.
+  std::vector<std::string> emulators;       // From AddEmulators.
   std::function<absl::Status()> meanwhile;  // The tool's own work, to be done before the exec.
 };
 
@@ -34,9 +35,10 @@ struct CommandStreams {
   int errors = -1;
 };
 
-// Runs `argv` as root in the namespaces of `init`.
+// Runs `argv` as root in the namespaces of `init`. `tools`, unless empty, leads its PATH.
 absl::StatusOr<std::unique_ptr<Child>> LaunchCommand(
     EventLoop& loop, const Child& init, const std::vector<std::string>& argv,
-    const std::vector<model::Variable>& environment, const CommandStreams& streams);
+    const std::vector<model::Variable>& environment, const std::string& tools,
+    const CommandStreams& streams);
 
 }  // namespace splinit::cli

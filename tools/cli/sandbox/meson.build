@@ -4,6 +4,8 @@ sandbox_dep = declare_dependency(
     'boot_command.cc',
     'child.cc',
     'data_folder.cc',
+    'emulators.cc',
+    'host_tools.cc',
     'ids.cc',
     'launch.cc',
     'offered_socket.cc',

@@ -18,8 +18,8 @@ void MakeNonBlocking(int fd) { fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOC
 
 }  // namespace
 
-LineRelay::LineRelay(EventLoop& loop, int source, std::string prefix)
-    : loop_(loop), source_(source), prefix_(std::move(prefix)) {
+LineRelay::LineRelay(EventLoop& loop, int source, std::string prefix, Filter filter)
+    : loop_(loop), source_(source), prefix_(std::move(prefix)), filter_(std::move(filter)) {
   MakeNonBlocking(source_);
   loop_.Watch(source_, [this] { Read(); });
 }
@@ -55,7 +55,9 @@ void LineRelay::Show(std::string_view lines) {
   std::string text;
   for (absl::string_view line : absl::StrSplit(Absl(lines), '\n')) {
     while (!line.empty() && line.back() == '\r') line.remove_suffix(1);
-    if (!line.empty()) text += Cat(prefix_, os::Printable(Std(line)), is_raw ? "\r\n" : "\n");
+    if (line.empty()) continue;
+    const std::string shown = prefix_ + os::Printable(Std(line));
+    if (!filter_ || filter_(shown)) text += Cat(shown, is_raw ? "\r\n" : "\n");
   }
   os::WriteAll(STDERR_FILENO, text).IgnoreError();
 }

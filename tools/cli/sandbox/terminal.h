@@ -3,6 +3,7 @@
 
 #include <termios.h>
 
+#include <functional>
 #include <string>
 
 #include "tools/cli/event_loop.h"
@@ -12,7 +13,10 @@ namespace splinit::cli {
 // Shows what arrives on `source` on standard error, in whole lines, as harmless text.
 class LineRelay {
  public:
-  LineRelay(EventLoop& loop, int source, std::string prefix);
+  // Gives whether to show a line, which comes with its prefix.
+  using Filter = std::function<bool(std::string_view line)>;
+
+  LineRelay(EventLoop& loop, int source, std::string prefix, Filter filter = nullptr);
   LineRelay(const LineRelay&) = delete;
   ~LineRelay();
 
@@ -26,6 +30,7 @@ class LineRelay {
   EventLoop& loop_;
   int source_;
   std::string prefix_;
+  Filter filter_;
   std::string partial_;
 };
 

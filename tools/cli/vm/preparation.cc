@@ -36,7 +36,8 @@ absl::Status CheckVmArguments(const BootOptions& options, const VmArguments& arg
     return Invalid("--ramdisk: ", image.ramdisk, " is not a folder");
   }
   const bool shapes_image =
-      options.stand_ins || !image.modules.empty() || !image.vendor_modules.empty() ||
+      options.stand_ins || !options.play.empty() || !image.modules.empty() ||
+      !image.vendor_modules.empty() ||
       !(options.data + image.key + image.fstab_suffix + image.data_size).empty();
   if (shapes_image && IsImageFolder(options.tree)) {
     return Invalid(options.tree,
@@ -100,10 +101,12 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                      .keeps_key = false};
   recipe.arguments.ramdisk.clear();
   std::string data_folder;
+  os::UniqueFd data_lock;
   if (!options.data.empty()) {
     const auto data = ChooseDataFolder(options.data, options.tree);
     if (!data.ok()) return Invalid(data.status().message());
     data_folder = *data;
+    ASSIGN_OR_RETURN(data_lock, LockDataFolder(data_folder));
     recipe.data_disk = data_folder + "/userdata.img";
   }
   if (!is_built) {
@@ -113,13 +116,14 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
     recipe.boot_arguments = system.boot_arguments;
     booted.cmdline.insert(booted.cmdline.begin(), system.boot_arguments.begin(),
                           system.boot_arguments.end());
-    ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system.layout));
+    ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, {.has_kernel = true}));
     const mode_t old_umask = umask(022);
     RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, folder));
     umask(old_umask);
   }
 
   VirtualMachine machine{.kernel = kernel->image,
+                         .data_lock = std::move(data_lock),
                          .accelerator = arguments.accelerator,
                          .extra_arguments = arguments.qemu_arguments};
   if (!arguments.memory.empty()) machine.memory = arguments.memory;

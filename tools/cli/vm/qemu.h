@@ -18,6 +18,7 @@ struct VirtualMachine {
     bool lasting = false;
   };
   std::vector<Disk> disks;
+  os::UniqueFd data_lock;            // To be held while it runs.
   std::vector<std::string> cmdline;  // Of two androidboot words with one name, the later counts.
   std::string accelerator;           // "kvm", "tcg", or empty for the best that works.
   std::string memory = "512";

@@ -62,6 +62,7 @@ class VmBoot {
     ASSIGN_OR_RETURN(VirtualMachine machine, PrepareMachine(options_, arguments_, stand_ins));
     ASSIGN_OR_RETURN(auto line, os::MakeSocketPair(SOCK_STREAM));
     ASSIGN_OR_RETURN(auto console, os::MakeSocketPair(SOCK_STREAM));
+    data_lock_ = std::move(machine.data_lock);
     machine.control_line = line.second.get();
     if (!arguments_.console) {
       machine.console = console.second.get();
@@ -155,6 +156,7 @@ class VmBoot {
   EventLoop loop_;
   OfferedSocket offered_socket_;
   os::UniqueFd listener_;
+  os::UniqueFd data_lock_;
   os::UniqueFd console_;
   std::optional<LineRelay> console_relay_;
   HostLine line_;
