@@ -38,6 +38,13 @@ TEST_F(SystemTest, InitLearnsWhoseAnApexIs) {
               HasSubstr("preinstalledModulePath=\"/vendor/apex/a\""));
 }
 
+TEST_F(SystemTest, AFolderWithoutAManifestIsNoApex) {
+  AddFirmware();
+  Add({{"vendor/apex/a/lib/liba.so", ""}});
+  MustDescribe();
+  EXPECT_THAT(Decisions(), Not(HasSubstr("APEX")));
+}
+
 TEST_F(SystemTest, ADamagedApexIsLeftOut) {
   AddFirmware();
   Add({{"vendor/apex/a.apex", "not a zip"}});

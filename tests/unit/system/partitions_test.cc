@@ -34,6 +34,7 @@ INSTANTIATE_TEST_SUITE_P(
         LayoutRow{"SystemAsRoot", "system/system/etc/init/hw/init.rc", kFirstScript,
                   "system/system", "vendor"},
         LayoutRow{"SystemRoot", "system_root/init.rc", "/init.rc", "system_root/system", "vendor"},
+        LayoutRow{"SystemMovedOutOfItsRoot", "system_root/init.rc", "/init.rc", "system", "vendor"},
         LayoutRow{"VendorInsideSystem", "system/init.rc", "/init.rc", "system/system",
                   "system/system/vendor"},
         LayoutRow{"Ramdisk", "ramdisk/init.rc", "/init.rc", "system", "vendor"},

@@ -43,6 +43,12 @@ absl::StatusOr<std::string> ApexName(const auto& read) {
   return name;
 }
 
+bool HasManifest(const Layout& layout, const std::string& folder) {
+  return std::ranges::any_of(layout.List(folder), [](const std::string& name) {
+    return name.starts_with("apex_manifest.");
+  });
+}
+
 // Of two with one name the first counts, and one that the tree has unpacked already stays.
 absl::Status Activate(const std::string& path, const unpack::Unpacker& unpacker, System& system) {
   Layout& layout = system.layout;
@@ -86,6 +92,8 @@ void ActivateApexes(const unpack::Unpacker& unpacker, System& system) {
       const LayoutEntry* entry = system.layout.Find(path);
       const bool is_packed = name.ends_with(".apex") || name.ends_with(".capex");
       if (entry == nullptr || (!is_packed && entry->kind != LayoutEntry::Kind::kFolder)) continue;
+      // A build leaves the links of an APEX that another one replaces.
+      if (!is_packed && !HasManifest(system.layout, path)) continue;
       if (entry->kind != LayoutEntry::Kind::kLeftOut) {
         const absl::Status status = Activate(path, unpacker, system);
         if (status.ok()) continue;

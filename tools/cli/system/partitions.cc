@@ -217,7 +217,7 @@ class PartitionFinder {
       result_.is_firmware = true;
       return Offer("system", top);
     }
-    if (IsSystemAsRoot(Subfolder(top, "system_root"))) Offer("root", Subfolder(top, "system_root"));
+    Offer("root", Subfolder(top, "system_root"));
     const std::string system = Subfolder(top, "system");
     for (const char* name : kBootImageNames) Offer(name, Subfolder(top, name));
     if (!Has(top, "/init.rc")) {
