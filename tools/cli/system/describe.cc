@@ -124,6 +124,12 @@ absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
   FindWhatIsLacking(system);
   if (!options.as_is) PlayBootloader(partitions.boot_folders, options.init_arguments, system);
   DescribeWhatIsLacking(system);
+  for (const char* path : {"/init", "/system/bin/init"}) {
+    const LayoutEntry* init = system.layout.Find(path);
+    if (init != nullptr && init->kind == LayoutEntry::Kind::kFile) {
+      system.own_init.push_back(init->source);
+    }
+  }
   RETURN_IF_ERROR(system.layout.Complete(options.outline));
   return system;
 }

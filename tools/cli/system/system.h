@@ -44,7 +44,8 @@ struct System {
   std::vector<std::string> boot_arguments;
   // Likewise, about the real board's storage and console. An image of ours has its own.
   std::vector<std::string> board_arguments;
-  PropertyMap properties;  // From the prop files and all arguments.
+  PropertyMap properties;             // From the prop files and all arguments.
+  std::vector<std::string> own_init;  // The host's files of the init that splinit replaces.
   bool lacks_first_script = false;
   bool lacks_vendor = false;
   std::vector<std::string> decisions;  // Lines for the user. Empty for a tree that needs none.
