@@ -4,6 +4,7 @@
 
 #include "lib/os/files.h"
 #include "tests/boot/harness.h"
+#include "tests/unit/check/findings.h"
 #include "tools/cli/check/codes.h"
 
 namespace splinit::check {
@@ -13,38 +14,6 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::IsEmpty;
 using testing::Not;
-
-constexpr char kFirstScript[] = "system/etc/init/hw/init.rc";
-const test::File kProgram{"system/bin/daemon", "#!/system/bin/sh\n"};
-
-// "NAME:LINE SEVERITY CODE" for each finding.
-std::vector<std::string> Summarize(const Options& options) {
-  constexpr const char* kSeverities[] = {"error", "warning", "note"};
-  const auto report = Check(options);
-  if (!report.ok()) return {report.status().ToString()};
-  std::vector<std::string> lines;
-  for (const model::Finding& finding : report->findings) {
-    EXPECT_EQ(std::ranges::count(kCodes, finding.code), 1) << finding.code;
-    EXPECT_TRUE(os::Exists(finding.where.file)) << finding.where.file;
-    lines.push_back(Cat(os::Basename(finding.where.file), ":", finding.where.line, " ",
-                        kSeverities[static_cast<int>(finding.severity)], " ", finding.code));
-  }
-  return lines;
-}
-
-std::vector<std::string> InFolder(const std::vector<test::File>& files, Options options = {}) {
-  const test::Folder folder;
-  for (const test::File& file : files) folder.Add(file);
-  options.paths = {folder.path()};
-  return Summarize(options);
-}
-
-std::vector<std::string> InTree(const std::string& script, std::vector<test::File> files = {},
-                                const Options& options = {}) {
-  files.push_back({kFirstScript, script});
-  files.push_back(kProgram);
-  return InFolder(files, options);
-}
 
 TEST(Check, FindsNothingInASoundTree) {
   EXPECT_THAT(
@@ -108,11 +77,86 @@ TEST(Check, FindsEachMistakeInAScript) {
       {started + "service s /system/bin/deamon\n", "3 error missing-program"},
       {started + "service s /apex/a/bin/a\n", "3 note missing-program"},
       {started + "service s /" + kFirstScript + "\n", "3 error program-not-executable"},
+      {"on init\n write /sys/devices/system/cpu/cpu*/online 1\n", "2 warning unexpanded-wildcard"},
+      {"on init\n chown system system /dev/tty*\n", "2 warning unexpanded-wildcard"},
+      {"on init\n exec -- /bin/rm /data/*\n", "2 warning unexpanded-wildcard"},
+      {"on init\n wait_for_prop init.svc.nobody running\n", "2 warning undefined-service"},
+      {"on property:persist.x=1\n setprop a b\n", "1 warning persist-not-loaded"},
+      {"service s /system/bin/gone\n disabled\n interface a b\n", "1 warning missing-program"},
       {started + "service s daemon\n", "3 warning relative-program"},
   };
   for (const auto& [script, finding] : cases) {
     EXPECT_THAT(InTree(script), ElementsAre("init.rc:" + finding)) << script;
   }
+}
+
+TEST(Check, TakesAStarForTextOrForAShellAsMeant) {
+  EXPECT_THAT(
+      InTree("on init\n write /a /*\n setprop a /*\n exec -- /bin/sh -c \"/bin/rm /a/*\"\n"),
+      IsEmpty());
+}
+
+TEST(Check, SuggestsTheServiceThatAStateTriggerMeans) {
+  EXPECT_THAT(
+      MessagesIn({{kFirstScript,
+                   "on property:init.svc.wifi=running\n start wifid\nservice wifid /bin/sh\n"}}),
+      ElementsAre(
+          "init.svc.wifi is never set: no script defines service 'wifi'; did you mean 'wifid'?"));
+}
+
+TEST(Check, SaysThatReadinessNeedsNotify) {
+  const std::string script = "on property:init.svc_ready.db=1\n start db\nservice db /bin/sh\n";
+  EXPECT_THAT(InTree(script), ElementsAre("init.rc:1 warning never-ready"));
+  EXPECT_THAT(MessagesIn({{kFirstScript, script}}),
+              ElementsAre(HasSubstr("has no 'notify'; add it")));
+  EXPECT_THAT(InTree(script + " notify\n"), IsEmpty());
+}
+
+TEST(Check, TakesAPersistentTriggerWhereTheValuesMayBeLoaded) {
+  const std::string script = "on property:persist.x=1\n setprop a b\n";
+  EXPECT_THAT(InTree(script + "on init\n load_persist_props\n"), IsEmpty());
+  EXPECT_THAT(InFolder({{"vendor/etc/init/a.rc", script}}), IsEmpty());
+}
+
+TEST(Check, FlagsAFirmwareDirectoryWithoutASlashForStockAndroid) {
+  const test::File rules{"ueventd.rc", "firmware_directories /odm/firmware/ /vendor/firmware\n"};
+  EXPECT_THAT(InFolder({rules}), IsEmpty());
+  EXPECT_THAT(InFolder({rules}, {.stock = true}),
+              ElementsAre("ueventd.rc:1 error stock-firmware-directory"));
+}
+
+TEST(Check, FlagsAnOwnerInUeventdsRulesThatStockAndroidLacks) {
+  EXPECT_THAT(InTree("",
+                     {{"system/etc/group", "www:x:33:\n"},
+                      {"system/etc/ueventd.rc", "/dev/a 0660 root www\n"}},
+                     {.stock = true}),
+              ElementsAre("ueventd.rc:1 error stock-extension"));
+}
+
+TEST(Check, TakesOnlyFstabsForFstabs) {
+  EXPECT_THAT(InFolder({{"fstab.5.gz", "x\n"},
+                        {"fstab.5", "x\n"},
+                        {"fstab.vim", "x\n"},
+                        {"vold.fstab", "x\n"},
+                        {"fstab.sm7250", "x\n"}}),
+              ElementsAre("fstab.sm7250:1 error fstab-columns"));
+}
+
+TEST(Check, LeavesADistributionsOwnFilesAlone) {
+  const std::vector<test::File> debian = {{"etc/os-release", "ID=debian\n"},
+                                          {"etc/mail.rc", "set ask\n"},
+                                          {"usr/share/doc/mount/examples/fstab", "x\n"}};
+  EXPECT_THAT(InFolder(debian), ElementsAre("splinit:0 note no-scripts"));
+  EXPECT_THAT(InTree("on init\n bogus\n", debian), ElementsAre("init.rc:2 error unknown-command"));
+}
+
+TEST(Check, ReadsALinuxRootByItsConventions) {
+  EXPECT_THAT(InFolder({{"etc/os-release", "ID=debian\n"},
+                        {"etc/passwd", "www:x:33:33::/:/bin/sh\n"},
+                        {"usr/lib/splinit/boot.rc", "on init\n start gone\n"},
+                        {"usr/lib/splinit/a.rc", "replaced\n"},
+                        {"etc/splinit/a.rc", "on init\n chown www /a\n chown radio /a\n"}}),
+              ElementsAre("a.rc:3 error unknown-user", "boot.rc:2 error undefined-service"));
 }
 
 TEST(Check, LooksAcrossFiles) {

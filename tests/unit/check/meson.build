@@ -1,1 +1,2 @@
-unit_tests += {'check': [files('check_test.cc'), [check_dep, harness_dep]]}
+unit_tests += {'check': [files('baseline_test.cc', 'check_test.cc', 'firmware_test.cc'),
+  [check_dep, harness_dep]]}

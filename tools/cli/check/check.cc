@@ -5,8 +5,9 @@
 
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
+#include "tools/cli/check/baseline.h"
+#include "tools/cli/check/checks.h"
 #include "tools/cli/check/codes.h"
-#include "tools/cli/check/survey.h"
 
 namespace splinit::check {
 namespace {
@@ -26,24 +27,24 @@ bool TakeWord(std::string_view& rest, std::string_view word) {
 
 // `# splinit: ignore CODE...` holds for its own statement, or for the next if it stands alone, and
 // `# splinit: ignore-file CODE...` for every line.
-class Silences {
+class Suppressions {
  public:
-  explicit Silences(Survey& survey) {
-    for (const auto& [name, file] : survey.files) {
-      if (file.text.find(kMark) != std::string::npos) ReadFile(survey, name, file.text);
+  explicit Suppressions(Config& config) {
+    for (const auto& [name, file] : config.files) {
+      if (file.text.find(kMark) != std::string::npos) ReadFile(config, name, file.text);
     }
   }
 
   bool Cover(const model::Finding& finding) const {
-    return silenced_.contains({finding.where.file, finding.where.line, finding.code}) ||
-           silenced_.contains({finding.where.file, kEveryLine, finding.code});
+    return suppressed_.contains({finding.where.file, finding.where.line, finding.code}) ||
+           suppressed_.contains({finding.where.file, kEveryLine, finding.code});
   }
 
  private:
   static constexpr std::string_view kMark = "splinit:";
   static constexpr uint32_t kEveryLine = UINT32_MAX;
 
-  void ReadFile(Survey& survey, const std::string& name, std::string_view content) {
+  void ReadFile(Config& config, const std::string& name, std::string_view content) {
     std::vector<std::string> pending;
     uint32_t number = 0;
     uint32_t statement = 0;  // Its first line, where its findings are.
@@ -51,20 +52,20 @@ class Silences {
     for (const std::string_view line : text::Split(content, '\n')) {
       ++number;
       if (!continued) statement = number;
-      ReadComment(survey, {name, number}, line, pending);
+      ReadComment(config, {name, number}, line, pending);
       // The comment itself may be the finding, as a swallowed header is.
       const bool is_comment = text::Trim(line).starts_with('#');
       if (is_comment && line.find(kMark) == std::string_view::npos) {
-        for (const std::string& code : pending) silenced_.emplace(name, number, code);
+        for (const std::string& code : pending) suppressed_.emplace(name, number, code);
       }
       if (is_comment) continue;
-      for (const std::string& code : pending) silenced_.emplace(name, statement, code);
+      for (const std::string& code : pending) suppressed_.emplace(name, statement, code);
       pending.clear();
       continued = line.ends_with('\\');
     }
   }
 
-  void ReadComment(Survey& survey, const model::Location& where, std::string_view line,
+  void ReadComment(Config& config, const model::Location& where, std::string_view line,
                    std::vector<std::string>& pending) {
     std::string_view rest = line.substr(line.rfind('#', line.rfind(kMark)) + 1);
     if (rest.size() == line.size() || !TakeWord(rest, kMark) || !TakeWord(rest, "ignore")) return;
@@ -73,28 +74,38 @@ class Silences {
     std::ranges::replace(codes, ',', ' ');
     for (const std::string_view code : text::Fields(codes)) {
       if (const absl::Status status = CheckCode(code); !status.ok()) {
-        survey.Add(model::Severity::kWarning, where, "unknown-code", status.message());
+        config.Add(model::Severity::kWarning, where, "unknown-code", status.message());
       } else if (whole_file) {
-        silenced_.emplace(where.file, kEveryLine, code);
+        suppressed_.emplace(where.file, kEveryLine, code);
       } else if (std::ranges::count(pending, code) == 0) {
         pending.emplace_back(code);
       }
     }
   }
 
-  std::set<std::tuple<std::string, uint32_t, std::string>> silenced_;
+  std::set<std::tuple<std::string, uint32_t, std::string>> suppressed_;
 };
 
-void Examine(Survey& survey, const Options& options) {
-  ReadAll(survey, options);
-  CheckLayoutOfScripts(survey);
-  CheckCommands(survey);
-  CheckServices(survey);
-  CheckEvents(survey);
-  CheckProperties(survey, options);
-  CheckPrograms(survey);
-  SoftenWhatIsUnknown(survey);
-  if (options.stock) CheckAgainstStock(survey);
+void RunChecks(Config& config, const Options& options) {
+  ReadAll(config, options);
+  const Activations activations(config);
+  CheckLayoutOfScripts(config);
+  CheckCommands(config);
+  CheckServices(config, activations);
+  CheckEvents(config, activations);
+  CheckProperties(config, options);
+  CheckPrograms(config, activations);
+  AdjustSeverities(config, activations);
+  if (options.stock) CheckAgainstStock(config);
+}
+
+void SortFindings(std::vector<model::Finding>& findings) {
+  std::ranges::sort(findings, {}, [](const model::Finding& finding) {
+    return std::tie(finding.where.file, finding.where.line, finding.severity, finding.code,
+                    finding.message);
+  });
+  // A script that is imported twice is read twice.
+  findings.erase(std::unique(findings.begin(), findings.end()), findings.end());
 }
 
 }  // namespace
@@ -105,29 +116,36 @@ size_t Report::Count(model::Severity severity) const {
 
 absl::StatusOr<Report> Check(const Options& options) {
   for (const std::string& code : options.ignored_codes) RETURN_IF_ERROR(CheckCode(code));
-  ASSIGN_OR_RETURN(std::vector<Survey> surveys, Gather(options.paths));
-  Report report;
-  for (Survey& survey : surveys) {
-    Examine(survey, options);
-    report.files += survey.files.size();
-    report.services += survey.scripts.services.size();
-    report.actions += survey.scripts.actions.size();
-    const Silences silences(survey);
-    for (model::Finding& finding : survey.findings) {
-      if (silences.Cover(finding) || std::ranges::count(options.ignored_codes, finding.code) != 0) {
-        continue;
-      }
-      finding.where.file.insert(0, survey.folder);
-      report.findings.push_back(std::move(finding));
-    }
+  Baseline baseline;
+  if (!options.baseline.empty()) {
+    ASSIGN_OR_RETURN(baseline, Baseline::Read(options.baseline));
   }
-  std::ranges::sort(report.findings, {}, [](const model::Finding& finding) {
-    return std::tie(finding.where.file, finding.where.line, finding.severity, finding.code,
-                    finding.message);
-  });
-  // A script that is imported twice is read twice.
-  report.findings.erase(std::unique(report.findings.begin(), report.findings.end()),
-                        report.findings.end());
+  ASSIGN_OR_RETURN(std::vector<Config> configs, CollectInputs(options));
+  Report report;
+  size_t found = 0;
+  for (Config& config : configs) {
+    if (config.tree) config.tree->system().PrintDecisions();
+    RunChecks(config, options);
+    report.files += config.files.size();
+    report.services += config.scripts.services.size();
+    report.actions += config.scripts.actions.size();
+    const Suppressions suppressions(config);
+    std::vector<model::Finding>& findings = config.findings;
+    std::erase_if(findings, [&](const model::Finding& finding) {
+      return suppressions.Cover(finding) ||
+             std::ranges::count(options.ignored_codes, finding.code) != 0;
+    });
+    for (model::Finding& finding : findings)
+      finding.where.file = config.HostName(finding.where.file);
+    SortFindings(findings);
+    found += findings.size();
+    baseline.RemoveFrom(findings, config.folder);
+    std::ranges::move(findings, std::back_inserter(report.findings));
+    report.has_firmware |= config.IsFirmware();
+  }
+  baseline.RemoveCountedFrom(report.findings);
+  report.in_baseline = found - report.findings.size();
+  SortFindings(report.findings);
   return report;
 }
 

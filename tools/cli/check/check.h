@@ -1,7 +1,7 @@
 // Finds mistakes in a system's configuration without booting it.
 //
 // Each folder is examined by itself, and all single files together. The daemons' own parsers read
-// the files into a Survey, and then each kind of check looks across it. A finding that rests on
+// the files into a Config, and then each kind of check looks across it. A finding that rests on
 // something being absent is an error or a warning only where the whole system is at hand.
 #pragma once
 
@@ -10,26 +10,23 @@
 
 #include "lib/os/status.h"
 #include "protocol/common.model.h"
+#include "tools/cli/check/options.h"
 
 namespace splinit::check {
-
-struct Options {
-  std::vector<std::string> paths;  // Device trees, source folders and files.
-  std::vector<model::Variable> properties;
-  std::vector<std::string> ignored_codes;
-  bool stock = false;  // Also flag what Android's own init would reject or misread.
-};
 
 struct Report {
   size_t files = 0;
   size_t services = 0;
   size_t actions = 0;
+  size_t in_baseline = 0;  // Findings left out for that.
+  bool has_firmware = false;
   std::vector<model::Finding> findings;  // By file, as the host names it, and line.
 
   size_t Count(model::Severity severity) const;
 };
 
-// Fails only for a wrong call: a missing path, a file of no known kind, an unknown code.
+// Fails only for a wrong call: a missing path, a file of no known kind, an unknown code. What is
+// worked out about a firmware goes to standard error.
 absl::StatusOr<Report> Check(const Options& options);
 
 }  // namespace splinit::check

@@ -1,60 +1,32 @@
 // Events that nothing raises, and triggers that raise each other for ever.
+#include "tools/cli/check/checks.h"
 #include "tools/cli/check/names.h"
-#include "tools/cli/check/survey.h"
 
 namespace splinit::check {
 namespace {
 
 using Words = std::vector<std::string>;
 
-constexpr const char* kBuiltInEvents[] = {"early-init", "init", "late-init", "charger", "shutdown"};
-// Up to Android 4.4 init raised these itself; since then its first script does.
-constexpr const char* kOlderBuiltInEvents[] = {"early-fs",     "fs",         "post-fs",
-                                               "post-fs-data", "early-boot", "boot"};
-constexpr const char* kOtherPlatformEvents[] = {"late-fs",
-                                                "nonencrypted",
-                                                "zygote-start",
-                                                "load-bpf-programs",
-                                                "load_bpf_programs",
-                                                "bpf-progs-loaded",
-                                                "firmware_mounts_complete",
-                                                "load_persist_props_action",
-                                                "post-fs-data-checkpointed"};
-
-void CheckRaised(Survey& survey) {
-  Names raised;
+void CheckRaised(Config& config, Names raised) {
   Names awaited;
-  for (const char* event : kBuiltInEvents) raised.Add(event);
-  ForEachCommand(survey.scripts, [&](const model::Location&, const Words& args, const auto*) {
-    if (args[0] == "trigger") raised.Add(args[1]);
-    if (args[0] == "mount_all") raised.Add("nonencrypted");
-  });
-  for (const model::Action& action : survey.scripts.actions) awaited.Add(action.event);
-  const bool predates_late_init =
-      !survey.scripts.files.empty() && survey.scripts.files.front() == "/init.rc" &&
-      !awaited.MayInclude("late-init") && awaited.MayInclude("boot") && !raised.MayInclude("boot");
-  if (!survey.whole || predates_late_init) {
-    for (const char* event : kOlderBuiltInEvents) raised.Add(event);
-  }
-  if (!survey.whole) {
-    for (const char* event : kOtherPlatformEvents) raised.Add(event);
-  }
-
-  for (const model::Action& action : survey.scripts.actions) {
+  for (const model::Action& action : config.scripts.actions) awaited.Add(action.event);
+  for (const model::Action& action : config.scripts.actions) {
     if (action.event.empty() || raised.MayInclude(action.event)) continue;
+    // The parser has said more about that one.
+    if (action.event.find('=') != std::string::npos) continue;
     const std::string suggestion = raised.Suggest(action.event);
-    survey.Add(survey.IfWhole(model::Severity::kWarning), action.where, "never-raised",
-               survey.whole ? "nothing" : "nothing here", " raises the event ",
+    config.Add(config.IfWhole(model::Severity::kWarning), action.where, "never-raised",
+               config.whole ? "nothing" : "nothing here", " raises the event ",
                text::Quoted(action.event),
                suggestion.empty() ? "; the boot raises early-init, init and late-init, and "
                                     "'trigger' any other"
                                   : suggestion);
   }
-  ForEachCommand(survey.scripts, [&](const model::Location& where, const Words& args, const auto*) {
+  ForEachCommand(config.scripts, [&](const model::Location& where, const Words& args, const auto*) {
     if (args[0] != "trigger" || !IsLiteral(args[1]) || awaited.MayInclude(args[1])) return;
     // An event without an action is a hook for others, unless it looks like a slip.
     if (const std::string suggestion = awaited.Suggest(args[1]); !suggestion.empty()) {
-      survey.Add(model::Severity::kNote, where, "never-awaited", "no action waits for the event ",
+      config.Add(model::Severity::kNote, where, "never-awaited", "no action waits for the event ",
                  text::Quoted(args[1]), suggestion);
     }
   });
@@ -64,8 +36,8 @@ void CheckRaised(Survey& survey) {
 // action that its start runs.
 class TriggerGraph {
  public:
-  TriggerGraph(const Survey& survey, bool with_conditions) {
-    ForEachCommand(survey.scripts, [&](const model::Location& where, const Words& args,
+  TriggerGraph(const Config& config, bool with_conditions) {
+    ForEachCommand(config.scripts, [&](const model::Location& where, const Words& args,
                                        const model::Action* action) {
       if (action == nullptr) return;
       const size_t triggers = action->conditions.size() + (action->event.empty() ? 0 : 1);
@@ -162,13 +134,13 @@ class TriggerGraph {
 
 }  // namespace
 
-void CheckEvents(Survey& survey) {
-  CheckRaised(survey);
+void CheckEvents(Config& config, const Activations& activations) {
+  CheckRaised(config, activations.raised());
   std::set<std::pair<std::string, uint32_t>> reported;
   for (const bool with_conditions : {false, true}) {
-    for (const auto& [where, path] : TriggerGraph(survey, with_conditions).FindLoops()) {
+    for (const auto& [where, path] : TriggerGraph(config, with_conditions).FindLoops()) {
       if (!reported.emplace(where.file, where.line).second) continue;
-      survey.Add(with_conditions ? model::Severity::kWarning : model::Severity::kError, where,
+      config.Add(with_conditions ? model::Severity::kWarning : model::Severity::kError, where,
                  "trigger-loop", "trigger loop: ", path,
                  with_conditions ? " runs for as long as its conditions hold" : " never ends");
     }

@@ -4,104 +4,31 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "absl/strings/ascii.h"
 #include "lib/os/files.h"
-#include "lib/os/root.h"
 #include "lib/rc/loader.h"
 #include "lib/rc/program_head.h"
 #include "lib/text/decode.h"
-#include "tools/cli/check/survey.h"
+#include "tools/cli/check/checks.h"
 #include "tools/cli/script_suffix.h"
-#include "tools/cli/system/layout.h"
+#include "tools/cli/system/describe.h"
 
 namespace splinit::check {
 namespace {
 
-absl::Status AddFile(Survey& survey, const std::string& name, FileKind kind) {
-  // Only a tree's links are to be read as on the device.
-  const bool tree = survey.shape == Survey::Shape::kTree;
-  const int root = tree ? survey.root.get() : -1;
-  const std::string path = tree ? name : survey.folder + name;
-  ASSIGN_OR_RETURN(const struct stat info, os::StatInRoot(root, path));
-  if (!S_ISREG(info.st_mode)) return Invalid("it is not a regular file");
-  ASSIGN_OR_RETURN(const os::UniqueFd fd, os::OpenInRoot(root, path, O_RDONLY | O_NONBLOCK));
-  ASSIGN_OR_RETURN(std::string bytes, os::ReadAll(fd.get(), rc::kMaxScriptBytes));
-  std::string text = text::Decode(bytes).value_or("");
-  survey.files[name] = {kind, info.st_mode, std::move(bytes), std::move(text)};
-  return absl::OkStatus();
-}
-
-void AddFileOrFinding(Survey& survey, const std::string& name, FileKind kind) {
-  if (const absl::Status status = AddFile(survey, name, kind); !status.ok()) {
-    survey.Add(model::Severity::kError, {name},
-               absl::IsResourceExhausted(status) ? "limit" : "unreadable-file",
-               "not loaded: ", status.message());
+// Sources, manuals and editors' files are named for what they are about.
+bool IsFstabName(std::string_view name) {
+  constexpr std::string_view kOtherSuffixes[] = {
+      "bak", "bp",   "bz2", "c",  "cc", "cpp", "gz", "h",   "html", "in",  "lua", "md", "mk",
+      "o",   "orig", "py",  "rs", "sh", "so",  "te", "txt", "vim",  "xml", "xz",  "zst"};
+  const std::string_view suffix = name.substr(name.rfind('.') + 1);
+  const bool is_manual = suffix.size() == 1 && absl::ascii_isdigit(suffix[0]);
+  // vold.fstab is the vold of Android 4.2's own format.
+  if (is_manual || std::ranges::count(kOtherSuffixes, suffix) != 0 || name == "vold.fstab") {
+    return false;
   }
+  return suffix == "fstab" || name.starts_with("fstab.");
 }
-
-bool IsProgramFolder(std::string_view folder) {
-  return folder.ends_with("/bin") || folder.ends_with("/sbin") || folder.ends_with("/bin/hw");
-}
-
-// Whether `link` leads to a file that a walk of `folder` does not meet.
-bool LeadsOutside(const std::string& folder, const std::string& link) {
-  std::error_code error;
-  const std::string target = std::filesystem::canonical(link, error);
-  return !error && !target.starts_with((std::filesystem::canonical(folder, error) / "").string());
-}
-
-void Walk(Survey& survey, const std::string& folder) {
-  const auto names = os::ListDirectory(survey.folder + folder + "/");
-  if (!names.ok()) {
-    return survey.Add(model::Severity::kWarning, {folder}, "unreadable-file",
-                      names.status().message());
-  }
-  const bool tree = survey.shape == Survey::Shape::kTree;
-  // A boot reads every file in these, whatever its name.
-  const bool all_are_scripts = tree && std::ranges::count(cli::kSignsOfATree, folder) != 0;
-  for (const std::string& name : *names) {
-    const std::string path = tree || !folder.empty() ? Cat(folder, "/", name) : name;
-    struct stat info {};
-    if (lstat((survey.folder + path).c_str(), &info) != 0) continue;
-    if (S_ISDIR(info.st_mode)) {
-      const bool mount_point = tree && (path == "/dev" || path == "/proc" || path == "/sys");
-      if (!name.starts_with('.') && !mount_point) Walk(survey, path);
-      continue;
-    }
-    if (tree && IsProgramFolder(folder)) {
-      const bool is_script =
-          S_ISREG(info.st_mode) &&
-          rc::ReadProgramHead(survey.folder + path).value_or("").starts_with("#!");
-      ++(is_script ? survey.shell_scripts : survey.binaries);
-    }
-    const auto kind = all_are_scripts ? FileKind::kScript : KindOf(path);
-    if (!kind) continue;
-    // What other links lead to is found where it lies. The loader reports links among the scripts.
-    if (S_ISREG(info.st_mode) ||
-        (!tree && S_ISLNK(info.st_mode) && LeadsOutside(survey.folder, survey.folder + path))) {
-      AddFileOrFinding(survey, path, *kind);
-    }
-  }
-}
-
-absl::StatusOr<Survey> GatherFolder(std::string folder) {
-  Survey survey;
-  // With the dot, this fails for a folder that may be listed but not entered.
-  ASSIGN_OR_RETURN(survey.root, os::Open(folder + "/.", O_RDONLY | O_DIRECTORY));
-  while (folder.ends_with('/')) folder.pop_back();
-  const bool tree = std::ranges::any_of(cli::kSignsOfATree, [&](const char* path) {
-    return os::StatInRoot(survey.root.get(), path, O_NOFOLLOW).ok();
-  });
-  survey.shape = tree ? Survey::Shape::kTree : Survey::Shape::kSourceFolder;
-  // A tree's files go by the names that they have on the device, and others by relative ones.
-  survey.folder = tree ? folder : folder + "/";
-  Walk(survey, "");
-  if (!tree && survey.files.empty() && survey.findings.empty()) {
-    return Invalid(folder, " holds no rc, ueventd.rc, fstab, prop or contexts file");
-  }
-  return survey;
-}
-
-}  // namespace
 
 std::optional<FileKind> KindOf(std::string_view path) {
   const std::string name = os::Basename(path);
@@ -113,32 +40,151 @@ std::optional<FileKind> KindOf(std::string_view path) {
   if (name.ends_with(".prop") || name == "prop.default") return FileKind::kProperties;
   if (name.ends_with("property_contexts")) return FileKind::kPropertyContexts;
   if (name.ends_with("file_contexts")) return FileKind::kFileContexts;
-  for (const char* other : {".c", ".cc", ".cpp", ".h", ".in", ".md", ".mk", ".bp", ".te", ".sh"}) {
-    if (name.ends_with(other)) return std::nullopt;
-  }
-  if (name == "fstab" || name.starts_with("fstab.") || name.ends_with(".fstab")) {
-    return FileKind::kFstab;
-  }
-  return std::nullopt;
+  return IsFstabName(name) ? std::optional(FileKind::kFstab) : std::nullopt;
 }
 
-absl::StatusOr<std::vector<Survey>> Gather(const std::vector<std::string>& paths) {
-  std::vector<Survey> surveys;
-  Survey singles;
-  for (const std::string& path : paths) {
+absl::StatusOr<File> ReadFileOf(const Config& config, const std::string& name) {
+  File file;
+  if (config.tree) {
+    ASSIGN_OR_RETURN(file.bytes, config.tree->Read(name, rc::kMaxScriptBytes));
+    // A firmware's modes are in its images; those on the host are the checkout's.
+    if (!config.IsFirmware()) file.mode = config.tree->layout().Find(name)->host_mode;
+    return file;
+  }
+  const std::string path = config.HostName(name);
+  struct stat info {};
+  if (stat(path.c_str(), &info) != 0) return ErrnoError(path);
+  if (!S_ISREG(info.st_mode)) return Invalid("it is not a regular file");
+  file.mode = info.st_mode;
+  ASSIGN_OR_RETURN(file.bytes, os::ReadFile(path, rc::kMaxScriptBytes));
+  return file;
+}
+
+// An ordinary Linux system keeps other programs' files of the same names in these.
+bool BelongsToDistribution(std::string_view path) {
+  return std::ranges::any_of(
+      std::initializer_list<const char*>{"/etc", "/home", "/lib", "/opt", "/root", "/usr", "/var"},
+      [&](const char* top) { return os::IsWithin(path, top); });
+}
+
+bool IsProgramFolder(std::string_view folder) {
+  return folder.ends_with("/bin") || folder.ends_with("/sbin") || folder.ends_with("/bin/hw");
+}
+
+void CountPrograms(Config& config) {
+  const cli::Layout& layout = config.tree->layout();
+  for (const auto& [path, entry] : layout.entries()) {
+    if (!Tree::HasContent(entry) || !IsProgramFolder(os::Dirname(path))) continue;
+    if (!rc::ReadProgramHead(entry.source).value_or("").starts_with("#!")) {
+      config.has_binaries = true;
+      return;
+    }
+    ++config.shell_scripts;
+  }
+}
+
+void WalkTree(Config& config) {
+  const cli::Layout& layout = config.tree->layout();
+  for (const auto& [path, entry] : layout.entries()) {
+    // What links lead to is found where it lies. The loader reports links among the scripts.
+    const auto kind = Tree::HasContent(entry) ? KindOf(path) : std::nullopt;
+    if (!kind || path.find("/.") != std::string::npos) continue;
+    // Some dumps have moved this file up, and the layout has it in both places.
+    if (path == "/build.prop" && config.IsFirmware()) continue;
+    if (config.tree->IsDistribution() && BelongsToDistribution(path)) continue;
+    // An APEX counts where it is mounted, and only with what the loader takes from it.
+    if (path.find("/apex/") != std::string::npos) continue;
+    AddFile(config, config.tree->UsualPath(path), *kind);
+  }
+}
+
+// Whether `link` leads to a file that a walk of `folder` does not meet.
+bool LeadsOutside(const std::string& folder, const std::string& link) {
+  std::error_code error;
+  const std::string target = std::filesystem::canonical(link, error);
+  return !error && !target.starts_with((std::filesystem::canonical(folder, error) / "").string());
+}
+
+void WalkSourceFolder(Config& config, const std::string& folder) {
+  const auto names = os::ListDirectory(config.HostName(folder));
+  if (!names.ok()) {
+    return config.Add(model::Severity::kWarning, {folder}, "unreadable-file",
+                      names.status().message());
+  }
+  for (const std::string& name : *names) {
+    const std::string path = folder.empty() ? name : Cat(folder, "/", name);
+    const std::string host_path = config.HostName(path);
+    struct stat info {};
+    if (lstat(host_path.c_str(), &info) != 0) continue;
+    if (S_ISDIR(info.st_mode)) {
+      if (!name.starts_with('.')) WalkSourceFolder(config, path);
+    } else if (const auto kind = KindOf(path);
+               kind && (S_ISREG(info.st_mode) ||
+                        (S_ISLNK(info.st_mode) && LeadsOutside(config.folder + "/", host_path)))) {
+      AddFile(config, path, *kind);
+    }
+  }
+}
+
+absl::StatusOr<Config> CollectFolder(const std::string& path, const Options& options) {
+  Config config;
+  config.folder = path.substr(0, path.find_last_not_of('/') + 1);
+  // With the dot, this fails for a folder that may be listed but not entered.
+  if (os::IsDirectory(path))
+    RETURN_IF_ERROR(os::Open(path + "/.", O_RDONLY | O_DIRECTORY).status());
+  cli::SystemOptions system = options.system;
+  const bool is_system = !system.partitions.empty() || cli::IsSystem(path);
+  // A Linux root needs no script of its own to be a tree.
+  system.as_is |= !is_system && !os::Conventions::Choose({}, path).drop_in_folders.empty();
+  if (is_system || system.as_is) {
+    for (const auto& [name, value] : options.properties) {
+      system.init_arguments.push_back(Cat("splinit.prop.", name, "=", value));
+    }
+    config.shape = Config::Shape::kTree;
+    ASSIGN_OR_RETURN(config.tree, Tree::Open(config.folder, std::move(system)));
+    WalkTree(config);
+    CountPrograms(config);
+    return config;
+  }
+  config.shape = Config::Shape::kSourceFolder;
+  WalkSourceFolder(config, "");
+  if (config.files.empty() && config.findings.empty()) {
+    return Invalid(config.folder, " holds no rc, ueventd.rc, fstab, prop or contexts file");
+  }
+  return config;
+}
+
+}  // namespace
+
+void AddFile(Config& config, const std::string& name, FileKind kind) {
+  auto file = ReadFileOf(config, name);
+  if (!file.ok()) {
+    return config.Add(model::Severity::kError, {name},
+                      absl::IsResourceExhausted(file.status()) ? "limit" : "unreadable-file",
+                      "not loaded: ", file.status().message());
+  }
+  file->kind = kind;
+  file->text = text::Decode(file->bytes).value_or("");
+  config.files[name] = *std::move(file);
+}
+
+absl::StatusOr<std::vector<Config>> CollectInputs(const Options& options) {
+  std::vector<Config> configs;
+  Config singles;
+  for (const std::string& path : options.paths) {
     struct stat info {};
     if (stat(path.c_str(), &info) != 0) return ErrnoError(path);
-    if (S_ISDIR(info.st_mode)) {
-      ASSIGN_OR_RETURN(surveys.emplace_back(), GatherFolder(path));
+    if (S_ISDIR(info.st_mode) || cli::IsSystem(path)) {
+      ASSIGN_OR_RETURN(configs.emplace_back(), CollectFolder(path, options));
     } else if (const auto kind = KindOf(path)) {
-      AddFileOrFinding(singles, path, *kind);
+      AddFile(singles, path, *kind);
     } else {
       return Invalid(path, ": the name does not tell its kind; expected *.rc, ueventd*.rc, ",
                      "fstab.*, *.prop, *property_contexts or *file_contexts");
     }
   }
-  if (!singles.files.empty() || !singles.findings.empty()) surveys.push_back(std::move(singles));
-  return surveys;
+  if (!singles.files.empty() || !singles.findings.empty()) configs.push_back(std::move(singles));
+  return configs;
 }
 
 }  // namespace splinit::check

@@ -1,9 +1,12 @@
-check_needs = [system_dep, selinux_dep]
+check_needs = [elf_dep, selinux_dep, system_dep]
 check_dep = declare_dependency(
   link_with: static_library('check',
+    'activation.cc',
+    'baseline.cc',
     'check.cc',
     'command.cc',
     'commands.cc',
+    'config.cc',
     'events.cc',
     'inputs.cc',
     'programs.cc',
@@ -11,6 +14,8 @@ check_dep = declare_dependency(
     'reading.cc',
     'script_layout.cc',
     'services.cc',
+    'severity.cc',
     'stock.cc',
+    'tree.cc',
     dependencies: check_needs),
   dependencies: check_needs)

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "lib/text/hints.h"
-#include "tools/cli/check/survey.h"
+#include "tools/cli/check/config.h"
 
 namespace splinit::check {
 

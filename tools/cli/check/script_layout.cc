@@ -4,7 +4,7 @@
 #include "lib/rc/mistakes.h"
 #include "lib/text/lines.h"
 #include "lib/text/tokenizer.h"
-#include "tools/cli/check/survey.h"
+#include "tools/cli/check/checks.h"
 
 namespace splinit::check {
 namespace {
@@ -47,7 +47,7 @@ std::string_view HeaderIn(std::string_view comment) {
 bool IsIndented(std::string_view line) { return line.starts_with(' ') || line.starts_with('\t'); }
 
 // `previous` is the last line of the statement before.
-void CheckCommentsBefore(Survey& survey, const std::string& name, Fields lines, uint32_t previous,
+void CheckCommentsBefore(Config& config, const std::string& name, Fields lines, uint32_t previous,
                          const text::Statement& statement) {
   if (rc::IsSectionKeyword(statement.words[0])) return;
   for (uint32_t number = statement.line - 1; number > previous; --number) {
@@ -58,20 +58,20 @@ void CheckCommentsBefore(Survey& survey, const std::string& name, Fields lines, 
     const bool whole_line = text::Trim(WithoutHashes(line)) == header;
     const bool adjacent = number + 1 == statement.line && IsIndented(lines[statement.line - 1]);
     if (header.empty() || !(whole_line || adjacent)) continue;
-    return survey.Add(model::Severity::kWarning, {name, number}, "swallowed-header", "'", header,
+    return config.Add(model::Severity::kWarning, {name, number}, "swallowed-header", "'", header,
                       "' is part of a comment, so line ", statement.line,
                       " does not belong to it; put the header on a line of its own, or comment "
                       "out its lines too");
   }
 }
 
-void CheckContinuations(Survey& survey, const std::string& name, Fields lines,
+void CheckContinuations(Config& config, const std::string& name, Fields lines,
                         const text::Statement& statement) {
   for (uint32_t number = statement.line + 1; number <= statement.last_line; ++number) {
     const std::string_view line = lines[number - 1];
     if (lines[number - 2].ends_with('\\') &&
         (line.starts_with("on ") || line.starts_with("service "))) {
-      survey.Add(model::Severity::kWarning, {name, number}, "swallowed-header",
+      config.Add(model::Severity::kWarning, {name, number}, "swallowed-header",
                  "the \\ that ends the line before makes this header part of that line; remove it");
     }
   }
@@ -79,19 +79,19 @@ void CheckContinuations(Survey& survey, const std::string& name, Fields lines,
 
 }  // namespace
 
-void CheckLayoutOfScripts(Survey& survey) {
-  for (const auto& [name, file] : survey.files) {
+void CheckLayoutOfScripts(Config& config) {
+  for (const auto& [name, file] : config.files) {
     if (file.kind != FileKind::kScript) continue;
     if ((file.mode & (S_IWGRP | S_IWOTH)) != 0) {
-      survey.Add(model::Severity::kWarning, {name}, "writable-script",
+      config.Add(model::Severity::kWarning, {name}, "writable-script",
                  "its group or others may write it, and init refuses such a script; chmod go-w");
     }
     const std::vector<std::string_view> lines = text::Split(file.text, '\n');
     text::Tokenizer tokenizer(file.text);
     uint32_t previous = 0;
     for (text::Statement statement; tokenizer.Next(statement); previous = statement.last_line) {
-      CheckCommentsBefore(survey, name, lines, previous, statement);
-      CheckContinuations(survey, name, lines, statement);
+      CheckCommentsBefore(config, name, lines, previous, statement);
+      CheckContinuations(config, name, lines, statement);
     }
   }
 }

@@ -15,7 +15,6 @@ int RunWithCommands(std::vector<Command> commands, int argc, char** argv) {
   }
   // clang-format off
   commands.insert(commands.end(), {
-      CheckCommand(),
       StatusCommand(),
       LogCommand(),
       WhyCommand(),
@@ -43,7 +42,7 @@ int DeviceMain(int argc, char** argv) {
                         "the splinit package"),
                 kExitUsage);
   }
-  return RunWithCommands({}, argc, argv);
+  return RunWithCommands({CheckCommand({})}, argc, argv);
 }
 
 }  // namespace splinit::cli

@@ -50,13 +50,6 @@ absl::StatusOr<LayoutEntry> EntryOfHostFile(const std::string& source) {
   return FileEntry(source, info);
 }
 
-absl::StatusOr<Layout> Layout::Outline(const std::string& tree) {
-  Layout layout;
-  RETURN_IF_ERROR(layout.Graft(tree, "/"));
-  RETURN_IF_ERROR(layout.Complete(true));
-  return layout;
-}
-
 absl::Status Layout::Graft(const std::string& folder, const std::string& path,
                            const std::set<std::string>& except) {
   if (path == "/") return Scan(folder, "", except);

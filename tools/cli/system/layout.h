@@ -42,10 +42,6 @@ class Layout {
     auto end() const { return last; }
   };
 
-  // Only to see what would be where: the programs to lay in need not be at hand, and have no
-  // source.
-  static absl::StatusOr<Layout> Outline(const std::string& tree);
-
   // Puts the host's `folder` in the place of `path`, without the host's paths in `except`.
   absl::Status Graft(const std::string& folder, const std::string& path,
                      const std::set<std::string>& except = {});

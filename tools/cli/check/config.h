@@ -1,27 +1,26 @@
-// All that was read from one tree, one source folder or the single files, and the checks on it.
+// All that was read from one tree, one source folder or the single files.
 #pragma once
 
 #include <sys/types.h>
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
 #include <vector>
 
-#include "lib/os/unique_fd.h"
 #include "lib/os/users.h"
 #include "lib/props/contexts.h"
+#include "lib/rc/keywords.h"
 #include "lib/selinux/file_contexts.h"
 #include "lib/text/expand.h"
 #include "protocol/config.model.h"
-#include "tools/cli/check/check.h"
+#include "tools/cli/check/tree.h"
 
 namespace splinit::check {
 
 enum class FileKind { kScript, kUeventd, kFstab, kProperties, kPropertyContexts, kFileContexts };
-
-std::optional<FileKind> KindOf(std::string_view path);
 
 struct File {
   FileKind kind = FileKind::kScript;
@@ -36,12 +35,13 @@ struct Assignment {
   std::string value;
 };
 
-struct Survey {
+struct Config {
   enum class Shape { kTree, kSourceFolder, kFiles };
 
   Shape shape = Shape::kFiles;
-  std::string folder;  // Put before a file's name, it gives the host's path.
-  os::UniqueFd root;   // Of `folder`; not valid for single files.
+  std::string folder;          // As given, without a final slash; empty for single files.
+  std::unique_ptr<Tree> tree;  // Null unless it is one.
+  // A tree's go by the names that they have on the device, and a source folder's by relative ones.
   std::map<std::string, File, std::less<>> files;
 
   os::UserDatabase users;
@@ -53,7 +53,8 @@ struct Survey {
   // Those that a boot is known to load come first, in its order.
   model::Scripts scripts;
   std::set<std::string, std::less<>> loaded_at_boot;
-  size_t binaries = 0;  // In a tree's folders of programs.
+  std::set<std::string, std::less<>> never_loaded;  // Scripts that surely no boot loads.
+  bool has_binaries = false;                        // In a tree's folders of programs.
   size_t shell_scripts = 0;
   bool has_programs = false;  // So many that the tree counts as built.
   bool whole = false;         // No script of the system is missing.
@@ -69,7 +70,14 @@ struct Survey {
   model::Severity IfWhole(model::Severity severity) const {
     return whole ? severity : model::Severity::kNote;
   }
+  // Whether Android's build made the tree.
+  bool IsFirmware() const { return tree && tree->system().is_firmware; }
+  bool IsNeverLoaded(std::string_view file) const { return never_loaded.contains(file); }
+  // Whether a firmware has the file for its recovery, an app or another model, by where it lies.
+  bool IsSpare(const std::string& file) const;
   text::PropertyLookup Lookup() const;
+  // The name by which the user finds one of `files`.
+  std::string HostName(const std::string& file) const;
 };
 
 // Calls `visit(where, args, action)` for every command; `action` is null for `onrestart`.
@@ -98,17 +106,10 @@ bool MayExpandTo(std::string_view word, const std::string& text);
 // Android's build makes such users and groups from config.fs.
 bool HasPartitionPrefix(std::string_view user);
 
-absl::StatusOr<std::vector<Survey>> Gather(const std::vector<std::string>& paths);
-void ReadAll(Survey& survey, const Options& options);
-// Makes notes of the parsers' findings that only a running system or a build could be sure of.
-void SoftenWhatIsUnknown(Survey& survey);
+bool IsVendorFile(std::string_view file);
 
-void CheckCommands(Survey& survey);
-void CheckServices(Survey& survey);
-void CheckEvents(Survey& survey);
-void CheckProperties(Survey& survey, const Options& options);
-void CheckPrograms(Survey& survey);
-void CheckLayoutOfScripts(Survey& survey);
-void CheckAgainstStock(Survey& survey);
+// Whether a command starts the service, or the class, that is its last word.
+bool StartsService(const rc::Arguments& args);
+bool StartsClass(const rc::Arguments& args);
 
 }  // namespace splinit::check
