@@ -42,6 +42,28 @@ struct FileSpec {
   write @2 :Bool;
 }
 
+enum ListenKind {
+  tcp @0;
+  udp @1;
+  unix @2;
+}
+
+struct ListenSpec {
+  # A socket that is passed as LISTEN_FDS.
+  kind @0 :ListenKind;
+  address @1 :Text;  # A path, or a numeric host. Empty for every address of IPv4 and IPv6.
+  port @2 :UInt16;
+  name @3 :Text;     # For LISTEN_FDNAMES. Empty for the service's.
+  mode @4 :UInt32 = 0666;
+  user @5 :Text;
+  group @6 :Text;
+}
+
+struct EnvironmentFile {
+  path @0 :Text;
+  mayBeAbsent @1 :Bool;
+}
+
 struct Rlimit {
   resource @0 :Int32;
   soft @1 :UInt64;
@@ -84,6 +106,16 @@ struct ProcessSpec {
   sharedKallsyms @22 :Bool;
   refusal @23 :Text;
   # Set when an option that drops privileges could not be parsed: the process must not start.
+  umask @24 :Int32 = -1;                  # -1 for the system's.
+  workingDirectory @25 :Text;
+  environmentFiles @26 :List(EnvironmentFile);
+  listeners @27 :List(ListenSpec);
+}
+
+enum KillMode {
+  all @0;      # A stop signals all of the service's processes.
+  mixed @1;    # It signals the main one, and kills the rest when that has exited.
+  process @2;  # It leaves the rest alone, and so does the main one's exit.
 }
 
 struct Critical {
@@ -111,6 +143,14 @@ struct ServiceSpec {
   shutdownCritical @16 :Bool;
   notify @17 :Bool;
   vendor @18 :Bool;
+  stopSignal @19 :Int32;               # 0 for the system's.
+  stopTimeoutSeconds @20 :Int32 = -1;  # -1 for the system's.
+  killMode @21 :KillMode;
+  needs @22 :List(Text);
+  pidfile @23 :Text;
+  startTimeoutSeconds @24 :UInt32;     # 0 for none.
+  watchdogSeconds @25 :UInt32;         # Likewise.
+  essential @26 :Bool;
 }
 
 struct Scripts {

@@ -36,6 +36,9 @@ struct ServiceStatus {
   stoppedBy @11 :History.Cause;
   failure @12 :Text;    # Why its last start did not happen.
   overridden @13 :List(Common.Location);  # Definitions that this one replaced.
+  starting @14 :Bool;    # It runs, and its `notify` or `pidfile` has not shown it ready yet.
+  waitsFor @15 :Text;    # It has been started, and is launched when this one of its needs is ready.
+  statusText @16 :Text;  # The last STATUS= of this run.
 }
 
 enum WaitKind {
@@ -104,6 +107,7 @@ struct ShuttingDown {
   command @0 :Text;
   cause @1 :Text;
   fatal @2 :Bool;
+  exitStatus @3 :UInt8;  # Of the service whose end has ended the system.
 }
 
 struct Notice {
@@ -193,6 +197,7 @@ interface Control {
 
   request @3 (verb :Text, name :Text, token :UInt64) -> (error :Text);
   # As setting "ctl.<verb>" to `name`. Returns once a start has succeeded or failed.
+  # The verb "signal_HUP" sends that signal to the service's main process.
 
   getProperties @4 (name :Text) -> (properties :List(Property), refusals :List(Common.Finding));
   # One property, or all for an empty name. With all come the lines of prop files and the boot

@@ -133,11 +133,24 @@ struct Overrides {
 }
 
 struct MainProcess {
-  pid @0 :Int32;
-  uid @1 :UInt32;
-  launchedAt @2 :Int64;
-  ready @3 :Bool;
-  exit @4 :Common.Exit $Plain.optional;  # Held back while `gentle_kill` spares its children.
+  pid @0 :Int32;    # A child of PID 1, whose exit the engine hears of.
+  group @1 :Int32;
+  uid @2 :UInt32;
+  foundAt @3 :Int64;  # A process that is younger has reused the pid.
+  exit @4 :Common.Exit $Plain.optional;  # Held back while the run lives on in other processes.
+}
+
+struct Succession {
+  # The process that takes over when the main one exits: that of `pidfile`, or of MAINPID=.
+  search @0 :Steps.FindMain;
+  request @1 :UInt64;  # Until subcontextd has answered.
+  found @2 :MainProcess $Plain.optional;
+}
+
+struct Health {
+  ready @0 :Bool;
+  aliveAt @1 :Int64;  # Its last WATCHDOG=1, or else when it became ready.
+  statusText @2 :Text;
 }
 
 enum AfterExit {
@@ -147,19 +160,48 @@ enum AfterExit {
   start @3;     # It was stopped, then started before it had gone.
 }
 
-struct StopOrder {
+enum Survivors {
+  # What a stop does about the processes that outlive the main one.
+  killed @0;
+  spared @1;   # Until the time is up.
+  awaited @2;  # Until they are gone, or the time is up.
+  left @3;
+}
+
+struct StopPolicy {
   signal @0 :Int32;    # The last one sent; while launching, the one to send.
+  patience @1 :Int64;  # From then to SIGKILL.
+  onlyMain @2 :Bool;
+  survivors @3 :Survivors;
+}
+
+struct StopOrder {
+  policy @0 :StopPolicy;
   afterExit @1 :AfterExit;
-  request @2 :UInt64;  # Until subcontextd has sent the signal. `due` counts from then.
-  nextExitWaiters @3 :List(Waiter);  # For the run after this one.
+  failure @2 :Text;    # Why the run has failed, however the process now exits.
+  request @3 :UInt64;  # Until subcontextd has sent the signal. `due` counts from then.
+  probe @4 :UInt64;    # The latest request to look for survivors.
+  nextExitWaiters @5 :List(Waiter);  # For the run after this one.
+}
+
+struct Waiters {
+  forOrder @0 :List(Waiter);  # For the start or stop under way.
+  forExit @1 :List(Waiter);
 }
 
 struct ServiceRun {
-  waiters @0 :List(Waiter);  # For the start or stop under way.
-  exitWaiters @1 :List(Waiter);
-  process @2 :MainProcess $Plain.optional;  # Once the launch has succeeded.
-  stop @3 :StopOrder $Plain.optional;
-  earlyReadies @4 :List(ServiceReady);      # Those that overtook the launch's outcome.
+  waiters @0 :Waiters;
+  process @1 :MainProcess $Plain.optional;  # Once the launch has succeeded.
+  succession @2 :Succession $Plain.optional;
+  health @3 :Health;
+  stop @4 :StopOrder $Plain.optional;
+  earlyNotifications @5 :List(Notification);  # Those that overtook the launch's outcome.
+}
+
+struct Waiting {
+  waiters @0 :Waiters;
+  need @1 :Text;  # The first that is not ready.
+  isBrief @2 :Bool = true;  # It waits only for launches.
 }
 
 struct Stopped {}
@@ -179,6 +221,7 @@ struct ServicePast {
   exits @7 :List(Common.Exit);
   crashes @8 :UInt32;
   firstCrashAt @9 :Int64;
+  completed @10 :Bool;  # It is a oneshot, and its latest run ended well by itself.
 }
 
 struct Service {
@@ -191,6 +234,7 @@ struct Service {
     stopped @5 :Stopped;
     run @6 :ServiceRun;
     restarting @7 :Restarting;
+    waiting @8 :Waiting;
   }
 }
 
@@ -217,6 +261,7 @@ struct Trigger {
   value @2 :Text;
   cause @3 :History.Cause;
   generation @4 :UInt32;  # The length of the chain of triggers that raised it.
+  order @5 :UInt64;
 }
 
 struct Script {
@@ -246,6 +291,7 @@ struct QueueState {
   generation @4 :UInt32;  # Of the trigger taken last.
   propertyTriggersEnabled @5 :Bool;
   reportedFull @6 :Bool;
+  unmatched @7 :List(Trigger) $Plain.queue;  # Changes that only an action not loaded yet could want.
 }
 
 # Commands.
@@ -273,13 +319,14 @@ struct ConfigurationState {
 # Shutdown.
 
 enum ShutdownStep {
-  actions @0;       # `on shutdown` runs.
-  terminate @1;     # Ordinary services have had SIGTERM.
-  kill @2;          # And SIGKILL.
-  lastWork @3;      # vold closes its volumes; what the shutdown started may finish.
-  terminateRest @4; # Shutdown-critical services have had SIGTERM.
-  killRest @5;
-  done @6;
+  actions @0;        # `on shutdown` runs.
+  stopServices @1;
+  abortFuse @2;      # vold breaks off what would hang the next step.
+  lastWork @3;       # vold closes its volumes; oneshots of the shutdown may finish.
+  newcomers @4;      # The other services that it has started get a moment to come up.
+  stopRest @5;       # Shutdown-critical services.
+  unmountApexes @6;
+  done @7;
 }
 
 struct ShutdownState {
@@ -287,7 +334,9 @@ struct ShutdownState {
   step @1 :ShutdownStep;
   due @2 :Int64;
   timeout @3 :Int64;
-  awaited @4 :List(Text);  # Services that this step waits for.
+  isThermal @4 :Bool;
+  awaited @5 :List(Text);  # Services whose end this step waits for.
+  held @6 :List(Text);     # Those that it stops once nothing needs them.
 }
 
 # The system.
@@ -326,6 +375,7 @@ struct Outcomes {
 struct Loaded {
   request @0 :UInt64;
   scripts @1 :Config.Scripts;
+  apexHasPrograms @2 :Bool;
 }
 
 struct Delivered {
@@ -347,11 +397,16 @@ struct Reload {
   scripts @0 :Config.Scripts;
 }
 
-struct ServiceReady {
+struct Notification {
+  # A message on a service's NOTIFY_SOCKET, and who sent it.
   name @0 :Text;
-  uid @1 :UInt32;
-  processGroup @2 :Int32;
-  pid @3 :Int32;
+  ready @1 :Bool;
+  uid @2 :UInt32;
+  processGroup @3 :Int32;
+  pid @4 :Int32;
+  mainPid @5 :Int32;
+  watchdog @6 :Bool;
+  statusText @7 :Text $Plain.optional;
 }
 
 struct Keychord {
@@ -371,8 +426,9 @@ struct Event {
     tick @8 :Tick;
     socketSet @9 :SocketSet;
     reload @10 :Reload;
-    serviceReady @11 :ServiceReady;
+    notification @11 :Notification;
     keychord @12 :Keychord;
     shutdown @13 :Link.ShutdownRequest;
   }
+  calendarTime @14 :Int64;  # Seconds since 1970.
 }

@@ -115,6 +115,7 @@ struct ShutdownBegun {
   cause @1 :Text;
   fatal @2 :Bool;
   deadline @3 :Int64;
+  exitStatus @4 :UInt8;  # What a container that powers off exits with.
 }
 
 struct ShutdownDone {}

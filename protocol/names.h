@@ -44,12 +44,16 @@ constexpr const char* ServiceStateName(ServiceState state) {
   return "unknown";
 }
 
+// "SIGSEGV" or "signal 40".
+inline std::string SignalName(int signal) {
+  const char* name = sigabbrev_np(signal);
+  return name != nullptr ? std::string("SIG") + name : "signal " + std::to_string(signal);
+}
+
 // "exited with status 1" or "was killed by SIGSEGV".
 inline std::string DescribeExit(const Exit& exit) {
   if (exit.signal == 0) return "exited with status " + std::to_string(exit.code);
-  const char* name = sigabbrev_np(exit.signal);
-  return name != nullptr ? std::string("was killed by SIG") + name
-                         : "was killed by signal " + std::to_string(exit.signal);
+  return "was killed by " + SignalName(exit.signal);
 }
 
 // "file:line", "file", or "(built in)".

@@ -32,10 +32,22 @@ struct Signal {
   name @0 :Text;
   pid @1 :Int32;
   launchedAt @2 :Int64;  # The launch's `endedAt`. A process that is younger has reused the pid.
-  signal @3 :Int32;      # 0 signals nothing.
+  signal @3 :Int32;      # 0 signals nothing. The result is `skipped` if no process is left.
   exited @4 :Bool;       # The process has been reaped: also remove its cgroup and `sockets`.
   # The result is then `skipped` if it has left no process behind.
   sockets @5 :List(Text);
+  group @6 :Int32;       # The process group, if that is not `pid`.
+  onlyMain @7 :Bool;     # To `pid` alone.
+}
+
+struct FindMain {
+  # Checks that the process that a service names is one of its own. Gives `pid`, `group` and `uid`.
+  name @0 :Text;
+  startedAt @1 :Int64;  # The launch's.
+  pidfile @2 :Text;     # Or else these two, from MAINPID=:
+  pid @3 :Int32;
+  claimant @4 :UInt32;  # The sender's user.
+  takesOver @5 :Bool;   # It must be a child of PID 1 by now, or its exit would go unheard.
 }
 
 struct Step {
@@ -46,6 +58,7 @@ struct Step {
     command @3 :RunCommand;
     launch @4 :Launch;
     signal @5 :Signal;
+    findMain @6 :FindMain;
   }
 }
 
@@ -69,6 +82,7 @@ struct Outcome {
   properties @9 :List(Common.Variable);     # For the engine to set (`mount_all`).
   events @10 :List(Text);                   # For it to raise afterwards.
   environment @11 :List(Common.Variable);   # For it to export (`load_exports`).
+  group @12 :Int32;
 }
 
 interface Subcontext {

@@ -28,6 +28,9 @@ class SystemExecutor final : public StepExecutor {
   absl::Status RunCommand(const model::Step& step, Record& record,
                           model::Outcome& outcome) override {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
+    if (const auto* search = std::get_if<model::FindMain>(&step.payload)) {
+      return FindMainProcess(*search, system_, outcome);
+    }
     CommandContext context{.place = system_.place(),
                            .properties = system_.properties(),
                            .outcome = outcome,

@@ -10,6 +10,7 @@ subcontextd_dep = declare_dependency(
     'commands/readahead.cc', 'commands/storage_commands.cc', 'commands/storage_encryption.cc',
     'dispatch/dispatcher.cc', 'dispatch/step_table.cc', 'dispatch/workers.cc',
     'launch/cgroup_options.cc', 'launch/child.cc', 'launch/descriptors.cc', 'launch/exec_errors.cc',
+    'launch/environment.cc', 'launch/listeners.cc',
     'launch/launcher.cc', 'launch/preparation.cc', 'launch/signals.cc', 'launch/spawn.cc',
     'system/bootchart.cc', 'system/host_protection.cc', 'system/mount_namespaces.cc',
     'system/system_state.cc',

@@ -37,6 +37,7 @@ class ControlSession final : public wire::Control::Server {
   DispatchCallResult dispatchCall(
       uint64_t interface, uint16_t method,
       capnp::CallContext<capnp::AnyPointer, capnp::AnyPointer> context) override {
+    engine_.RenewHeartbeats();
     const auto dispatch = [=, this] {
       return wire::Control::Server::dispatchCall(interface, method, context);
     };
@@ -139,7 +140,7 @@ class ControlSession final : public wire::Control::Server {
   kj::Promise<void> configuration(ConfigurationContext context) override {
     RequireRoot("read the configuration");
     wire::ToWire(ReportScripts(engine_.state()), context.getResults().initScripts());
-    const auto environment = BaseEnvironment(engine_.state().settings);
+    const auto environment = BaseEnvironment(engine_.state().settings, engine_.conventions());
     wire::ListToWire(environment, context.getResults().initEnvironment(environment.size()));
     return kj::READY_NOW;
   }
@@ -225,7 +226,8 @@ class ControlSession final : public wire::Control::Server {
       notices.push_back({model::BootDone{state.history.boot_done_at}});
     if (state.shutdown) {
       const model::ShutdownBegun& begun = state.shutdown->begun;
-      notices.push_back({model::ShuttingDown{begun.command, begun.cause, begun.fatal}});
+      notices.push_back(
+          {model::ShuttingDown{begun.command, begun.cause, begun.fatal, begun.exit_status}});
     }
     return notices;
   }

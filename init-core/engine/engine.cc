@@ -1,8 +1,8 @@
 #include "init-core/engine/engine.h"
 
+#include "init-core/engine/heartbeat.h"
 #include "init-core/engine/logic/configuration.h"
 #include "init-core/engine/logic/reports.h"
-#include "init-core/engine/script_reader.h"
 #include "protocol/link.convert.h"
 #include "protocol/names.h"
 
@@ -30,11 +30,6 @@ void ShowLinkMessage(Subscribers<model::Message>& monitors, const char* from, co
   monitors.Tell({os::Now(), from, to, kj::str(builder.getRoot<Wire>()).cStr()});
 }
 
-ScriptSource SourceOf(const ipc::Daemon& daemon) {
-  return {daemon.Descriptor(ipc::descriptor::kDefaultRoot),
-          os::Conventions::Choose(daemon.welcome().boot_arguments)};
-}
-
 template <typename Container>
 kj::Promise<void> AddWaiter(Container& waiters) {
   auto pair = kj::newPromiseAndFulfiller<void>();
@@ -51,7 +46,7 @@ Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<System> sy
       channels_(
           daemon.Descriptor(ipc::descriptor::kOutputDirectory),
           [this](const model::ToInit& message, std::span<const int> fds) { Tell(message, fds); },
-          [this](const model::ServiceReady& ready) { Feed(ready); }),
+          [this](const model::Notification& notice) { Feed(notice); }),
       peers_(daemon, *this, monitors_),
       // Apart from the tokens of earlier engines, which may still be in the state.
       next_token_(os::Now()) {
@@ -65,12 +60,22 @@ Engine::~Engine() noexcept = default;  // NOLINT(bugprone-exception-escape)
 void Engine::Feed(Occurrence occurrence) {
   absl::StatusOr<Effects> effects;
   const auto thrown = kj::runCatchingExceptions([&] {
-    effects = store_.Apply(*system_, {os::Now(), std::move(occurrence)});
+    effects = store_.Apply(
+        *system_,
+        {.time = os::Now(), .calendar_time = time(nullptr), .payload = std::move(occurrence)});
   });
   // The RPC system would swallow it, and the state would go on half changed and unsaved.
   KJ_IF_MAYBE (exception, thrown) ipc::Daemon::Fail(kj::str(*exception).cStr());
   if (!effects.ok()) ipc::Daemon::Fail(Std(effects.status().message()));
+  RenewHeartbeats();
   CarryOut(*effects);
+}
+
+// For what comes next, which takes time in proportion to the state.
+void Engine::RenewHeartbeats() const {
+  constexpr os::Nanos kPerSection = 2 * os::kMillisecond;
+  AllowHeartbeats(kPerSection * std::ssize(state().services.by_name) +
+                  kPerSection * std::ssize(state().queue.actions));
 }
 
 void Engine::CarryOut(const Effects& effects) {
@@ -99,12 +104,18 @@ void Engine::CarryOut(const Effects& effects) {
   SetTimer();
 }
 
+ScriptSource Engine::Source() const {
+  return {daemon_.Descriptor(ipc::descriptor::kDefaultRoot), conventions()};
+}
+
 void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
   for (const uint64_t id : requests) {
     const auto* load = std::get_if<model::Load>(&state().requests.pending.at(id).payload);
     if (load == nullptr) continue;
     daemon_.Spawn(kj::evalLater([this, id, load = *load] {
-      Feed(model::Loaded{id, ReadScripts(state(), load, SourceOf(daemon_))});
+      AllowHeartbeats(kLongestLoad);
+      Feed(
+          model::Loaded{id, ReadScripts(state(), load, Source()), ApexHasPrograms(load, Source())});
     }));
   }
 }
@@ -134,7 +145,7 @@ void Engine::KeepInitInformed() {
   if (!std::exchange(told_shutdown_, true)) {
     Tell({shutdown->begun});
     watchers_.Tell({model::ShuttingDown{shutdown->begun.command, shutdown->begun.cause,
-                                        shutdown->begun.fatal}});
+                                        shutdown->begun.fatal, shutdown->begun.exit_status}});
   }
   if (shutdown->step == model::ShutdownStep::kDone && !std::exchange(told_shutdown_done_, true)) {
     // After the last answers and notices have been written.
@@ -229,7 +240,7 @@ void Engine::OnExits(model::Exits exits) {
   // What a service said before it exited comes first, and must not count for its next run.
   for (const model::Exit& exit : exits.exits) {
     const model::Service* service = system_->services().FindByPid(exit.pid);
-    if (service != nullptr && service->definition.spec.notify)
+    if (service != nullptr && HasNotifySocket(service->definition.spec))
       channels_.ReadNotificationsOf(kj::cp(service->name));
   }
   Feed(std::move(exits));
@@ -265,7 +276,7 @@ kj::Promise<void> Engine::InTurn(bool fresh) {
 void Engine::PrepareLaunches(std::span<const model::Launch* const> launches) {
   for (const model::Launch* launch : launches) {
     channels_.Prepare(launch->name, launch->output,
-                      system_->services().Find(launch->name)->definition.spec.notify);
+                      HasNotifySocket(system_->services().Find(launch->name)->definition.spec));
   }
   channels_.Deposit();
 }
@@ -314,7 +325,8 @@ kj::Promise<std::string> Engine::Set(std::string name, std::string value, pid_t 
 
 std::pair<bool, std::vector<model::Finding>> Engine::Reload() {
   if (state().shutdown) return {false, {{.message = "the system is shutting down"}}};
-  model::Scripts scripts = RereadScripts(state(), SourceOf(daemon_));
+  AllowHeartbeats(kLongestLoad);
+  model::Scripts scripts = RereadScripts(state(), Source());
   std::vector<model::Finding> obstacles = ReloadObstacles(state(), scripts);
   if (!obstacles.empty()) return {false, std::move(obstacles)};
   Feed(model::Reload{std::move(scripts)});

@@ -4,6 +4,7 @@
 
 #include "init-core/engine/keychords.h"
 #include "init-core/engine/peers.h"
+#include "init-core/engine/script_reader.h"
 #include "init-core/engine/service_channels.h"
 #include "init-core/engine/state_store.h"
 
@@ -18,6 +19,7 @@ class Engine final : private PeerHost {
   void OnResumed(std::function<void()> callback) { on_resumed_ = std::move(callback); }
 
   const model::EngineState& state() const override { return system_->state(); }
+  const os::Conventions& conventions() const { return system_->conventions(); }
   void Feed(Occurrence occurrence) override;
   kj::Promise<void> InTurn(bool fresh) override;
 
@@ -33,6 +35,7 @@ class Engine final : private PeerHost {
   std::pair<bool, std::vector<model::Finding>> Reload();
   std::vector<model::LogChunk> ReadOutput(const std::string& service);
   kj::Promise<model::DaemonStatus> RestartDaemon(const model::DaemonRestart& request);
+  void RenewHeartbeats() const;
   void Tell(const model::ToInit& message, std::span<const int> fds = {});
   Peers& peers() { return peers_; }
   Subscribers<model::Notice>& watchers() { return watchers_; }
@@ -46,6 +49,7 @@ class Engine final : private PeerHost {
   void OnExits(model::Exits exits);
   void Resume();
   void CarryOut(const Effects& effects);
+  ScriptSource Source() const;
   void ReadScriptsLater(const std::vector<uint64_t>& requests);
   void KeepInitInformed();
   void Announce(const Effects& effects);

@@ -66,6 +66,15 @@ model::Scripts ReadScripts(const model::EngineState& state, const model::Load& l
   return ReadAfter(state, load, source, {state.configuration.files});
 }
 
+bool ApexHasPrograms(const model::Load& load, const ScriptSource& source) {
+  if (load.kind != model::LoadKind::kApex || load.paths.at(0).empty()) return false;
+  const std::string folder = Cat("apex/", load.paths[0], "/bin");
+  const bool in_default =
+      load.mount_namespace == model::MountNamespace::kDefault && source.default_root >= 0;
+  return in_default ? os::Open(folder, O_PATH, 0, source.default_root).ok()
+                    : os::Exists("/" + folder);
+}
+
 model::Scripts RereadScripts(const model::EngineState& state, const ScriptSource& source) {
   model::Scripts all;
   for (const model::Load& load : state.configuration.loads) {

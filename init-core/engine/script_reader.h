@@ -14,6 +14,9 @@ struct ScriptSource {
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
                            const ScriptSource& source);
 
+// Whether the load is of one APEX that has programs, which the linker must then be told of.
+bool ApexHasPrograms(const model::Load& load, const ScriptSource& source);
+
 // All that has been read so far, as it is now.
 model::Scripts RereadScripts(const model::EngineState& state, const ScriptSource& source);
 

@@ -4,10 +4,12 @@
 
 #include <cstring>
 
+#include "absl/strings/numbers.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
+#include "lib/text/lines.h"
 
 namespace splinit::engine {
 namespace {
@@ -18,15 +20,30 @@ std::string NotifyPath(const std::string& service) {
   return Cat(os::kNotifyDirectory, "/", service);
 }
 
+// sd_notify's format. Nothing if it says nothing that init acts on.
+std::optional<model::Notification> ParseNotification(std::string_view text) {
+  constexpr size_t kLongestStatus = 256;
+  model::Notification notice;
+  for (const std::string_view line : text::Split(text, '\n')) {
+    const std::string_view value = line.substr(line.find('=') + 1);
+    notice.ready |= line == "READY=1";
+    notice.watchdog |= line == "WATCHDOG=1";
+    if (line.starts_with("STATUS=")) notice.status_text = value.substr(0, kLongestStatus);
+    if (line.starts_with("MAINPID=") && !absl::SimpleAtoi(Absl(value), &notice.main_pid))
+      notice.main_pid = 0;
+  }
+  return notice == model::Notification() ? std::nullopt : std::optional(notice);
+}
+
 }  // namespace
 
 ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send,
-                                 OnReady on_ready)
+                                 OnNotice on_notice)
     : output_directory_(output_directory),
       fifos_("output:", send),
       sockets_("notify:", send),
       log_(output_directory),
-      on_ready_(std::move(on_ready)) {}
+      on_notice_(std::move(on_notice)) {}
 
 absl::Status ServiceChannels::NoRoom(const char* loss) const {
   return Invalid(loss, ": init may open only ", budget_.limit, " files; raise its RLIMIT_NOFILE");
@@ -109,12 +126,15 @@ void ServiceChannels::ReadNotificationsOf(const std::string& service) {
     const ssize_t size = recvmsg(sockets_.Find(service), &message, MSG_PEEK);
     if (size < 0) return;
     const cmsghdr* header = CMSG_FIRSTHDR(&message);
-    const std::string lines = Cat("\n", std::string_view(text, size), "\n");
-    if (header != nullptr && header->cmsg_type == SCM_CREDENTIALS &&
-        lines.find("\nREADY=1\n") != std::string::npos) {
+    auto notice = ParseNotification(std::string_view(text, size));
+    if (notice && header != nullptr && header->cmsg_type == SCM_CREDENTIALS) {
       ucred sender{};
       std::memcpy(&sender, CMSG_DATA(header), sizeof sender);
-      on_ready_({service, sender.uid, sender.pid > 0 ? getpgid(sender.pid) : 0, sender.pid});
+      notice->name = service;
+      notice->uid = sender.uid;
+      notice->pid = sender.pid;
+      notice->process_group = sender.pid > 0 ? getpgid(sender.pid) : 0;
+      on_notice_(*notice);
     }
     recv(sockets_.Find(service), nullptr, 0, 0);
   }

@@ -10,9 +10,9 @@ namespace splinit::engine {
 
 class ServiceChannels {
  public:
-  using OnReady = std::function<void(const model::ServiceReady&)>;
+  using OnNotice = std::function<void(const model::Notification&)>;
 
-  ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send, OnReady on_ready);
+  ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send, OnNotice on_notice);
 
   // Makes what the launch will need, once for each service. Deposit must follow.
   void Prepare(const std::string& service, const std::string& output, bool notify);
@@ -39,7 +39,7 @@ class ServiceChannels {
   DescriptorSet fifos_;
   DescriptorSet sockets_;
   OutputLog log_;
-  const OnReady on_ready_;
+  const OnNotice on_notice_;
 };
 
 }  // namespace splinit::engine

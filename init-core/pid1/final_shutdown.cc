@@ -83,7 +83,8 @@ void FinalShutdown::Finish(const model::ShutdownBegun& shutdown) const {
     LeaveDeletedExecutable({"init", kUnmountStage, command});
     UnmountAndEnd(command);
   }
-  _exit(shutdown.fatal ? rebooting::kExitFatal : reboots ? kExitReboot : kExitPowerOff);
+  if (shutdown.fatal) _exit(rebooting::kExitFatal);
+  _exit(reboots ? kExitReboot : shutdown.exit_status);
 }
 
 void FinalShutdown::Fail(std::string reason) const {

@@ -10,7 +10,6 @@
 namespace splinit::pid1 {
 
 // A container's exit statuses, besides rebooting::kExitFatal.
-inline constexpr int kExitPowerOff = 0;
 inline constexpr int kExitReboot = 133;
 
 // `init final_unmount COMMAND` does the last of it, when PID 1 has had to leave its own file first.

@@ -253,6 +253,9 @@ void SupervisedDaemon::ReadLink(int max_messages) {
       OnReady();
     } else if (std::holds_alternative<model::Ping>(payload)) {
       if (status_.state == State::kRunning) deadline_ = kNever;
+      // It is busy with a large saved state.
+      if (status_.state == State::kStarting)
+        deadline_ = std::max(deadline_, os::Now() + kPingPatience);
     } else {
       owner_.OnMessage(*this, std::move(**received));
     }

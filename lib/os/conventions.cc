@@ -31,7 +31,10 @@ std::optional<int> ParseSdk(absl::string_view text) {
 }  // namespace
 
 Conventions Conventions::Android(int sdk) {
-  return {.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk), .sdk = sdk};
+  return {.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk),
+          .sdk = sdk,
+          .limits_fatal_reboots = sdk >= 35,
+          .has_fuse_and_apex_steps = sdk >= 30};
 }
 
 Conventions Conventions::Linux() {
@@ -42,6 +45,8 @@ Conventions Conventions::Linux() {
           .stop_signal = SIGTERM,
           .stop_timeout = 10 * kSecond,
           .search_path = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+          .limits_fatal_reboots = false,
+          .has_fuse_and_apex_steps = false,
           .program_folder = "/usr/libexec/splinit",
           .shell = "/bin/sh",
           .state_folder = "/var/lib/splinit",

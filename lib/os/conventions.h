@@ -52,6 +52,11 @@ struct Conventions {
       "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:/system_ext/bin:"
       "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin:/usr/sbin:/usr/bin:/sbin:/bin";
 
+  // A `critical` service's crashes reboot the system once a day at most.
+  bool limits_fatal_reboots = true;
+  // A shutdown calls `vdc volume abort_fuse` and `apexd --unmount-all`.
+  bool has_fuse_and_apex_steps = true;
+
   const char* program_folder = "/system/bin";  // Holds `init` and the daemons.
   const char* shell = "/system/bin/sh";
   const char* state_folder = "/data";  // Its folder `property` outlasts the boot.

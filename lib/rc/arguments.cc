@@ -1,9 +1,13 @@
 #include "lib/rc/arguments.h"
 
+#include <arpa/inet.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
+#include <sys/un.h>
 
 #include <algorithm>
+#include <csignal>
+#include <cstring>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
@@ -112,6 +116,65 @@ absl::Status CheckOwners(const os::UserDatabase* users, std::string_view user,
     if (!group.empty()) RETURN_IF_ERROR(UnknownOwner(users->Group(group).status(), group));
   }
   return absl::OkStatus();
+}
+
+absl::StatusOr<int> ParseSignal(std::string_view word) {
+  std::string name = absl::AsciiStrToUpper(Absl(word));
+  if (name.starts_with("SIG")) name.erase(0, 3);
+  std::vector<std::string_view> names;
+  for (int signal = 1; sigabbrev_np(signal) != nullptr; ++signal) {
+    if (name == names.emplace_back(sigabbrev_np(signal))) return signal;
+  }
+  if (name.starts_with("RTMIN+")) {
+    ASSIGN_OR_RETURN(const int offset, text::ParseInteger(name.substr(6), 0, SIGRTMAX - SIGRTMIN));
+    return SIGRTMIN + offset;
+  }
+  if (!name.empty() && absl::ascii_isdigit(name[0])) return text::ParseInteger(name, 1, SIGRTMAX);
+  return Invalid("unknown signal ", text::Quoted(word), text::Hint(name, names));
+}
+
+absl::StatusOr<model::ListenSpec> ParseListen(const Arguments& args) {
+  using enum model::ListenKind;
+  using model::ListenSpec;
+  static constexpr Choice<model::ListenKind> kKinds[] = {
+      {"tcp", kTcp}, {"udp", kUdp}, {"unix", kUnix}};
+  static constexpr Choice<std::string ListenSpec::*> kSettings[] = {{"name", &ListenSpec::name},
+                                                                    {"user", &ListenSpec::user},
+                                                                    {"group", &ListenSpec::group},
+                                                                    {"mode", nullptr}};
+  ListenSpec spec;
+  ASSIGN_OR_RETURN(spec.kind, Choose(args[1], kKinds, "kind of socket"));
+  if (const std::string& address = args[2]; spec.kind == kUnix) {
+    if (!address.starts_with('/') || address.size() >= sizeof sockaddr_un::sun_path) {
+      return Invalid(text::Quoted(address), " must start with / and have at most 107 bytes");
+    }
+    spec.address = address;
+  } else {
+    const size_t colon = address.rfind(':');
+    ASSIGN_OR_RETURN(spec.port, text::ParseInteger(address.substr(colon + 1), 1, UINT16_MAX));
+    if (colon != std::string::npos) {
+      const bool is_v6 = address.starts_with('[') && address[colon - 1] == ']';
+      spec.address = is_v6 ? address.substr(1, colon - 2) : address.substr(0, colon);
+      if (in6_addr bytes{};
+          inet_pton(is_v6 ? AF_INET6 : AF_INET, spec.address.c_str(), &bytes) != 1) {
+        return Invalid(text::Quoted(address), " is not like 80, 127.0.0.1:80 or [::1]:80");
+      }
+    }
+  }
+  for (const std::string_view word : std::span(args).subspan(3)) {
+    const size_t equals = word.find('=');
+    ASSIGN_OR_RETURN(const auto field, Choose(word.substr(0, equals), kSettings, "setting"));
+    if (equals == std::string_view::npos) return Invalid("write ", word, "=VALUE");
+    if (spec.kind != kUnix && field != &ListenSpec::name)
+      return Invalid("only a unix socket takes ", text::Quoted(word));
+    if (field != nullptr) {
+      spec.*field = word.substr(equals + 1);
+    } else {
+      ASSIGN_OR_RETURN(spec.mode, text::ParseMode(word.substr(equals + 1)));
+    }
+  }
+  if (spec.name.find(':') != std::string::npos) return Invalid("a socket's name cannot hold ':'");
+  return spec;
 }
 
 absl::StatusOr<model::ProcessSpec> ParseExec(const Arguments& args) {

@@ -27,6 +27,12 @@ inline constexpr size_t kMaxGroups = 33;
 absl::Status CheckOwners(const os::UserDatabase* users, std::string_view user,
                          std::span<const std::string> groups);
 
+// "SIGHUP", "HUP", "hup", "RTMIN+3" or a number.
+absl::StatusOr<int> ParseSignal(std::string_view word);
+
+// The option `listen`.
+absl::StatusOr<model::ListenSpec> ParseListen(const Arguments& args);
+
 // `exec` and `exec_background`.
 absl::StatusOr<model::ProcessSpec> ParseExec(const Arguments& args);
 

@@ -46,6 +46,13 @@ absl::Status SetWord(const OptionLine& line) {
   return absl::OkStatus();
 }
 
+template <auto field>
+absl::Status SetPath(const OptionLine& line) {
+  if (!line.args[1].starts_with('/'))
+    return Invalid(text::Quoted(line.args[1]), " must start with /");
+  return SetWord<field>(line);
+}
+
 template <auto field, int64_t min, int64_t max>
 absl::Status SetNumber(const OptionLine& line) {
   ASSIGN_OR_RETURN(FieldOf(line.service, field), text::ParseInteger(line.args[1], min, max));
@@ -167,7 +174,8 @@ bool ClimbsUp(std::string_view path) {
 
 absl::Status CheckDescriptorCount(const ProcessSpec& process) {
   constexpr size_t kMaxDescriptors = 256;
-  if (process.files.size() + process.sockets.size() < kMaxDescriptors) return absl::OkStatus();
+  if (process.files.size() + process.sockets.size() + process.listeners.size() < kMaxDescriptors)
+    return absl::OkStatus();
   return Invalid("the service has reached the limit of ", kMaxDescriptors, " sockets and files");
 }
 
@@ -281,6 +289,41 @@ absl::Status ApplyShutdown(const OptionLine& line) {
   return absl::OkStatus();
 }
 
+absl::Status ApplyStopSignal(const OptionLine& line) {
+  ASSIGN_OR_RETURN(line.service.stop_signal, ParseSignal(line.args[1]));
+  return absl::OkStatus();
+}
+
+absl::Status ApplyKillMode(const OptionLine& line) {
+  using enum model::KillMode;
+  static constexpr Choice<model::KillMode> kModes[] = {
+      {"all", kAll}, {"mixed", kMixed}, {"process", kProcess}};
+  ASSIGN_OR_RETURN(line.service.kill_mode, Choose(line.args[1], kModes, "mode"));
+  return absl::OkStatus();
+}
+
+absl::Status ApplyUmask(const OptionLine& line) {
+  ASSIGN_OR_RETURN(const auto mask, text::ParseMode(line.args[1]));
+  if (mask > 0777) return Invalid(text::Quoted(line.args[1]), " is above 0777");
+  line.service.process.umask = static_cast<int32_t>(mask);
+  return absl::OkStatus();
+}
+
+absl::Status ApplyEnvFile(const OptionLine& line) {
+  const bool may_be_absent = line.args[1].starts_with('-');
+  const std::string path = line.args[1].substr(may_be_absent ? 1 : 0);
+  if (!path.starts_with('/')) return Invalid(text::Quoted(path), " must start with /");
+  line.service.process.environment_files.push_back({path, may_be_absent});
+  return absl::OkStatus();
+}
+
+absl::Status ApplyListen(const OptionLine& line) {
+  RETURN_IF_ERROR(CheckDescriptorCount(line.service.process));
+  RETURN_IF_ERROR((AddParsed<&ProcessSpec::listeners, ParseListen>(line)));
+  const model::ListenSpec& added = line.service.process.listeners.back();
+  return CheckOwners(line.users, added.user, {&added.group, 1});
+}
+
 constexpr bool kDrops = true;
 
 constexpr OptionKeyword RemovedOption(OptionKeyword row) {
@@ -298,23 +341,29 @@ constexpr OptionKeyword kOptions[] = {
     {"critical",                  0, 2,          "[window=MINUTES] [target=TARGET]", ApplyCritical},
     {"disabled",                  0, 0,          "", SetFlag<&ServiceSpec::disabled>},
     {"enter_namespace",           2, 2,          "net PATH", ApplyEnterNamespace, kDrops},
+    Extension({"env_file", 1, 1, "[-]PATH", ApplyEnvFile}),
+    Extension({"essential", 0, 0, "", SetFlag<&ServiceSpec::essential>}),
     {"file",                      2, 2,          "PATH r|w|rw", ApplyFile},
     {"gentle_kill",               0, 0,          "", SetFlag<&ServiceSpec::gentle_kill>},
     {"group",                     1, kMaxGroups, "GROUP...", ApplyGroup, kDrops},
     {"interface",                 2, 2,          "INTERFACE INSTANCE", ApplyInterface},
     {"ioprio",                    2, 2,          "rt|be|idle PRIORITY", ApplyIoprio},
     {"keycodes",                  1, kUnbounded, "CODE...", ApplyKeycodes},
+    Extension({"kill_mode", 1, 1, "all|mixed|process", ApplyKillMode}),
+    Extension({"listen", 2, 6, "tcp|udp|unix ADDRESS [SETTING=VALUE...]", ApplyListen}),
     {"memcg.limit_in_bytes",      1, 1,          "BYTES", SetNumber<&Memcg::limit_in_bytes, 0, INT64_MAX>},
     {"memcg.limit_percent",       1, 1,          "PERCENT", SetNumber<&Memcg::limit_percent, 0, 10'000>},
     {"memcg.limit_property",      1, 1,          "NAME", SetWord<&Memcg::limit_property>},
     {"memcg.soft_limit_in_bytes", 1, 1,          "BYTES", SetNumber<&Memcg::soft_limit_in_bytes, 0, INT64_MAX>},
     {"memcg.swappiness",          1, 1,          "NUMBER", SetNumber<&Memcg::swappiness, 0, INT32_MAX>},
     {"namespace",                 1, 2,          "[pid] [mnt]", ApplyNamespace, kDrops},
+    Extension({"needs", 1, kUnbounded, "SERVICE...", AddWords<&ServiceSpec::needs>}),
     Extension({"notify", 0, 0, "", SetFlag<&ServiceSpec::notify>}),
     {"oneshot",                   0, 0,          "", SetFlag<&ServiceSpec::oneshot>},
     {"onrestart",                 1, kUnbounded, "COMMAND [ARG...]", nullptr},
     {"oom_score_adjust",          1, 1,          "NUMBER", SetNumber<&ProcessSpec::oom_score_adjust, -1000, 1000>},
     {"override",                  0, 0,          "", SetFlag<&ServiceSpec::overrides>},
+    Extension({"pidfile", 1, 1, "PATH", SetPath<&ServiceSpec::pidfile>}),
     {"priority",                  1, 1,          "NICENESS", SetNumber<&ProcessSpec::priority, -20, 19>},
     {"reboot_on_failure",         1, 1,          "reboot[,TARGET]|shutdown[,REASON]", ApplyRebootOnFailure},
     {"restart_period",            1, 1,          "SECONDS", SetNumber<&ServiceSpec::restart_period_seconds, 0, INT32_MAX>},
@@ -325,11 +374,17 @@ constexpr OptionKeyword kOptions[] = {
     {"shutdown",                  1, 1,          "critical", ApplyShutdown},
     {"sigstop",                   0, 0,          "", SetFlag<&ProcessSpec::sigstop>},
     {"socket",                    3, 6,          "NAME TYPE MODE [USER [GROUP [SECLABEL]]]", ApplySocket},
+    Extension({"start_timeout", 1, 1, "SECONDS", SetNumber<&ServiceSpec::start_timeout_seconds, 1, INT32_MAX>}),
     {"stdio_to_kmsg",             0, 0,          "", ApplyStdioToKmsg},
+    Extension({"stop_signal", 1, 1, "SIGNAL", ApplyStopSignal}),
+    Extension({"stop_timeout", 1, 1, "SECONDS", SetNumber<&ServiceSpec::stop_timeout_seconds, 0, INT32_MAX>}),
     {"task_profiles",             1, kUnbounded, "PROFILE...", AddWords<&ProcessSpec::task_profiles>},
     {"timeout_period",            1, 1,          "SECONDS", SetNumber<&ServiceSpec::timeout_seconds, 1, INT32_MAX>},
+    Extension({"umask", 1, 1, "MODE", ApplyUmask}),
     {"updatable",                 0, 0,          "", SetFlag<&ServiceSpec::updatable>},
     {"user",                      1, 1,          "USER", ApplyUser, kDrops},
+    Extension({"watchdog", 1, 1, "SECONDS", SetNumber<&ServiceSpec::watchdog_seconds, 1, INT32_MAX>}),
+    Extension({"working_directory", 1, 1, "PATH", SetPath<&ProcessSpec::working_directory>}),
     {"writepid",                  1, kUnbounded, "PATH...", ReplaceWords<&ProcessSpec::writepid>},
 };
 // clang-format on

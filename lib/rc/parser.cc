@@ -187,6 +187,9 @@ void Parser::StartService() {
 
 void Parser::StartImport() {
   section_ = Section::kImport;
+  if (file_.starts_with("/apex/")) {
+    return Error("apex-import", "an APEX's script cannot import another; the line is skipped");
+  }
   if (const absl::Status status = CheckCount(statement_.words, 1, 1, "PATH"); !status.ok()) {
     return Error("argument-count", Std(status.message()));
   }

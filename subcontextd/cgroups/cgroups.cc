@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <sys/statfs.h>
 
+#include <algorithm>
 #include <csignal>
 
 #include "absl/strings/numbers.h"
@@ -180,6 +181,16 @@ bool Cgroups::IsPopulated(const std::string& service) const {
       os::Open(FolderOf(service) + "/cgroup.events", O_RDONLY, 0, held->services.get());
   if (!events.ok()) return !absl::IsNotFound(events.status());
   return os::ReadAll(events->get()).value_or("").find("populated 0") == std::string::npos;
+}
+
+std::optional<bool> Cgroups::Holds(const std::string& service, pid_t pid) const {
+  const std::shared_ptr<const View> held = view();
+  if (!held->services.valid()) return std::nullopt;
+  const auto folders = WithDescendants(held->services.get(), FolderOf(service));
+  if (folders.empty()) return std::nullopt;
+  return std::ranges::any_of(folders, [&](const std::string& folder) {
+    return Members(held->services.get(), folder).contains(pid);
+  });
 }
 
 void Cgroups::Remove(const std::string& service, bool kill) {

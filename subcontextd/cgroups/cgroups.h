@@ -8,6 +8,7 @@
 #include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <set>
 
 #include "lib/os/place.h"
@@ -50,6 +51,8 @@ class Cgroups {
   bool Signal(const std::string& service, int signal, pid_t spared_group) const;
   // False only if it has no cgroup, or one without a process.
   bool IsPopulated(const std::string& service) const;
+  // Whether the process is in the service's cgroup. Nothing if the service has none.
+  std::optional<bool> Holds(const std::string& service, pid_t pid) const;
   // Does not wait. If `kill` is set, the cgroup goes as soon as its last process has.
   void Remove(const std::string& service, bool kill);
 

@@ -28,8 +28,8 @@ absl::Status BeginAttempt(Record& record, int limit) {
 
 // `wait` only looks, and is slow enough to be caught by deaths that are none of its doing.
 bool IsHarmless(const model::Step& step) {
-  const auto& args = std::get<model::RunCommand>(step.payload).args;
-  return !args.empty() && args[0] == "wait";
+  const auto* command = std::get_if<model::RunCommand>(&step.payload);
+  return command == nullptr || (!command->args.empty() && command->args[0] == "wait");
 }
 
 }  // namespace

@@ -15,10 +15,10 @@ constexpr size_t kSpillSize = 1 << 20;
 
 off_t SpillOffset(uint32_t slot) { return kSpillStart + off_t{slot} * off_t{kSpillSize}; }
 
-bool HoldsText(const model::Outcome& outcome) {
+bool HoldsMoreThanARecord(const model::Outcome& outcome) {
   return !outcome.message.empty() || !outcome.warnings.empty() ||
          !outcome.skipped_options.empty() || !outcome.properties.empty() ||
-         !outcome.events.empty() || !outcome.environment.empty();
+         !outcome.events.empty() || !outcome.environment.empty() || outcome.group != 0;
 }
 
 }  // namespace
@@ -56,7 +56,8 @@ Record& StepTable::Claim(uint64_t id, uint32_t slot) {
 void StepTable::Finish(uint32_t slot, const model::Outcome& outcome) {
   Record& record = layout().records[slot];
   if (record.owner != outcome.id + 1) return;
-  const std::string detail = HoldsText(outcome) ? wire::Encode<wire::Outcome>(outcome) : "";
+  const std::string detail =
+      HoldsMoreThanARecord(outcome) ? wire::Encode<wire::Outcome>(outcome) : "";
   Record::Progress& progress = record.progress;
   progress.detail_size = detail.size();
   if (detail.size() <= kInlineDetail) {

@@ -97,6 +97,16 @@ void TakeStandardStreams(const Child& child) {
   for (const os::UniqueFd& fd : plan.inherited) fcntl(fd.get(), F_SETFD, 0);
 }
 
+// Last, since their numbers may be those of descriptors that the other steps use.
+void TakeListeners(const Child& child) {
+  int number = STDERR_FILENO + 1;
+  for (const os::UniqueFd& fd : child.plan.listeners) {
+    if (dup2(fd.get(), number++) < 0) GiveUp(child, SetupStep::kStandardStreams);
+  }
+  constexpr size_t kMostDigits = 10;
+  std::to_chars(child.listen_pid, child.listen_pid + kMostDigits, getpid());
+}
+
 // sysfs shows the network namespace of whoever mounted it.
 void MountOwnSys(const Child& child) {
   if (chdir("/sys") != 0 || mount("sysfs", "/sys", "sysfs", kKernelMountFlags, nullptr) != 0) {
@@ -268,6 +278,9 @@ int RunChild(void* argument) {
   SetScheduling(child);
   SetLimits(child);
   DropPrivileges(child);
+  const std::string& folder = plan.spec.working_directory;
+  if (!folder.empty() && chdir(folder.c_str()) != 0) GiveUp(child, SetupStep::kWorkingDirectory);
+  TakeListeners(child);
 
   sigset_t none;
   sigemptyset(&none);

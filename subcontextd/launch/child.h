@@ -17,6 +17,7 @@ struct Child {
   char* const* environment;
   std::span<const int> kept_fds;  // Sorted.
   bool in_cgroup;
+  char* listen_pid;  // Room for the value of LISTEN_PID.
 };
 
 // Takes a Child, and does not return.

@@ -68,8 +68,8 @@ void Publish(Preparation& launch, const char* option, std::string variable,
   for (char& character : variable) {
     if (!absl::ascii_isalnum(character)) character = '_';
   }
-  launch.SetVariable(variable, Cat(fd->get()));
-  launch.plan.inherited.push_back(*std::move(fd));
+  launch.plan.inherited.push_back(launch.AboveListeners(*std::move(fd)));
+  launch.SetVariable(variable, Cat(launch.plan.inherited.back().get()));
 }
 
 absl::StatusOr<os::UniqueFd> OpenKernelLog(SystemState& system) {

@@ -48,6 +48,7 @@ constexpr SetupMessage kSetupMessages[] = {
     {SetupStep::kGroups, "group", "cannot change to its groups"},
     {SetupStep::kUser, "user", "cannot change to user"},
     {SetupStep::kCapabilities, "capabilities", "cannot set its capabilities"},
+    {SetupStep::kWorkingDirectory, "working_directory", "cannot enter"},
     {SetupStep::kExecute, "", "cannot execute its program"},
 };
 
@@ -63,6 +64,7 @@ absl::Status DescribeSetupError(SetupError failure, const Plan& plan) {
   if (words.step == SetupStep::kRlimit) subject = Cat(" ", int{failure.item});
   if (words.step == SetupStep::kDomain) subject = " " + plan.spec.seclabel;
   if (words.step == SetupStep::kUser) subject = " " + plan.spec.user;
+  if (words.step == SetupStep::kWorkingDirectory) subject = " " + plan.spec.working_directory;
   if (words.step == SetupStep::kNetNamespace) subject = " " + plan.spec.net_namespace;
   if (failure.item < plan.writes.size() && plan.writes[failure.item].step == words.step) {
     subject = " to " + plan.writes[failure.item].path;
@@ -97,7 +99,15 @@ absl::Status PlanIdentity(Preparation& launch) {
     ASSIGN_OR_RETURN(identity.user, launch.system.FindUser(spec.user));
   }
   for (const std::string& name : spec.groups) {
-    ASSIGN_OR_RETURN(identity.groups.emplace_back(), launch.system.FindGroup(name));
+    const absl::StatusOr<gid_t> group = launch.system.FindGroup(name);
+    if (!group.ok() && identity.groups.empty()) return group.status();
+    // As on Android. With fewer groups than it asks for, it can do no more than it should.
+    if (!group.ok()) {
+      launch.Report("group",
+                    Invalid(group.status().message(), "; it runs with the groups before that"));
+      break;
+    }
+    identity.groups.push_back(*group);
   }
   if (!spec.user.empty() && launch.system.conventions().user_brings_account) {
     BringAccount(launch, identity);
@@ -263,11 +273,9 @@ absl::Status Launcher::Prepare(Preparation& launch, const model::Launch& request
   RETURN_IF_ERROR(Failed(PlanNetNamespace(plan)));
   RETURN_IF_ERROR(PlanStandardStreams(launch, request.output));
 
-  plan.umask = system_.conventions().umask;
-  plan.environment.reserve(spec.environment.size());
-  for (const model::Variable& variable : spec.environment) {
-    launch.SetVariable(variable.name, variable.value);
-  }
+  plan.umask = spec.umask >= 0 ? spec.umask : system_.conventions().umask;
+  RETURN_IF_ERROR(Failed(PlanEnvironment(launch)));
+  RETURN_IF_ERROR(Failed(PlanListeners(launch, *domain)));
   PlanSocketsAndFiles(launch, *domain);
   PlanCgroups(launch);
   PlanLimits(plan);

@@ -37,6 +37,7 @@ enum class SetupStep : uint8_t {
   kUser,
   kCapabilities,
   kExecute,
+  kWorkingDirectory,
 };
 
 struct FileWrite {
@@ -73,6 +74,7 @@ struct Plan {
   int output = -1;
   bool on_console = false;
   std::vector<os::UniqueFd> inherited;  // Sockets and files, under the numbers that they have here.
+  std::vector<os::UniqueFd> listeners;  // They become descriptors 3, 4...; all these lie above.
   os::UniqueFd output_file;
 
   os::UniqueFd cgroup;

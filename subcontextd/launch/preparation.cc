@@ -1,5 +1,7 @@
 #include "subcontextd/launch/preparation.h"
 
+#include <fcntl.h>
+
 #include <algorithm>
 
 namespace splinit::subcontextd {
@@ -18,6 +20,12 @@ void Preparation::SetVariable(std::string_view name, std::string_view value) {
     return entry.starts_with(name) && entry[name.size()] == '=';
   });
   plan.environment.push_back(Cat(name, "=", value));
+}
+
+os::UniqueFd Preparation::AboveListeners(os::UniqueFd fd) const {
+  const int lowest = STDERR_FILENO + 1 + static_cast<int>(plan.spec.listeners.size());
+  return fd.get() >= lowest ? std::move(fd)
+                            : os::UniqueFd(fcntl(fd.get(), F_DUPFD_CLOEXEC, lowest));
 }
 
 }  // namespace splinit::subcontextd

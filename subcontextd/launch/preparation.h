@@ -23,6 +23,9 @@ struct Preparation {
   // Replaces an earlier value.
   void SetVariable(std::string_view name, std::string_view value);
 
+  // Gives it a number above those that the listeners will take.
+  os::UniqueFd AboveListeners(os::UniqueFd fd) const;
+
   Plan plan;
   SystemState& system;
   const SharedDescriptors& shared;
@@ -41,5 +44,13 @@ absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_
 
 // One that cannot be made is left out with a warning, as on Android. `domain` labels the sockets.
 void PlanSocketsAndFiles(Preparation& launch, const std::string& domain);
+
+// listeners.cc
+// The sockets of `listen`. A service cannot do without them.
+absl::Status PlanListeners(Preparation& launch, const std::string& domain);
+
+// environment.cc
+// The variables of `export` and `setenv`, and then those of `env_file`.
+absl::Status PlanEnvironment(Preparation& launch);
 
 }  // namespace splinit::subcontextd

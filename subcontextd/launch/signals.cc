@@ -1,43 +1,110 @@
 #include "subcontextd/launch/signals.h"
 
-#include <csignal>
+#include <sys/stat.h>
 
+#include <csignal>
+#include <set>
+
+#include "absl/strings/numbers.h"
+#include "lib/os/files.h"
 #include "lib/os/process.h"
+#include "lib/text/lines.h"
 #include "subcontextd/launch/preparation.h"
 
 namespace splinit::subcontextd {
 namespace {
 
 // Returns whether the group was still there.
-absl::StatusOr<bool> SignalProcessGroup(const model::Signal& request) {
+absl::StatusOr<bool> SignalProcessGroup(const model::Signal& request, pid_t group) {
   // The kernel does not give out a number while a process or a group has it. So if no process has
   // the leader's number, what is left of the group is the service's.
-  const os::ProcessHandle leader(request.pid);
-  if (leader.found()) {
-    if (request.exited) return false;
-    const auto info = os::InspectProcess(request.pid);
-    if (!info.ok() && !absl::IsNotFound(info.status())) return info.status();
-    if (info.ok() && info->born_at > request.launched_at) return false;
-    if (info.ok() && info->group != request.pid) leader.Signal(request.signal);
+  const os::ProcessHandle leader(group);
+  for (const pid_t pid : std::set{request.pid, group}) {
+    const os::ProcessHandle process(pid);
+    if (!process.found()) continue;
+    if (request.exited && pid == request.pid) return false;
+    const auto info = os::InspectProcess(pid);
+    if (absl::IsNotFound(info.status())) continue;
+    RETURN_IF_ERROR(info.status());
+    if (info->born_at > request.launched_at) return false;
+    if (pid == request.pid && (request.only_main || info->group != group))
+      process.Signal(request.signal);
   }
+  if (request.only_main) return true;
   errno = leader.SignalGroup(request.signal);
   if (errno == 0 || errno == ESRCH) return errno == 0;
-  return ErrnoError("cannot signal the process group ", request.pid);
+  return ErrnoError("cannot signal the process group ", group);
+}
+
+// The first number on a line of /proc/PID/status, or -1.
+int64_t StatusField(std::string_view status, std::string_view name) {
+  for (const std::string_view line : text::Split(status, '\n')) {
+    const auto words = text::Fields(line);
+    int64_t value = 0;
+    if (words.size() > 1 && words[0] == name && absl::SimpleAtoi(Absl(words[1]), &value))
+      return value;
+  }
+  return -1;
+}
+
+// Gives the pid, and the file's owner.
+absl::StatusOr<std::pair<pid_t, uid_t>> ReadPidfile(const std::string& path) {
+  // A link would let the service speak in the name of another file's owner.
+  ASSIGN_OR_RETURN(const os::UniqueFd file, os::Open(path, O_RDONLY | O_NONBLOCK | O_NOFOLLOW));
+  struct stat info {};
+  if (fstat(file.get(), &info) != 0 || !S_ISREG(info.st_mode))
+    return Invalid(path, " is not a regular file");
+  char start[32];
+  const std::string_view content(start,
+                                 std::max<ssize_t>(read(file.get(), start, sizeof start), 0));
+  pid_t pid = 0;
+  if (!absl::SimpleAtoi(Absl(content.substr(0, content.find('\n'))), &pid))
+    return Invalid(path, " does not start with a pid");
+  return std::pair(pid, info.st_uid);
 }
 
 }  // namespace
 
+absl::Status FindMainProcess(const model::FindMain& request, SystemState& system,
+                             model::Outcome& outcome) {
+  std::pair<pid_t, uid_t> claim(request.pid, request.claimant);
+  if (!request.pidfile.empty()) {
+    ASSIGN_OR_RETURN(claim, ReadPidfile(request.pidfile));
+  }
+  const auto [pid, claimant] = claim;
+  const std::string subject =
+      Cat("pid ", pid, request.pidfile.empty() ? "" : " of ", request.pidfile);
+  const auto info = os::InspectProcess(pid);
+  const auto status = os::ReadFile(Cat("/proc/", pid, "/status"));
+  if (!info.ok() || !status.ok()) return Invalid(subject, " does not run");
+  // Init will signal it as root, so a service must not get away with naming another's.
+  const int64_t user = StatusField(*status, "Uid:");
+  const bool is_young = info->born_at + os::kSecond / sysconf(_SC_CLK_TCK) > request.started_at;
+  if (pid <= 1 || info->group <= 1 || !is_young ||
+      !system.cgroups().Holds(request.name, pid).value_or(claimant == 0 || claimant == user)) {
+    return Invalid(subject, " is not a process of this service");
+  }
+  if (request.takes_over && StatusField(*status, "PPid:") != 1) {
+    return Invalid(subject, " still has its parent, so init would not hear of its exit");
+  }
+  outcome.pid = pid;
+  outcome.group = info->group;
+  outcome.uid = user;
+  return absl::OkStatus();
+}
+
 absl::Status SignalService(const model::Signal& request, SystemState& system) {
-  if (request.pid <= 1) return Invalid(request.pid, " is not the pid of a service");
+  const pid_t group = request.group == 0 ? request.pid : request.group;
+  if (request.pid <= 1 || group <= 1) return Invalid(request.pid, " is not the pid of a service");
   absl::Status status;
-  if (request.signal != 0) {
-    const absl::StatusOr<bool> reached = SignalProcessGroup(request);
-    const pid_t spared_group = reached.value_or(false) ? request.pid : 0;
-    const bool is_gone =
-        request.exited && reached.ok() && !*reached && !system.cgroups().IsPopulated(request.name);
-    if (is_gone) {
+  if (request.signal != 0 || !request.exited) {
+    const absl::StatusOr<bool> reached = SignalProcessGroup(request, group);
+    const bool asks_for_survivors = request.exited || request.signal == 0;
+    if (asks_for_survivors && reached.ok() && !*reached &&
+        !system.cgroups().IsPopulated(request.name)) {
       status = Skipped("no process is left");
-    } else if (!system.cgroups().Signal(request.name, request.signal, spared_group)) {
+    } else if (request.only_main || !system.cgroups().Signal(request.name, request.signal,
+                                                             reached.value_or(false) ? group : 0)) {
       status = reached.status();
     }
   }

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <chrono>
 #include <csignal>
+#include <cstring>
 #include <thread>
 
 #include "lib/os/c_strings.h"
@@ -62,9 +63,12 @@ bool Clone(Child& child, int flags) {
 
 absl::Status Spawn(const Plan& plan, Record& record, LaunchTicket turn) {
   const std::vector<char*> arguments = os::CStrings(plan.spec.args);
-  const std::vector<char*> environment = os::CStrings(plan.environment);
+  std::vector<char*> environment = os::CStrings(plan.environment);
+  char listen_pid[32] = "LISTEN_PID=";
+  if (!plan.listeners.empty()) environment.insert(environment.begin(), listen_pid);
   std::vector<int> kept_fds;
   for (const os::UniqueFd& fd : plan.inherited) kept_fds.push_back(fd.get());
+  for (const os::UniqueFd& fd : plan.listeners) kept_fds.push_back(fd.get());
   if (plan.cgroup.valid()) kept_fds.push_back(plan.cgroup.get());
   if (plan.net_namespace.valid()) kept_fds.push_back(plan.net_namespace.get());
   std::ranges::sort(kept_fds);
@@ -80,7 +84,8 @@ absl::Status Spawn(const Plan& plan, Record& record, LaunchTicket turn) {
               .turn = shares_memory ? &turn : nullptr,
               .arguments = arguments.data(),
               .environment = environment.data(),
-              .kept_fds = kept_fds};
+              .kept_fds = kept_fds,
+              .listen_pid = listen_pid + std::strlen(listen_pid)};
 
   turn.Await();
   record.progress.started_at = os::Now();

@@ -24,12 +24,15 @@ shared_property_user = executable('shared_property_user', 'property_user.c', lin
   dependencies: threads_dep, build_by_default: false)
 name_sender = executable('name-sender', 'name_sender.cc', dependencies: os_dep,
   link_args: program_link_args, build_by_default: false)
+notify_ready = executable('notify-ready', 'notify_ready.cc', dependencies: os_dep,
+  link_args: program_link_args, build_by_default: false)
 
 test('boot',
   executable('boot_test',
     'boot_command_test.cc',
     'booted_system_test.cc',
     'control_test.cc',
+    'daemon_options_test.cc',
     'file_commands_test.cc',
     'firmware_test.cc',
     'launch_test.cc',
@@ -44,12 +47,12 @@ test('boot',
     'wall_test.cc',
     'why_test.cc',
     dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
-  depends: [name_sender, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
+  depends: [name_sender, notify_ready, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
   timeout: 1200)
 
 # A program of their own, so that these long tests run beside the others.
-recovery_helpers = []
-foreach name : ['limit-pids', 'message-killer', 'notify-ready', 'script-init']
+recovery_helpers = [notify_ready]
+foreach name : ['limit-pids', 'message-killer', 'script-init']
   recovery_helpers += executable(name, name.underscorify() + '.cc', dependencies: os_dep,
     link_args: program_link_args, build_by_default: false)
 endforeach

@@ -12,6 +12,7 @@ model::Job& ActionQueue::AddJob(model::Job job) {
 
 uint64_t ActionQueue::StartOver() {
   state_.triggers.clear();
+  state_.unmatched.clear();
   script_triggers_ = client_triggers_ = 0;
   // The old job may be in the middle of a command, so it is left to retire itself.
   requests_.AbandonCommandsOf(main_job());
@@ -58,6 +59,7 @@ bool ActionQueue::Advance(uint64_t id, int& budget) {
     job.open_commands.clear();
     job.wait = {};
     job.waits_for_service.clear();
+    if (!HasWork(job)) state_.unmatched.clear();
     if (!HasWork(job) || budget <= 0 || !HasSlot(id)) break;
     // A shutdown has begun, and has started another main job.
     if (job.restarted_service.empty() && id != main_job()) job.scripts.clear();
@@ -128,6 +130,7 @@ bool ActionQueue::IsIdle() const {
 
 void ActionQueue::Follow(const MovedLines& moved) {
   for (model::Trigger& trigger : state_.triggers) moved.Follow(trigger.cause.where);
+  for (model::Trigger& change : state_.unmatched) moved.Follow(change.cause.where);
   for (auto& [id, job] : state_.jobs) {
     for (model::Script& script : job.scripts) {
       moved.Follow(script.span.where.file, script.commands);

@@ -73,6 +73,7 @@ class ActionQueue {
   using Positions = std::unordered_map<std::string, std::vector<size_t>>;
 
   void Enqueue(model::Trigger trigger);
+  bool IsWanted(const model::Trigger& change) const;
   size_t* CounterOf(const model::Trigger& trigger);
   std::deque<model::Script> TakeTrigger();
   model::Job& AddJob(model::Job job);

@@ -110,8 +110,7 @@ Status RunHelper(Call& call, Words args, Words other_paths = {}) {
 }
 
 Status UpdateLinkerConfig(Call& call) {
-  return RunHelper(call,
-                   {"/apex/com.android.runtime/bin/linkerconfig", "--target", "/linkerconfig"},
+  return RunHelper(call, {kLinkerConfig, "--target", "/linkerconfig"},
                    {"/system/bin/linkerconfig"});
 }
 
@@ -441,6 +440,13 @@ Status Commands::RequestService(std::string_view verb, const std::string& name,
       {"restart", kRestart},      {"enable", kEnable},
       {"oneshot_on", kOneshotOn}, {"oneshot_off", kOneshotOff},
       {"sigstop_on", kSigstopOn}, {"sigstop_off", kSigstopOff}};
+  if (verb.starts_with("signal_")) {
+    ASSIGN_OR_RETURN(const int signal, rc::ParseSignal(verb.substr(verb.find('_') + 1)));
+    const model::Service* service = services.Find(name);
+    if (service == nullptr) return DefinedService(services, name).status();
+    services.Apply(*service, kSendSignal, {order.cause, order.waiter, 0, signal});
+    return OkStatus();
+  }
   const bool by_interface = verb.starts_with("interface_");
   const std::string_view plain_verb = verb.substr(by_interface ? verb.find('_') + 1 : 0);
   const auto* row = std::ranges::find_if(kVerbs, [&](auto& it) { return it.first == plain_verb; });

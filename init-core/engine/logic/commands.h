@@ -7,8 +7,7 @@
 
 namespace splinit::engine {
 
-// PID 1 keeps ueventd alive; a tree's service of this name stands for it.
-inline constexpr std::string_view kUeventd = "ueventd";
+inline constexpr char kLinkerConfig[] = "/apex/com.android.runtime/bin/linkerconfig";
 
 // What commands, and the layers above them, work with.
 struct LowerLayers {

@@ -2,6 +2,7 @@
 
 #include "absl/strings/ascii.h"
 #include "lib/rc/loader.h"
+#include "lib/rc/needs.h"
 #include "lib/rc/parser.h"
 
 namespace splinit::engine {
@@ -125,7 +126,13 @@ void Configuration::Install(model::Scripts scripts, bool is_reload) {
     next.overridden = std::move(choice.overridden);
     services.Define(std::move(next), is_reload);
   }
-  services.Reindex();
+  services.FinishDefining();
+  std::vector<const model::ServiceSpec*> specs;
+  for (const model::Service* service : services.defined()) specs.push_back(&LatestSpec(*service));
+  for (const rc::Cycle& cycle : rc::FindCycles(specs)) {
+    if (std::ranges::count(state_.findings, cycle.ToFinding()) == 0)
+      scripts.findings.push_back(cycle.ToFinding());
+  }
   queue.AddActions(std::move(scripts.actions));
   std::ranges::move(scripts.files, std::back_inserter(state_.files));
   context.effects.configuration_changed = true;
@@ -182,13 +189,14 @@ void Configuration::Replace(model::Scripts scripts) {
 void Configuration::UnloadApex(const model::Load& load, const EventDetails& order) {
   const std::string folder = Cat("/apex/", load.paths[0], "/");
   // The caller is about to unmount it, so the answer waits for the last of its processes.
-  const EventDetails stop{order.cause, queue.GatherFor(order.waiter)};
+  constexpr os::Nanos kPatience = 10 * os::kSecond;  // Android's.
+  const EventDetails stop{order.cause, queue.GatherFor(order.waiter), kPatience};
   for (const model::Service* service : services.defined()) {
     if (!LatestSpec(*service).where.file.starts_with(folder)) continue;
-    services.Apply(*service, kStop, stop);
+    services.Apply(*service, kTerminate, stop);
     services.Apply(*service, kRemove);
   }
-  services.Reindex();
+  services.FinishDefining();
   queue.RemoveActions(folder);
   std::erase_if(state_.findings, [&](auto& it) { return it.where.file.starts_with(folder); });
   if (std::erase_if(state_.files, [&](auto& file) { return file.starts_with(folder); }) > 0) {
@@ -201,7 +209,11 @@ void Configuration::UnloadApex(const model::Load& load, const EventDetails& orde
 std::vector<model::Finding> ReloadObstacles(const model::EngineState& state,
                                             const model::Scripts& scripts) {
   std::vector<model::Finding> findings = scripts.findings;
-  ChooseDefinitions(nullptr, scripts, findings);
+  std::vector<const model::ServiceSpec*> specs;
+  for (const auto& [name, choice] : ChooseDefinitions(nullptr, scripts, findings))
+    specs.push_back(&scripts.services[choice.position]);
+  std::ranges::sort(specs);
+  for (const rc::Cycle& cycle : rc::FindCycles(specs)) findings.push_back(cycle.ToFinding());
   std::multiset<std::string> known;
   for (const auto& finding : state.configuration.findings) known.insert(FingerprintOf(finding));
   std::erase_if(findings,

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "lib/os/clock.h"
+#include "lib/os/conventions.h"
 #include "lib/os/log.h"
 #include "lib/props/booleans.h"
 #include "lib/text/expand.h"
@@ -68,7 +69,8 @@ inline absl::StatusOr<model::ShutdownBegun> ParsePowerCommand(const std::string&
 
 class Context {
  public:
-  explicit Context(model::EngineState& state) : state_(state) {}
+  Context(model::EngineState& state, os::Conventions conventions)
+      : conventions(std::move(conventions)), state_(state) {}
 
   // The first of `count` ids.
   uint64_t NewId(size_t count = 1) { return std::exchange(state_.next_id, state_.next_id + count); }
@@ -98,7 +100,9 @@ class Context {
     Log(level, model::DescribeLocation(where), ": ", pieces...);
   }
 
+  const os::Conventions conventions;
   os::Nanos now = 0;
+  int64_t calendar_time = 0;
   Effects effects;
 
  private:

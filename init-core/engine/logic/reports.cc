@@ -39,6 +39,9 @@ std::vector<model::Span> EarlyStages(const model::EngineState& state) {
 model::ServiceStatus ReportService(const model::Service& service) {
   const model::ServiceRun* run = RunOf(service);
   const auto* restarting = std::get_if<model::Restarting>(&service.payload);
+  const auto* waiting = std::get_if<model::Waiting>(&service.payload);
+  std::string failure = run && !run->process ? "its launch is under way" : service.past.failure;
+  if (waiting != nullptr) failure = Cat("it needs '", waiting->need, "', which is not ready");
   return {.name = service.name,
           .state = StateOf(service),
           .pid = PidOf(service),
@@ -47,12 +50,16 @@ model::ServiceStatus ReportService(const model::Service& service) {
           .started_at = service.past.started_at,
           .restart_at = restarting ? restarting->at : 0,
           .disabled = service.overrides.disabled,
-          .ready = run && run->process && run->process->ready,
+          .ready = run && run->health.ready,
           .exits = service.past.exits,
           .started_by = service.past.started_by,
           .stopped_by = service.past.stopped_by,
-          .failure = run && !run->process ? "its launch is under way" : service.past.failure,
-          .overridden = service.definition.overridden};
+          .failure = std::move(failure),
+          .overridden = service.definition.overridden,
+          .starting = PidOf(service) != 0 && !run->stop &&
+                      ReportsReadiness(service.definition.spec) && !run->health.ready,
+          .waits_for = waiting ? waiting->need : "",
+          .status_text = run ? run->health.status_text : ""};
 }
 
 model::QueueStatus ReportQueue(const model::EngineState& state) {

@@ -1,29 +1,31 @@
-// The table, and its cells for orders and deadlines.
+// The table, what all of its cells share, and how a service looks from outside.
 #include "init-core/engine/logic/service.h"
-
-#include <csignal>
 
 namespace splinit::engine {
 
 FollowUp Service::Handle(ServiceEvent event) {
   using S = Service;
   // clang-format off
-  static constexpr void (Service::*kTable[kDue + 1][7])() = {
-    //                    stopped       launching      cancelling     running      stopping        draining        restarting
-    /* kStart         */ {&S::Launch,   &S::Join,      &S::StartNext, &S::Done,    &S::StartNext,  &S::StartNext,  &S::Launch},
-    /* kRunToExit     */ {&S::Launch,   &S::Join,      &S::StartNext, &S::Join,    &S::StartNext,  &S::StartNext,  &S::Launch},
-    /* kStop          */ {&S::StayDown, &S::Stop,      &S::StopAgain, &S::Stop,    &S::StopAgain,  &S::StopAgain,  &S::StayDown},
-    /* kReset         */ {&S::StayDown, &S::Stop,      &S::StopAgain, &S::Stop,    &S::StopAgain,  &S::StopAgain,  &S::StayDown},
-    /* kRestart       */ {&S::Launch,   &S::Stop,      &S::StopAgain, &S::Stop,    &S::StopAgain,  &S::StopAgain,  &S::Done},
-    /* kTerminate     */ {&S::Disable,  &S::Stop,      &S::StopAgain, &S::Stop,    &S::StopAgain,  &S::StopAgain,  &S::StayDown},
-    /* kRemove        */ {&S::Ignore,   &S::Ignore,    &S::Ignore,    &S::Ignore,  &S::Ignore,     &S::Ignore,     &S::StayDown},
-    /* kLaunched      */ {&S::Never,    &S::Adopt,     &S::Adopt,     &S::Never,   &S::Never,      &S::Never,      &S::Never},
-    /* kNotLaunched   */ {&S::Never,    &S::Fail,      &S::Fail,      &S::Never,   &S::Never,      &S::Never,      &S::Never},
-    /* kSignalSent    */ {&S::Ignore,   &S::Ignore,    &S::Ignore,    &S::Ignore,  &S::StartTimer, &S::StartTimer, &S::Ignore},
-    /* kExited        */ {&S::Never,    &S::Never,     &S::Never,     &S::Reap,    &S::Drain,      &S::Never,      &S::Never},
-    /* kSaidReady     */ {&S::Ignore,   &S::KeepReady, &S::KeepReady, &S::Ready,   &S::Ignore,     &S::Ignore,     &S::Ignore},
-    /* kOnrestartDone */ {&S::Ignore,   &S::Ignore,    &S::Ignore,    &S::Ignore,  &S::Ignore,     &S::Ignore,     &S::Unhold},
-    /* kDue           */ {&S::Never,    &S::Never,     &S::GiveUp,    &S::TimeOut, &S::Escalate,   &S::Reap,       &S::Relaunch},
+  static constexpr void (Service::*kTable[kDue + 1][9])() = {
+    //                     stopped      waiting      launching    cancelling   running      forking      stopping     draining     restarting
+    /* kStart         */ {&S::Launch,  &S::Queue,   &S::Join,    &S::Next,    &S::Done,    &S::Done,    &S::Next,    &S::Next,    &S::Launch},
+    /* kRunToExit     */ {&S::Launch,  &S::Queue,   &S::Join,    &S::Next,    &S::Join,    &S::Join,    &S::Next,    &S::Next,    &S::Launch},
+    /* kStop          */ {&S::Cancel,  &S::Cancel,  &S::Stop,    &S::Again,   &S::Stop,    &S::Abort,   &S::Again,   &S::Again,   &S::Cancel},
+    /* kReset         */ {&S::Cancel,  &S::Cancel,  &S::Stop,    &S::Again,   &S::Stop,    &S::Abort,   &S::Again,   &S::Again,   &S::Cancel},
+    /* kRestart       */ {&S::Launch,  &S::Queue,   &S::Stop,    &S::Again,   &S::Stop,    &S::Abort,   &S::Again,   &S::Again,   &S::Done},
+    /* kTerminate     */ {&S::Disable, &S::Cancel,  &S::Stop,    &S::Again,   &S::Stop,    &S::Abort,   &S::Again,   &S::Again,   &S::Cancel},
+    /* kRemove        */ {&S::Ignore,  &S::Cancel,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Cancel},
+    /* kSendSignal    */ {&S::Refuse,  &S::Refuse,  &S::Refuse,  &S::Refuse,  &S::Forward, &S::Refuse,  &S::Forward, &S::Refuse,  &S::Refuse},
+    /* kNeedsChecked  */ {&S::Ignore,  &S::Proceed, &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore},
+    /* kLaunched      */ {&S::Never,   &S::Never,   &S::Adopt,   &S::Adopt,   &S::Never,   &S::Never,   &S::Never,   &S::Never,   &S::Never},
+    /* kNotLaunched   */ {&S::Never,   &S::Never,   &S::Fail,    &S::Fail,    &S::Never,   &S::Never,   &S::Never,   &S::Never,   &S::Never},
+    /* kSearched      */ {&S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Note,    &S::Succeed, &S::Ignore,  &S::Ignore,  &S::Ignore},
+    /* kSignalSent    */ {&S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Time,    &S::Time,    &S::Ignore},
+    /* kExited        */ {&S::Never,   &S::Never,   &S::Never,   &S::Never,   &S::Exit,    &S::Never,   &S::Drain,   &S::Never,   &S::Never},
+    /* kOrphanExited  */ {&S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Probe,   &S::Ignore},
+    /* kNotified      */ {&S::Ignore,  &S::Ignore,  &S::Defer,   &S::Defer,   &S::Hear,    &S::Hear,    &S::Ignore,  &S::Ignore,  &S::Ignore},
+    /* kOnrestartDone */ {&S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Ignore,  &S::Unhold},
+    /* kDue           */ {&S::Never,   &S::Dismiss, &S::Never,   &S::GiveUp,  &S::TimeOut, &S::Search,  &S::Kill,    &S::Reap,    &S::Relaunch},
   };
   // clang-format on
   if (event == kDue) service_.due = 0;
@@ -78,142 +80,38 @@ void Service::Never() {
                static_cast<int>(event_), " in phase ", static_cast<int>(PhaseOf(service_)));
 }
 
-// Starting.
+void Service::Refuse() {
+  requests_.Answer(details_.waiter, Cat(Describe(service_), " is not running"));
+}
 
-void Service::Await(model::ServiceRun& run) {
+void Service::Await(model::Waiters& waiters) {
   if (details_.waiter.kind == model::WaiterKind::kNobody) return;
   requests_.Hold(details_.waiter);
-  auto& for_exit = run.stop ? run.stop->next_exit_waiters : run.exit_waiters;
-  (event_ == kRunToExit ? for_exit : run.waiters).push_back(details_.waiter);
+  auto& for_exit = RunOf(service_) && run().stop ? run().stop->next_exit_waiters : waiters.for_exit;
+  (event_ == kRunToExit ? for_exit : waiters.for_order).push_back(details_.waiter);
 }
 
-void Service::Launch() {
-  past_.started_by = details_.cause;
-  if (spec_.updatable && !context_.settings().apexes_ready) {
-    overrides_.start_with_apexes = true;
-    past_.failure = "it is updatable, and will start once perform_apex_config has run";
-    context_.Log(kInfo, Describe(service_), " waits: ", past_.failure);
-    return requests_.Answer(details_.waiter,
-                            Cat(Describe(service_), " not started: ", past_.failure));
+void Service::Release(std::vector<model::Waiter>& waiters, const std::string& error) {
+  for (const model::Waiter& waiter : std::exchange(waiters, {})) requests_.Release(waiter, error);
+}
+
+uint64_t Service::Issue(decltype(model::Step::payload) work, model::Waiter waiter) {
+  model::Step step{.mount_namespace = past_.mount_namespace, .payload = std::move(work)};
+  return requests_.Issue({.waiter = waiter, .where = spec_.where, .payload = std::move(step)});
+}
+
+void Service::PublishState() {
+  if (IsExec(service_)) return;
+  const std::string& name = service_.name;
+  const bool runs = PhaseOf(service_) == Phase::kRunning;
+  requests_.Publish(Cat("init.svc.", name), model::ServiceStateName(StateOf(service_)));
+  if (runs && past_.launches == 1 && !context_.HasProperty(Cat("ro.boottime.", name))) {
+    requests_.Publish(Cat("ro.boottime.", name), Cat(past_.started_at));
   }
-  overrides_.disabled = overrides_.start_when_enabled = false;
-  model::ServiceRun run;
-  Await(run);
-  BeginLaunch(std::move(run));
-}
-
-void Service::Join() {
-  // Callers that give up and ask again would in the end take all of propertyd's room for callers.
-  constexpr size_t kMaxWaiters = 16;
-  const bool hangs = !run().process && context_.now - past_.started_at > kKillPatience;
-  if (hangs && details_.waiter.kind != model::WaiterKind::kJob &&
-      run().waiters.size() >= kMaxWaiters) {
-    return requests_.Answer(details_.waiter,
-                            Cat(Describe(service_), " hangs before its program runs"));
+  if (runs || (PhaseOf(service_) == Phase::kStopped && past_.launches > 0)) {
+    requests_.Publish(Cat("init.svc_debug_pid.", name), runs ? Cat(PidOf(service_)) : "");
   }
-  Await(run());
-}
-
-void Service::StartNext() {
-  if (overrides_.disabled || run().stop->after_exit == model::AfterExit::kStayDown) {
-    run().stop->after_exit = model::AfterExit::kStart;
-    past_.started_by = details_.cause;
-  }
-  overrides_.disabled = overrides_.start_when_enabled = false;
-  const bool outlives_sigkill = run().process && !IsStopUnderWay();
-  outlives_sigkill&& event_ == kStart ? Done() : Join();
-}
-
-void Service::Relaunch() {
-  if (context_.shutdown()) return;
-  past_.started_by = context_.CauseOf(model::CauseKind::kRestart, "");
-  if (!past_.exits.empty()) past_.started_by.text = model::DescribeExit(past_.exits.back());
-  BeginLaunch({});
-}
-
-// Stopping.
-
-// `stop` also disables, so that `class_start` passes the service over; `reset` does not.
-model::AfterExit Service::NoteStop() {
-  overrides_.start_when_enabled = overrides_.start_with_apexes = false;
-  past_.stopped_by = details_.cause;
-  if (event_ == kReset && (!LatestSpec(service_).disabled || overrides_.enabled)) {
-    return model::AfterExit::kStayDown;
-  }
-  overrides_.disabled = event_ != kRestart;
-  return event_ == kRestart ? model::AfterExit::kRestart : model::AfterExit::kAsConfigured;
-}
-
-int Service::StopSignal() const {
-  if (event_ == kTerminate) return details_.signal;
-  return spec_.gentle_kill ? SIGTERM : SIGKILL;
-}
-
-void Service::StayDown() {
-  NoteStop();
-  service_.payload = model::Stopped{};
-  service_.due = 0;
-  PublishState();
-  Done();
-}
-
-void Service::Stop() {
-  Await(run());
-  BeginStop({StopSignal(), NoteStop()});
-}
-
-void Service::StopAgain() {
-  Await(run());
-  run().stop->after_exit = NoteStop();
-  // A second stop must not cut a gentle one short. The shutdown keeps its own time.
-  if (event_ == kTerminate || !IsStopUnderWay()) Signal(StopSignal());
-}
-
-void Service::BeginStop(model::StopOrder stop) {
-  Signal(run().stop.emplace(std::move(stop)).signal);
-  if (run().process) PublishState();
-}
-
-void Service::Signal(int signal) {
-  if (PhaseOf(service_) == Phase::kDraining) return;
-  run().stop->signal = signal;
-  service_.due = run().process ? 0 : context_.now + kKillPatience;
-  if (!run().process) return;
-  run().stop->request = SendSignal(signal);
-  // A shell on the console ignores SIGTERM.
-  if (context_.shutdown() && spec_.process.console && signal == SIGTERM) SendSignal(SIGHUP);
-}
-
-void Service::StartTimer() {
-  constexpr os::Nanos kGentlePatience = 200 * os::kMillisecond;  // Android's.
-  if (run().stop->request != details_.outcome->id) return;
-  run().stop->request = 0;
-  service_.due = context_.now + (run().stop->signal == SIGKILL ? kKillPatience : kGentlePatience);
-}
-
-void Service::GiveUp() {
-  Release(run().waiters,
-          Cat(Describe(service_), " hangs before its program runs, and will be stopped then"));
-}
-
-void Service::TimeOut() {
-  if (context_.shutdown()) return;
-  const std::string option = Cat("timeout_period ", spec_.timeout_seconds);
-  past_.stopped_by = context_.CauseOf(model::CauseKind::kBuiltin, option);
-  context_.LogAt(kWarning, spec_.where, Describe(service_), " has outlived its ", option,
-                 "; killing it");
-  BeginStop({SIGKILL});
-}
-
-void Service::Escalate() {
-  if (run().stop->signal == SIGKILL) {
-    const std::string error =
-        Cat(Describe(service_), " (pid ", PidOf(service_), ") outlives SIGKILL");
-    context_.Log(kError, error);
-    Release(run().waiters, error);
-  } else if (past_.stopped_by.kind != model::CauseKind::kShutdown) {
-    Signal(SIGKILL);
-  }
+  context_.effects.changed_services.push_back(name);
 }
 
 // Its definition, and how it looks from outside.
@@ -249,19 +147,41 @@ void Service::Follow(model::Service& service, const MovedLines& moved) {
 
 Phase PhaseOf(const model::Service& service) {
   if (std::holds_alternative<model::Restarting>(service.payload)) return Phase::kRestarting;
+  if (std::holds_alternative<model::Waiting>(service.payload)) return Phase::kWaiting;
   const model::ServiceRun* run = RunOf(service);
   if (run == nullptr) return Phase::kStopped;
   if (!run->process) return run->stop ? Phase::kCancelling : Phase::kLaunching;
-  if (!run->stop) return Phase::kRunning;
-  return run->process->exit ? Phase::kDraining : Phase::kStopping;
+  if (run->process->exit) return run->stop ? Phase::kDraining : Phase::kForking;
+  return run->stop ? Phase::kStopping : Phase::kRunning;
 }
 
 model::ServiceState StateOf(const model::Service& service) {
   using State = model::ServiceState;
   if (PidOf(service) != 0) return RunOf(service)->stop ? State::kStopping : State::kRunning;
-  const bool restarts = RunOf(service) ? service.past.started_by.kind == model::CauseKind::kRestart
-                                       : PhaseOf(service) == Phase::kRestarting;
+  const Phase phase = PhaseOf(service);
+  const bool restarts =
+      phase == Phase::kRestarting ||
+      (phase != Phase::kStopped && service.past.started_by.kind == model::CauseKind::kRestart);
   return restarts ? State::kRestarting : State::kStopped;
+}
+
+const model::MainProcess* MainProcessOf(const model::Service& service) {
+  const model::ServiceRun* run = RunOf(service);
+  if (run == nullptr || !run->process) return nullptr;
+  return run->succession && run->succession->found ? &*run->succession->found : &*run->process;
+}
+
+bool IsReady(const model::Service& service) {
+  const Phase phase = PhaseOf(service);
+  if (phase == Phase::kStopped) return service.past.completed;
+  if (phase != Phase::kRunning && phase != Phase::kForking) return false;
+  return ReportsReadiness(service.definition.spec) ? RunOf(service)->health.ready
+                                                   : !IsOneshot(service);
+}
+
+bool IsStopUnderWay(const model::Service& service) {
+  const model::ServiceRun* run = RunOf(service);
+  return run != nullptr && run->stop && (service.due != 0 || run->stop->request != 0);
 }
 
 std::string Describe(const model::Service& service) {

@@ -1,6 +1,16 @@
 #include "init-core/engine/logic/service_list.h"
 
+#include "lib/rc/needs.h"
+
 namespace splinit::engine {
+namespace {
+
+bool IsAboutToRun(const model::Service& service) {
+  const auto* waiting = std::get_if<model::Waiting>(&service.payload);
+  return waiting != nullptr ? waiting->is_brief : PhaseOf(service) == Phase::kLaunching;
+}
+
+}  // namespace
 
 ServiceList::ServiceList(model::ServicesState& state, Context& context, Requests& requests,
                          History& history)
@@ -9,18 +19,22 @@ ServiceList::ServiceList(model::ServicesState& state, Context& context, Requests
   for (const auto& [name, service] : all()) by_start.push_back(&service);
   std::ranges::sort(by_start, {}, [](const auto* service) { return service->past.started_at; });
   for (const model::Service* service : by_start) {
-    Rekey(*service, {0, 0, false});
+    Rekey(*service, {});
     execs_ += IsExec(*service) ? 1 : 0;
   }
   Reindex();
 }
 
 ServiceList::Keys ServiceList::KeysOf(const model::Service& service) {
-  return {service.due, PhaseOf(service) == Phase::kDraining ? 0 : PidOf(service),
-          RunOf(service) && !RunOf(service)->process};
+  const Phase phase = PhaseOf(service);
+  const model::ServiceRun* run = RunOf(service);
+  return {service.due,
+          phase == Phase::kRunning || phase == Phase::kStopping ? run->process->pid : 0,
+          run && (!run->process || phase == Phase::kForking), phase == Phase::kDraining,
+          run || phase == Phase::kWaiting ? service.definition.spec.needs : Words()};
 }
 
-void ServiceList::Rekey(const model::Service& service, Keys before) {
+void ServiceList::Rekey(const model::Service& service, const Keys& before) {
   const Keys now = KeysOf(service);
   if (now.due != before.due && before.due != 0) by_due_.erase({before.due, service.name});
   if (now.due != before.due && now.due != 0) by_due_.emplace(now.due, service.name);
@@ -29,12 +43,30 @@ void ServiceList::Rekey(const model::Service& service, Keys before) {
                                [&](const auto& entry) { return entry.second == &service; }));
   }
   if (now.pid != before.pid && now.pid != 0) by_pid_.emplace(now.pid, &service);
-  launches_ += static_cast<int>(now.is_launching) - static_cast<int>(before.is_launching);
+  awaited_pids_ += static_cast<int>(now.awaits_pid) - static_cast<int>(before.awaits_pid);
+  if (before.is_draining) draining_.erase(service.name);
+  if (now.is_draining) draining_.insert(service.name);
+  if (now.needs == before.needs) return;
+  for (const std::string& need : before.needs) {
+    needers_[need].erase(service.name);
+    if (needers_[need].empty()) needers_.erase(need);
+  }
+  for (const std::string& need : now.needs) needers_[need].insert(service.name);
 }
 
 void ServiceList::Apply(const model::Service& service, ServiceEvent event,
                         const EventDetails& details) {
+  ApplyAlone(service, event, details);
+  CheckNeeds();
+}
+
+void ServiceList::ApplyAlone(const model::Service& service, ServiceEvent event,
+                             const EventDetails& details) {
   const Keys before = KeysOf(service);
+  const auto standing = [&service] {
+    return std::tuple(PhaseOf(service), IsReady(service), IsAboutToRun(service));
+  };
+  const auto stood = standing();
   // The list owns it, and lends it to the layers above only to read.
   FollowUp follow_up =
       Service(const_cast<model::Service&>(service), details, context_, requests_, history_)
@@ -46,10 +78,62 @@ void ServiceList::Apply(const model::Service& service, ServiceEvent event,
     Words& held = state_.held_restarts;
     if (std::ranges::count(held, service.name) == 0) held.push_back(service.name);
   }
+  if (follow_up.start_needs) needs_checks_.push_back({service.name, true});
+  // After kRemove, FinishDefining checks them all by their new definitions.
+  if (const auto* needers = NeedersOf(service.name);
+      needers && standing() != stood && event != kRemove) {
+    for (const std::string& name : *needers) needs_checks_.push_back({name, false});
+  }
   if (IsDefined(service) || RunOf(service)) return;
   if (IsExec(service)) --execs_;
   if (!IsExec(service)) context_.effects.forgotten_services.push_back(service.name);
   state_.by_name.erase(state_.by_name.find(service.name));
+}
+
+// A queue and no recursion, since a chain of needs may be as long as the list.
+void ServiceList::CheckNeeds() {
+  for (; !needs_checks_.empty(); needs_checks_.pop_front()) {
+    const auto& [name, starts_them] = needs_checks_.front();
+    const model::Service* service = Find(name);
+    if (service == nullptr || PhaseOf(*service) != Phase::kWaiting) continue;
+    const model::ServiceSpec& spec = service->definition.spec;
+    for (const std::string& need : spec.needs) {
+      const model::Service* needed = starts_them && !cycles_.contains(name) ? Find(need) : nullptr;
+      // One that keeps crashing keeps its pace.
+      if (!needed || !IsDefined(*needed) || IsReady(*needed) ||
+          PhaseOf(*needed) == Phase::kRestarting)
+        continue;
+      if (PhaseOf(*needed) == Phase::kWaiting) continue;
+      const auto kind =
+          context_.shutdown() ? model::CauseKind::kShutdown : model::CauseKind::kCommand;
+      ApplyAlone(*needed, kStart, {{kind, spec.where, Cat("needs ", need), 0, context_.now}});
+    }
+    ApplyAlone(*service, kNeedsChecked, {.needs = NeedsOf(*service)});
+  }
+}
+
+Needs ServiceList::NeedsOf(const model::Service& service) const {
+  if (const std::string* path = FindIn(cycles_, service.name))
+    return {Needs::kFailed, "its needs form a cycle: " + *path};
+  Needs needs;
+  for (const std::string& name : service.definition.spec.needs) {
+    if (name == kUeventd) continue;
+    const model::Service* need = Find(name);
+    if (need == nullptr)
+      return {Needs::kFailed, Cat("it needs '", name, "', and no such service is defined")};
+    if (IsReady(*need)) continue;
+    if (PhaseOf(*need) == Phase::kStopped && !need->overrides.start_with_apexes) {
+      const model::ServicePast& past = need->past;
+      const bool was_stopped = past.stopped_by.time >= past.started_by.time || past.exits.empty();
+      return {Needs::kFailed, Cat("it needs '", name, "', which ",
+                                  !past.failure.empty() ? "has failed"
+                                  : was_stopped         ? "was stopped"
+                                                        : model::DescribeExit(past.exits.back()))};
+    }
+    const auto state = IsAboutToRun(*need) ? Needs::kLaunching : Needs::kNotReady;
+    if (state > needs.state) needs = {state, name};
+  }
+  return needs;
 }
 
 void ServiceList::OnLaunchOutcome(const std::string& name, const model::Outcome& outcome) {
@@ -63,10 +147,28 @@ void ServiceList::OnLaunchOutcome(const std::string& name, const model::Outcome&
   }
   const bool is_done = outcome.result == model::Result::kDone;
   Apply(service, is_done ? kLaunched : kNotLaunched, {.outcome = &outcome});
-  const auto early = state_.unclaimed_exits.extract(is_done ? outcome.pid : 0);
-  if (early && early.mapped().time >= outcome.started_at)
-    Apply(service, kExited, {.exit = &early.mapped()});
-  if (launches_ == 0) state_.unclaimed_exits.clear();
+  ClaimEarlyExit(name, outcome.pid);
+}
+
+void ServiceList::OnSearchOutcome(const std::string& name, const model::Outcome& outcome) {
+  const model::Service* service = Find(name);
+  if (service == nullptr) return;
+  // Without cgroups, subcontextd cannot tell one service's processes from another's.
+  const model::Service* owner = FindByPid(outcome.pid);
+  const model::Outcome refusal{outcome.id, model::Result::kFailed,
+                               Cat("pid ", outcome.pid, " belongs to another service")};
+  Apply(*service, kSearched, {.outcome = owner && owner != service ? &refusal : &outcome});
+  ClaimEarlyExit(name, outcome.pid);
+}
+
+void ServiceList::ClaimEarlyExit(const std::string& name, int32_t pid) {
+  const model::Service* service = Find(name);
+  if (service != nullptr && pid != 0 && KeysOf(*service).pid == pid) {
+    const auto early = state_.unclaimed_exits.extract(pid);
+    if (early && early.mapped().time >= service->past.started_at)
+      Apply(*service, kExited, {.exit = &early.mapped()});
+  }
+  if (awaited_pids_ == 0) state_.unclaimed_exits.clear();
 }
 
 const model::Service* ServiceList::FindByPid(int32_t pid) const {
@@ -74,13 +176,14 @@ const model::Service* ServiceList::FindByPid(int32_t pid) const {
   return found != by_pid_.end() && found->first == pid ? found->second : nullptr;
 }
 
-void ServiceList::OnExit(const model::Exit& exit) {
+bool ServiceList::OnExit(const model::Exit& exit) {
   const model::Service* service = FindByPid(exit.pid);
   if (service != nullptr && exit.time >= service->past.started_at) {
-    return Apply(*service, kExited, {.exit = &exit});
+    Apply(*service, kExited, {.exit = &exit});
+    return true;
   }
   // An orphan, or a launch whose outcome is still on its way.
-  if (launches_ == 0) return;
+  if (awaited_pids_ == 0) return false;
   constexpr size_t kMaxUnclaimedExits = 8192;
   auto& unclaimed = state_.unclaimed_exits;
   if (unclaimed.size() >= kMaxUnclaimedExits) {
@@ -88,6 +191,12 @@ void ServiceList::OnExit(const model::Exit& exit) {
         std::ranges::min_element(unclaimed, {}, [](auto& it) { return it.second.time; }));
   }
   unclaimed[exit.pid] = exit;
+  return false;
+}
+
+void ServiceList::OnOrphansExited() {
+  for (const std::string& name : Words(draining_.begin(), draining_.end()))
+    Apply(*Find(name), kOrphanExited);
 }
 
 void ServiceList::OnOnrestartDone() {
@@ -115,7 +224,9 @@ absl::StatusOr<const model::Service*> ServiceList::AddExec(model::Definition def
 
 void ServiceList::Define(model::Definition definition, bool is_reload) {
   model::Service& service = state_.by_name[definition.spec.name];
+  const Keys before = KeysOf(service);
   Service::Define(service, std::move(definition), is_reload);
+  Rekey(service, before);
 }
 
 ServiceList::Selection ServiceList::OfClass(const std::string& name) const {
@@ -129,6 +240,14 @@ ServiceList::Selection ServiceList::OfClass(const std::string& name) const {
     if (std::ranges::count(spec.classes, name) > 0) members.push_back(service);
   }
   return members;
+}
+
+void ServiceList::FinishDefining() {
+  Reindex();
+  for (const model::Service* service : defined()) {
+    if (PhaseOf(*service) == Phase::kWaiting) needs_checks_.push_back({service->name, true});
+  }
+  CheckNeeds();
 }
 
 void ServiceList::Reindex() {
@@ -146,6 +265,10 @@ void ServiceList::Reindex() {
   }
   // The others come and go, so nothing here points at them.
   std::erase_if(in_order_, [](const model::Service* service) { return !IsDefined(*service); });
+  std::vector<const model::ServiceSpec*> specs;
+  for (const model::Service* service : in_order_) specs.push_back(&LatestSpec(*service));
+  cycles_.clear();
+  for (auto& [spec, path] : rc::FindCycles(specs)) cycles_.emplace(spec->name, std::move(path));
 }
 
 }  // namespace splinit::engine

@@ -13,8 +13,6 @@ class Shutdown : private LowerLayers {
 
   // A shutdown under way is left as it is.
   void Begin(model::ShutdownBegun order);
-  // A signal has been sent, and its receiver's time counts from now.
-  void RenewPatience();
   void Advance();
   os::Nanos NextDue() const { return state_ && state_->step != Step::kDone ? state_->due : 0; }
 
@@ -24,10 +22,16 @@ class Shutdown : private LowerLayers {
   void Enter(Step step, os::Nanos patience);
   void EnterNextStep(bool overran);
   bool IsStepComplete();
-  void SignalServices(int signal, bool all);
-  void NameStragglers(std::string_view complaint);
+  os::Nanos LongestStop() const;
+  void StopServices(Step step);
+  void StopUnneeded();
+  void Terminate(const model::Service& service);
+  void RunHelper(Words args);
+  bool Runs(const std::string& name) const;
+  bool IsStartedForShutdown(const model::Service& service) const;
+  bool OutlivesTheOthers(const model::Service& service) const;
   void StartOwnServices();
-  os::Nanos BeginLastWork();
+  void AwaitOwnServices(bool oneshots);
 
   std::optional<model::ShutdownState>& state_;
 };

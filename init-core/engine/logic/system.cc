@@ -15,6 +15,7 @@ void NoteDaemonizing(const model::Service& service, const model::Outcome& sweep,
   const model::Exit& exit = past.exits.back();
   if (exit.code != 0 || exit.signal != 0 || past.stopped_by.time >= past.started_by.time) return;
   const model::ServiceSpec& spec = service.definition.spec;
+  if (!spec.pidfile.empty() || spec.kill_mode == model::KillMode::kProcess) return;
   const bool has_forked = sweep.result == model::Result::kDone;
   const bool is_periodic =
       spec.restart_period_seconds != model::ServiceSpec().restart_period_seconds;
@@ -32,6 +33,7 @@ void NoteDaemonizing(const model::Service& service, const model::Outcome& sweep,
 
 Effects System::Apply(model::Event event) {
   context_.now = event.time;
+  context_.calendar_time = event.calendar_time;
   std::visit([this](auto& payload) { On(payload); }, event.payload);
   FollowUp();
   while (services_.ServeDue()) FollowUp();
@@ -187,12 +189,14 @@ absl::Status System::Control(std::string_view verb, const std::string& value,
 
 void System::On(model::Exits& exits) {
   uint64_t sequence = exits.first_sequence;
+  bool has_orphans = false;
   for (const model::Exit& exit : exits.exits) {
     if (sequence++ < state_.next_exit) continue;
     state_.next_exit = sequence;
-    services_.OnExit(exit);
+    has_orphans |= !services_.OnExit(exit);
     FollowUp();
   }
+  if (has_orphans) services_.OnOrphansExited();
 }
 
 void System::On(model::Outcomes& outcomes) {
@@ -202,7 +206,8 @@ void System::On(model::Outcomes& outcomes) {
     const auto& work = std::get<model::Step>(request->payload).payload;
     if (const auto* launch = std::get_if<model::Launch>(&work)) {
       services_.OnLaunchOutcome(launch->name, outcome);
-      FollowUp();
+    } else if (const auto* search = std::get_if<model::FindMain>(&work)) {
+      services_.OnSearchOutcome(search->name, outcome);
     } else if (const auto* signal = std::get_if<model::Signal>(&work)) {
       if (outcome.result == model::Result::kFailed) {
         context_.LogAt(kError, request->where, "cannot signal '", signal->name,
@@ -212,10 +217,11 @@ void System::On(model::Outcomes& outcomes) {
       if (service != nullptr) services_.Apply(*service, kSignalSent, {.outcome = &outcome});
       if (service != nullptr && signal->exited)
         NoteDaemonizing(*service, outcome, history_, context_);
-      shutdown_.RenewPatience();
+      requests_.ReleaseAtOnce(request->waiter, outcome.message);
     } else {
       commands_.OnOutcome(*request, outcome);
     }
+    FollowUp();
   }
 }
 
@@ -229,6 +235,14 @@ void System::On(model::Loaded& loaded) {
     const Words& files = state_.configuration.files;
     if (!state_.shutdown) queue_.QueueBoot(!files.empty() && files.front() == "/init.rc");
   }
+  if (loaded.apex_has_programs && !state_.shutdown) {
+    const model::ServiceSpec spec{.process = {{kLinkerConfig, "--target", "/linkerconfig", "--apex",
+                                               load.paths.at(0), "--strict"}}};
+    const auto helper = services_.AddExec({spec, model::ServiceKind::kHelper});
+    const model::Cause cause =
+        context_.CauseOf(model::CauseKind::kControl, "ctl.apex_load " + load.paths[0]);
+    if (helper.ok()) return services_.Apply(**helper, kRunToExit, {cause, request->waiter});
+  }
   requests_.ReleaseAtOnce(request->waiter);
 }
 
@@ -238,9 +252,9 @@ void System::On(model::ColdbootDone /*done*/) {
   requests_.Publish("ro.cold_boot_done", "true");
 }
 
-void System::On(model::ServiceReady& sender) {
-  const model::Service* service = services_.Find(sender.name);
-  if (service != nullptr) services_.Apply(*service, kSaidReady, {.sender = &sender});
+void System::On(model::Notification& notice) {
+  const model::Service* service = services_.Find(notice.name);
+  if (service != nullptr) services_.Apply(*service, kNotified, {.notice = &notice});
 }
 
 void System::On(model::Keychord& chord) {

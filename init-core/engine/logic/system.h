@@ -12,7 +12,8 @@ using Occurrence = decltype(model::Event::payload);
 
 class System {
  public:
-  explicit System(model::EngineState state = {}) : state_(std::move(state)) {}
+  System(model::EngineState state, os::Conventions conventions)
+      : state_(std::move(state)), context_(state_, std::move(conventions)) {}
   System(const System&) = delete;
   System& operator=(const System&) = delete;
 
@@ -21,6 +22,7 @@ class System {
   os::Nanos NextTick() const;
 
   const model::EngineState& state() const { return state_; }
+  const os::Conventions& conventions() const { return context_.conventions; }
   const ServiceList& services() const { return services_; }
   const ActionQueue& queue() const { return queue_; }
 
@@ -36,7 +38,7 @@ class System {
   void On(model::ColdbootDone done);
   void On(model::SocketSet& set);
   void On(model::Reload& reload) { configuration_.Replace(std::move(reload.scripts)); }
-  void On(model::ServiceReady& sender);
+  void On(model::Notification& notice);
   void On(model::Keychord& chord);
   void On(model::ShutdownRequest& request) { ShutDown(request.command, request.cause); }
 
@@ -51,7 +53,7 @@ class System {
   void RunJob(uint64_t job);
 
   model::EngineState state_;
-  Context context_{state_};
+  Context context_;
   Requests requests_{state_.requests, context_};
   History history_{state_.history, context_};
   ServiceList services_{state_.services, context_, requests_, history_};

@@ -22,6 +22,17 @@ void ActionQueue::AddActions(std::vector<model::Action> actions) {
     }
     state_.actions.push_back(std::move(action));
   }
+  // As if they had been queued all along, which on Android they are.
+  for (model::Trigger& change : std::exchange(state_.unmatched, {})) {
+    if (!IsWanted(change)) {
+      state_.unmatched.push_back(std::move(change));
+      continue;
+    }
+    if (size_t* counter = CounterOf(change)) ++*counter;
+    const auto place =
+        std::ranges::upper_bound(state_.triggers, change.order, {}, &model::Trigger::order);
+    state_.triggers.insert(place, std::move(change));
+  }
 }
 
 void ActionQueue::RemoveActions(const std::string& prefix) {
@@ -56,6 +67,7 @@ void ActionQueue::Enqueue(model::Trigger trigger) {
                           from_script ? "does it raise itself?" : "see what the queue waits for");
   }
   if (counter != nullptr) ++*counter;
+  trigger.order = context_.NewId();
   state_.triggers.push_back(std::move(trigger));
 }
 
@@ -104,22 +116,34 @@ void ActionQueue::OnProperty(const model::Variable& property, model::Cause cause
     job.wait = {};
     requests_.ReleaseAtOnce(JobWaiter(id));
   }
-  const auto* positions = FindIn(by_property_, property.name);
-  if (positions == nullptr || !state_.property_triggers_enabled || context_.shutdown()) return;
-  const auto may_match = [&](size_t position) {
-    return std::ranges::any_of(actions()[position].conditions, [&](const model::Variable& wanted) {
-      return wanted == property || (wanted.name == property.name && wanted.value == "*");
-    });
-  };
-  if (std::ranges::none_of(*positions, may_match)) return;
+  if (!state_.property_triggers_enabled || context_.shutdown()) return;
   cause.text = Cat(property.name, "=", property.value);
-  Enqueue({TriggerKind::kProperty, property.name, property.value, std::move(cause)});
+  model::Trigger change{TriggerKind::kProperty, property.name, property.value, std::move(cause)};
+  if (IsWanted(change)) return Enqueue(std::move(change));
+  // What is ahead of it in the queue may load an action that wants it.
+  constexpr size_t kMaxUnmatched = 4096;
+  if (IsIdle()) return;
+  if (state_.unmatched.size() == kMaxUnmatched) state_.unmatched.pop_front();
+  change.order = context_.NewId();
+  state_.unmatched.push_back(std::move(change));
+}
+
+bool ActionQueue::IsWanted(const model::Trigger& change) const {
+  const auto* positions = FindIn(by_property_, change.name);
+  const auto matches = [&](const model::Variable& wanted) {
+    return wanted.name == change.name && (wanted.value == change.value || wanted.value == "*");
+  };
+  return positions != nullptr && std::ranges::any_of(*positions, [&](size_t position) {
+           return std::ranges::any_of(actions()[position].conditions, matches);
+         });
 }
 
 std::deque<model::Script> ActionQueue::TakeTrigger() {
   const model::Trigger trigger = std::move(state_.triggers.front());
   state_.triggers.pop_front();
   state_.generation = trigger.generation;
+  auto& unmatched = state_.unmatched;
+  while (!unmatched.empty() && unmatched.front().order < trigger.order) unmatched.pop_front();
   if (size_t* counter = CounterOf(trigger)) --*counter;
   if (state_.triggers.empty()) state_.reported_full = false;
 

@@ -191,6 +191,44 @@ TEST(Queue, UpdatableServicesWaitForTheApexes) {
   EXPECT_FALSE(world.state().services.by_name.contains("s"));
 }
 
+TEST(Queue, AQueuedChangeReachesActionsThatAreLoadedBeforeItsTurn) {
+  World world(
+      "on property:go=1\n setprop a 1\n trigger after\n perform_apex_config\non after\n write /m "
+      "after\n");
+  world.apex_scripts["/vendor/a.rc"] =
+      "on property:a=1\n write /m change\non property:early=1\n write /m early\n";
+  world.Boot().Set("early", "1");
+  world.Set("go", "1");
+  EXPECT_EQ(world.marks, (Lines{"change", "after"}));
+}
+
+TEST(Apex, UnloadingGivesItsServicesTenSeconds) {
+  World world("on init\n perform_apex_config\n start s\n");
+  world.apex_scripts["/apex/a/etc/a.rc"] = "service s /run\n";
+  world.ignores_term = {"s"};
+  world.Boot().Set("ctl.apex_unload", "a");
+  world.Pass(9 * os::kSecond);
+  EXPECT_EQ(world.signals, Lines{"s:15"});
+  world.Pass(2 * os::kSecond);
+  EXPECT_EQ(world.signals, (Lines{"s:15", "s:9"}));
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
+TEST(Apex, LoadingOneWithProgramsWaitsForLinkerconfig) {
+  World world("");
+  world.Boot().Set("ctl.apex_load", "with.programs");
+  EXPECT_THAT(std::get<model::Launch>(world.launches.at(0).payload).process.args,
+              testing::IsSupersetOf({"--apex", "with.programs"}));
+  EXPECT_EQ(world.control_results, Lines{});
+  world.Exit("exec#");
+  EXPECT_EQ(world.control_results, Lines{""});
+}
+
+TEST(Apex, ItsScriptCannotImport) {
+  EXPECT_EQ(World("").Parse("import /a.rc\n", "/apex/a/etc/a.rc").findings.at(0).code,
+            "apex-import");
+}
+
 TEST(Relabelling, DoesNotWaitForTheQueue) {
   World world("on init\n wait_for_prop never 1\n");
   world.Boot().Set("ctl.restorecon_recursive", "/data/a");

@@ -308,10 +308,10 @@ TEST(Services, AStopBetweenTwoRunsClearsThePid) {
 
 TEST(Services, ReadinessIsBelievedFromItsOwnProcessesAndEndsWithTheProcess) {
   World world(WithVerbs("service s /run\n notify"));
-  world.Boot().Feed(model::ServiceReady{"s", 1234});
+  world.Boot().Feed(model::Notification{"s", true, 1234});
   world.Settle();
   EXPECT_EQ(world.Property("init.svc_ready.s"), "");
-  world.Feed(model::ServiceReady{"s", 1234, world.processes.begin()->first});
+  world.Feed(model::Notification{"s", true, 1234, world.processes.begin()->first});
   world.Settle();
   EXPECT_EQ(world.Property("init.svc_ready.s"), "1");
   world.Exit("s");
@@ -329,12 +329,14 @@ TEST(Services, MoreServicesThanStepSlotsAllStartInOrder) {
 
 // Requests, exits, answers and reloads in random order.
 TEST(Services, InvariantsHoldUnderAnyInterleaving) {
-  const Lines names = {"a", "b", "c", "d", "s"};
+  const Lines names = {"a", "b", "c", "d", "e", "s"};
   const Lines verbs = {"start", "stop", "restart", "oneshot_on", "oneshot_off"};
   const Lines commands = {"class_start",   "class_stop", "class_reset",
                           "class_restart", "enable",     "cycle"};
-  const Lines definitions = {"service a /run\n onrestart restart b\n",
-                             "service b /run\n gentle_kill\n", "service c /true\n oneshot\n",
+  const Lines definitions = {"service a /run\n onrestart restart b\n needs c e\n",
+                             "service e /run\n stop_timeout 1\n needs b\n",
+                             "service b /run\n gentle_kill\n",
+                             "service c /true\n oneshot\n",
                              "service d /broken\n",
                              "service s /run\n disabled\n timeout_period 3\n"};
   for (unsigned seed = 1; seed <= 60; ++seed) {
@@ -344,6 +346,7 @@ TEST(Services, InvariantsHoldUnderAnyInterleaving) {
     World world(WithVerbs(std::accumulate(definitions.begin(), definitions.end(), std::string())));
     world.checks_recovery = seed <= 4;
     world.ignores_term = {"b"};
+    world.has_children = {"e"};
     world.Boot().settles = false;
     size_t controls = 0;
     for (int turn = 0; turn < 400; ++turn) {

@@ -50,6 +50,57 @@ TEST(Shutdown, AStopInItsActionsEndsTheServicesChildren) {
   EXPECT_EQ(world.sweeps, Lines{"s"});
 }
 
+TEST(Shutdown, WithoutTimeItKillsAtOnceAndBlamesNobody) {
+  World world(WithVerbs("service s /run"), {{"ro.build.shutdown_timeout", "0"}});
+  world.Boot().Set("sys.powerctl", "shutdown");
+  EXPECT_EQ(world.signals, Lines{"s:9"});
+  EXPECT_THAT(world.log, testing::Not(Contains(HasSubstr("ignores"))));
+}
+
+TEST(Shutdown, AThermalOneIsShortAndMayBeAWarmReset) {
+  World world(WithVerbs("service s /run\n stop_timeout 60"), {{"ro.thermal_warmreset", "true"}});
+  world.ignores_term = {"s"};
+  world.Boot().Set("sys.powerctl", "shutdown,thermal");
+  world.Pass(2 * kSecond);
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+  EXPECT_EQ(world.state().shutdown->begun.command, "reboot,shutdown,thermal");
+}
+
+TEST(Shutdown, OnlyAPowerOffBlanksTheScreen) {
+  for (const auto& [command, launches] : {std::pair("shutdown", 1), {"reboot", 0}}) {
+    World world("service blank_screen /true\n oneshot\n");
+    world.Boot().Set("sys.powerctl", command);
+    EXPECT_EQ(world.Launches("blank_screen"), launches) << command;
+  }
+}
+
+TEST(Shutdown, SurfaceflingerOutlivesTheOthers) {
+  World world(
+      WithVerbs("service a /run\nservice bootanim /run\n disabled\nservice surfaceflinger /run\n "
+                "class default animation"));
+  world.Boot().Set("sys.powerctl", "reboot");
+  EXPECT_EQ(world.signals, (Lines{"a:15", "surfaceflinger:15"}));
+}
+
+TEST(Shutdown, VoldAndApexdGetTheCallsOfTheirRelease) {
+  const std::string script = WithVerbs("service vold /run\n shutdown critical\nservice apexd /run");
+  World old(script, {}, os::Conventions::Android(29)), world(script);
+  for (World* each : {&old, &world}) each->Boot().Set("sys.powerctl", "reboot");
+  EXPECT_EQ(old.commands, Lines{"/system/bin/vdc volume shutdown"});
+  EXPECT_EQ(world.commands,
+            (Lines{"/system/bin/vdc volume abort_fuse", "/system/bin/vdc volume shutdown",
+                   "/system/bin/apexd --unmount-all"}));
+}
+
+TEST(Shutdown, ALastingServiceThatItStartsCostsOnlyAMoment) {
+  World world(
+      "service vold /run\n shutdown critical\non init\n start vold\nservice s /run\n shutdown "
+      "critical\n");
+  world.Boot().Set("sys.powerctl", "reboot");
+  world.Pass(250 * os::kMillisecond);
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
 TEST(Shutdown, ALongReasonIsCutToWhatReachesInit) {
   World world("on init\n powerctl reboot," + std::string(300'000, 'x'));
   EXPECT_EQ(world.Boot().state().shutdown->begun.command, "reboot," + std::string(4089, 'x'));

@@ -1,14 +1,17 @@
 #include <gtest/gtest.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 
 #include <filesystem>
 
+#include "init-core/engine/heartbeat.h"
 #include "init-core/engine/output_log.h"
 #include "init-core/engine/state_store.h"
 #include "init-core/pid1/exit_queue.h"
 #include "init-core/pid1/restart_policy.h"
 #include "lib/os/files.h"
+#include "lib/os/sockets.h"
 
 namespace splinit::engine {
 namespace {
@@ -16,14 +19,16 @@ namespace {
 TEST(StateStore, RestoresTheSameStateAndStaysBounded) {
   const os::UniqueFd file(memfd_create("state", MFD_CLOEXEC));
   StateStore store = *StateStore::Open(file.get());
-  const std::unique_ptr<System> system = *store.Restore();
-  ASSERT_TRUE(store.Apply(*system, {1, model::PropertiesGiven{{}, 1}}).ok());
+  const std::unique_ptr<System> system = *store.Restore({});
+  ASSERT_TRUE(store.Apply(*system, {.time = 1, .payload = model::PropertiesGiven{{}, 1}}).ok());
   for (uint64_t i = 1; i <= 4000; ++i) {
     const model::Change change{
         .sequence = i, .name = Cat("p", i % 7), .value = Cat(std::string(2000, 'x'), i)};
-    ASSERT_TRUE(store.Apply(*system, {static_cast<int64_t>(i), model::Changes{{change}}}).ok());
+    ASSERT_TRUE(
+        store.Apply(*system, {.time = static_cast<int64_t>(i), .payload = model::Changes{{change}}})
+            .ok());
     if (i % 333 == 0) {
-      ASSERT_TRUE((*StateStore::Open(file.get())->Restore())->state() == system->state());
+      ASSERT_TRUE((*StateStore::Open(file.get())->Restore({}))->state() == system->state());
     }
   }
   struct stat info {};
@@ -77,6 +82,22 @@ TEST_F(OutputLogTest, ASuccessorContinuesAfterAHalfWrittenRecord) {
   OutputLog second(directory_.get());
   Say(second, "three four");
   EXPECT_EQ(Kept(second), "one two three four");
+}
+
+TEST(Heartbeat, BeatsWhileTheProcessComputesUntilTheAllowanceIsUsedUp) {
+  const auto [near, far] = *os::MakeSocketPair(SOCK_SEQPACKET);
+  if (fork() == 0) {
+    StartHeartbeat(near.get(), "x");
+    AllowHeartbeats(2 * kHeartbeatPeriod);
+    for (timespec used{}; used.tv_nsec < 4 * kHeartbeatPeriod;) {
+      clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    }
+    _exit(0);
+  }
+  wait(nullptr);
+  int beats = 0;
+  while (os::ReceivePacket(far.get(), MSG_DONTWAIT).ok()) ++beats;
+  EXPECT_EQ(beats, 2);
 }
 
 TEST(ExitQueue, SendsAgainWhatWasNotSaved) {

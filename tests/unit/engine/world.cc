@@ -1,6 +1,7 @@
 #include "tests/unit/engine/world.h"
 
 #include "init-core/engine/logic/history.h"
+#include "init-core/engine/logic/reports.h"
 #include "lib/rc/parser.h"
 #include "protocol/engine_state.convert.h"
 
@@ -19,8 +20,9 @@ std::string WithVerbs(const std::string& services) {
   return script + "on property:do=enable\n enable s\non property:do=cycle\n stop s\n start s\n";
 }
 
-World::World(const std::string& init_rc, const std::vector<model::Variable>& properties)
-    : init_rc_(init_rc) {
+World::World(const std::string& init_rc, const std::vector<model::Variable>& properties,
+             const os::Conventions& conventions)
+    : init_rc_(init_rc), system_({}, conventions) {
   for (const auto& [name, value] : properties) properties_[name] = value;
 }
 
@@ -33,10 +35,12 @@ World& World::Boot() {
 }
 
 void World::Feed(Occurrence occurrence) {
-  const model::Event event{now_ += 1000, std::move(occurrence)};
+  const model::Event event{
+      .time = now_ += 1000, .calendar_time = calendar_time, .payload = std::move(occurrence)};
   std::optional<System> restored;
   if (checks_recovery)
-    restored.emplace(*wire::Decode<wire::EngineState>(wire::Encode<wire::EngineState>(state())));
+    restored.emplace(*wire::Decode<wire::EngineState>(wire::Encode<wire::EngineState>(state())),
+                     system_.conventions());
   const Effects effects = system_.Apply(event);
   for (const auto& line : effects.log) {
     if (line.level != os::LogLevel::kDebug) log.push_back(line.text);
@@ -126,7 +130,7 @@ void World::Answer(const model::Request& request) {
     for (const auto& [file, text] : apex_scripts) {
       if (load->kind == model::LoadKind::kApex) scripts = Parse(text, file);
     }
-    Feed(model::Loaded{request.id, scripts});
+    Feed(model::Loaded{request.id, scripts, load->paths == Lines{"with.programs"}});
   } else {
     if (const auto* done = std::get_if<model::ControlDone>(&request.payload)) {
       control_results.push_back(done->error);
@@ -148,16 +152,27 @@ model::Outcome World::Run(const model::Step& step) {
     }
   } else if (const auto* launch = std::get_if<model::Launch>(&step.payload)) {
     const std::string& program = launch->process.args[0];
-    if (program == "/missing" || program == "/broken" || program.ends_with("linkerconfig")) {
+    if (program == "/missing" || program == "/broken" ||
+        (program.ends_with("linkerconfig") && launch->process.args.back() != "--strict")) {
       outcome.result = program == "/broken" ? model::Result::kFailed : model::Result::kAbsent;
       outcome.message = program + " cannot run";
       return outcome;
     }
     launches.push_back(step);
     processes[outcome.pid = next_pid_++] = launch->name;
+    if (program.starts_with("/system/bin/vdc") || launch->process.args.back() == "--unmount-all") {
+      commands.push_back(CommandText(launch->process.args));
+      End(outcome.pid, 0, 0);
+    }
     if (program == "/true" || program == "/false") End(outcome.pid, program == "/false" ? 1 : 0, 0);
-  } else if (const auto& signal = std::get<model::Signal>(step.payload); !signal.exited) {
-    signals.push_back(Cat(signal.name, ":", signal.signal));
+  } else if (const auto* search = std::get_if<model::FindMain>(&step.payload)) {
+    const int32_t pid = search->pidfile.empty() ? search->pid : pidfiles[search->pidfile];
+    if (!processes.contains(pid)) return {step.id, model::Result::kFailed, "no such process"};
+    outcome.pid = outcome.group = pid;
+  } else if (const auto& signal = std::get<model::Signal>(step.payload); signal.signal == 0) {
+    if (!has_children.contains(signal.name)) outcome.result = model::Result::kSkipped;
+  } else if (!signal.exited) {
+    signals.push_back(Cat(signal.name, ":", signal.signal, signal.only_main ? " alone" : ""));
     if (signal.signal == SIGKILL || !ignores_term.contains(signal.name))
       End(signal.pid, 0, signal.signal);
   } else if (signal.signal == SIGKILL) {
@@ -183,6 +198,25 @@ void World::Exit(const std::string& service, int code, int signal) {
     return Settle();
   }
   EXPECT_FALSE(settles) << service << " is not running";
+}
+
+void World::Notify(const model::Notification& notice) {
+  Feed(notice);
+  Settle();
+}
+
+int32_t World::Fork(const std::string& service) {
+  processes[next_pid_] = service;
+  return next_pid_++;
+}
+
+void World::ExitOrphan() {
+  End(Fork(""), 0, 0);
+  Settle();
+}
+
+model::ServiceStatus World::Status(const std::string& service) const {
+  return ReportService(state().services.by_name.at(service));
 }
 
 model::Scripts World::Parse(const std::string& text, const std::string& file) {

@@ -21,7 +21,8 @@ std::string WithVerbs(const std::string& services);
 
 class World {
  public:
-  explicit World(const std::string& init_rc, const std::vector<model::Variable>& properties = {});
+  explicit World(const std::string& init_rc, const std::vector<model::Variable>& properties = {},
+                 const os::Conventions& conventions = {});
 
   // Starts the engine, and lets it run until it waits for something.
   World& Boot();
@@ -34,11 +35,16 @@ class World {
   // As a client of propertyd. For "ctl.*", the result appears in `control_results`.
   void Set(const std::string& name, const std::string& value);
   void Exit(const std::string& service, int code = 0, int signal = 0);
+  void Notify(const model::Notification& notice);
+  // A process that no launch has made, as a service's child or as an orphan.
+  int32_t Fork(const std::string& service);
+  void ExitOrphan();
   model::Scripts Parse(const std::string& text, const std::string& file = kMainScript);
 
   std::string Property(const std::string& name) const;
   std::string State(const std::string& service) const { return Property("init.svc." + service); }
   int Launches(const std::string& service) const;
+  model::ServiceStatus Status(const std::string& service) const;
   const model::EngineState& state() const { return system_.state(); }
   const System& system() const { return system_; }
 
@@ -57,7 +63,10 @@ class World {
 
   std::string main_script = kMainScript;
   std::map<std::string, std::string> apex_scripts;
-  std::set<std::string> ignores_term;
+  std::set<std::string> ignores_term;  // And every other signal but SIGKILL.
+  std::set<std::string> has_children;  // They stay until a test takes the name out, or a sweep.
+  std::map<std::string, int32_t> pidfiles;
+  int64_t calendar_time = 1'700'000'000;
   bool answers_coldboot = true;
   bool answers_steps = true;
   bool settles = true;

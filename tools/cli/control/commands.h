@@ -11,6 +11,7 @@ Command StatusCommand();
 Command LogCommand();
 Command StartCommand();
 Command StopCommand();
+Command SignalCommand();
 Command RestartCommand();
 Command ReloadCommand();
 Command GetpropCommand();

@@ -1,4 +1,4 @@
-control_needs = [bridge_dep, frame_dep]
+control_needs = [bridge_dep, frame_dep, rc_dep]
 control_dep = declare_dependency(
   link_with: static_library('control',
     'bridge.cc',

@@ -1,4 +1,4 @@
-// start, stop, restart, reload and loglevel: the commands that change what runs.
+// start, stop, restart, signal, reload and loglevel: the commands that change what runs.
 
 #include <unistd.h>
 
@@ -8,6 +8,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "lib/rc/arguments.h"
 #include "protocol/names.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/control/remote.h"
@@ -136,6 +137,22 @@ Command StartCommand() {
 }
 
 Command StopCommand() { return RequestCommand("stop", "Stop services"); }
+
+Command SignalCommand() {
+  const auto signal = std::make_shared<std::string>();
+  const auto names = std::make_shared<std::vector<std::string>>();
+  return WithRemote(
+      {.name = "signal",
+       .summary = "Send a signal to a service's main process",
+       .examples = {"splinit signal HUP nginx"},
+       .options = {{"SIGNAL", "", "A name, with or without SIG, or a number", signal.get(), true},
+                   {"NAME", "", "A service", names.get(), true}}},
+      [signal, names](client::Client& client) -> absl::StatusOr<int> {
+        ASSIGN_OR_RETURN(const int number, rc::ParseSignal(*signal));
+        return ForEach(*names,
+                       [&](auto& name) { return client.Request(Cat("signal_", number), name); });
+      });
+}
 
 Command RestartCommand() {
   struct Arguments {

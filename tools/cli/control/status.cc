@@ -17,8 +17,12 @@ Row ServiceRow(const model::ServiceStatus& service, int64_t now) {
   Colour colour = Colour::kYellow;
   std::string note = service.exits.empty() ? "" : DescribeExit(service.exits.back());
   if (service.state == model::ServiceState::kRunning) {
-    colour = Colour::kGreen;
-    note = Cat("for ", FormatDuration(now - service.started_at), service.ready ? ", ready" : "");
+    if (!service.starting) colour = Colour::kGreen;
+    note = Cat("for ", FormatDuration(now - service.started_at), service.ready ? ", ready" : "",
+               service.starting ? ", not ready yet" : "", service.status_text.empty() ? "" : ": ",
+               service.status_text);
+  } else if (!service.waits_for.empty()) {
+    note = Cat("waits for '", service.waits_for, "', which is not ready yet");
   } else if (!service.failure.empty()) {
     colour = Colour::kRed;
     note = service.failure;

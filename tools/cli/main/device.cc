@@ -23,6 +23,7 @@ int RunWithCommands(std::vector<Command> commands, int argc, char** argv) {
       StartCommand(),
       StopCommand(),
       RestartCommand(),
+      SignalCommand(),
       ReloadCommand(),
       GetpropCommand(),
       SetpropCommand(),

@@ -68,7 +68,8 @@ class SandboxedBoot {
     status.Update(output_relay_.Finish());
     relays_.clear();
     SumUp(follower);
-    const int exit_status = status.ok() ? ExitStatus(outcome, ended_by_itself) : kExitInternal;
+    const int exit_status =
+        status.ok() ? ExitStatus(outcome, ended_by_itself, follower.shutdown()) : kExitInternal;
     status.Update(sums_up_ ? follower.SaveTrace() : follower.Report());
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
@@ -219,9 +220,15 @@ class SandboxedBoot {
     }
   }
 
-  int ExitStatus(BootOutcome outcome, bool ended_by_itself) const {
+  int ExitStatus(BootOutcome outcome, bool ended_by_itself,
+                 const std::optional<model::ShuttingDown>& shutdown) const {
     if (outcome == BootOutcome::kTimedOut) return kExitTimeout;
     int init_status = init_->exit_status();
+    // A quick end may come before the tool has connected.
+    const bool is_a_services = shutdown ? shutdown->exit_status == init_status
+                                        : init_status > kInitFatal && init_status < 128;
+    if (init_status != 0 && is_a_services)
+      return Fail(Invalid("a service has ended the system"), init_status);
     if (init_status == kForcedReboot || init_status == kForcedPowerOff) {
       os::LogWarning("a program has ended the system without a shutdown");
       init_status = init_status == kForcedReboot ? kInitRebooted : kInitPoweredOff;

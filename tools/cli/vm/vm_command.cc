@@ -130,6 +130,10 @@ class VmBoot {
     }
     if (shutdown && shutdown->fatal)
       return Fail(Invalid("the system has failed: ", shutdown->cause));
+    if (shutdown && shutdown->exit_status != 0 && shutdown->command.starts_with("shutdown")) {
+      return Fail(Invalid("a service has ended the system: ", shutdown->cause),
+                  shutdown->exit_status);
+    }
     if (!shutdown && ended_by_itself) {
       return Fail(
           Invalid("the system ended without a shutdown: by a failure, which its console explains, "
