@@ -108,6 +108,22 @@ void Sizes() {
   }
 }
 
+void Hardening() {
+  const std::string file = Built("tools/multicall/init");
+  const std::string headers = OutputOf({"/usr/bin/readelf", "-W", "-l", "-d", file});
+  const auto has = [&](const char* word) { return headers.find(word) != std::string::npos; };
+  // The C library's own code calls none of these.
+  const bool fortified = OutputOf({"/usr/bin/nm", file}).find(" __read_chk\n") != std::string::npos;
+  std::printf("| Hardening | %s, %s RELRO, %s `_FORTIFY_SOURCE` | | |\n",
+              has("INTERP") ? "Dynamic"
+              : has(" PIE") ? "Static PIE"
+                            : "Fixed addresses",
+              !has("GNU_RELRO") ? "no"
+              : has(" NOW")     ? "full"
+                                : "partial",
+              fortified ? "with" : "without");
+}
+
 void CompareWithSystemd() {
   const std::vector<Contender> contenders = {Contenders()[0], Contenders()[1], Systemd()};
   auto lives = LiveInTurn(contenders, 200, 3);
@@ -196,6 +212,31 @@ void CorpusBoot() {
       floor, "ms");
 }
 
+// The whole command, as its user waits for it. The first round fills the caches.
+void WarmRow(const std::string& work, const Words& command, int worst_status) {
+  Samples samples;
+  for (int round = 0; round <= 5; ++round) {
+    const os::Nanos start = os::Now();
+    OutputOf(command, worst_status);
+    if (round > 0) samples.push_back(static_cast<double>(os::Now() - start) / os::kMillisecond);
+  }
+  std::printf("| %s | %s | | |\n", work.c_str(), Figure(samples, "ms").c_str());
+  std::fflush(stdout);
+}
+
+void Firmware() {
+  const char* parent = std::getenv("SPLINIT_FIRMWARE");
+  if (parent == nullptr)
+    return os::LogWarning("skipped the firmware: SPLINIT_FIRMWARE names no folder of dumps");
+  for (const std::string& name : Must(os::ListDirectory(parent))) {
+    const std::string dump = Cat(parent, "/", name);
+    if (!os::IsDirectory(dump + "/system")) continue;
+    WarmRow("`boot --stand-ins` of " + name, BootWords(dump, {"--stand-ins", "--", "true"}), 0);
+    // Every firmware has findings.
+    WarmRow("`check` of " + name, {Built("tools/splinit"), "check", dump}, 1);
+  }
+}
+
 void Scaling() {
   const auto compare = [](const char* what, int count,
                           const std::function<void(const Scratch&, int)>& fill) {
@@ -256,9 +297,11 @@ int main(int argc, char** argv) {
   using namespace splinit::bench;  // NOLINT(google-build-using-namespace)
   const std::vector<std::pair<std::string, std::function<void()>>> groups = {
       {"size", Sizes},
+      {"hardening", Hardening},
       {"200", [] { CompareSupervisors(200, 11); }},
       {"2000", [] { CompareSupervisors(2000, 5); }},
       {"android", CorpusBoot},
+      {"firmware", Firmware},
       {"restart",
        [] {
          ProbeRow("A service dies, until its successor runs", {"restarts", "198"},

@@ -213,7 +213,7 @@ Words BootWords(const std::string& tree, const Words& words) {
   return command;
 }
 
-std::string OutputOf(const Words& words) {
+std::string OutputOf(const Words& words, int worst_status) {
   const Scratch scratch;
   const std::string out = scratch.path() + "/out";
   const std::string err = scratch.path() + "/err";
@@ -225,7 +225,7 @@ std::string OutputOf(const Words& words) {
   int status = 0;
   waitpid(Spawn(words, &actions), &status, 0);
   posix_spawn_file_actions_destroy(&actions);
-  Require(status == 0, Must(os::ReadFile(err)));
+  Require(WIFEXITED(status) && WEXITSTATUS(status) <= worst_status, Must(os::ReadFile(err)));
   return Must(os::ReadFile(out));
 }
 

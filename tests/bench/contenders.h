@@ -27,8 +27,8 @@ class Scratch {
 std::string Built(const std::string& relative);
 // `splinit boot TREE WORDS...`.
 Words BootWords(const std::string& tree, const Words& words);
-// Standard output; a failure ends the benchmark.
-std::string OutputOf(const Words& words);
+// Standard output; a worse exit status ends the benchmark.
+std::string OutputOf(const Words& words, int worst_status = 0);
 // Services s0, s1... in the class "many".
 std::string ManyServices(int count, const std::string& stamps);
 
