@@ -28,8 +28,7 @@ inline File Helper(const std::string& name) {
 
 // Has PID 1 run a script, which ends by an exec of init, before anything else.
 inline void AddInitScript(const Folder& tree, const std::string& script) {
-  tree.Add(BuiltProgram("init", "tests/boot/script-init"));
-  tree.Add({"init.sh", "export PATH=/system/bin\n" + script});
+  tree.Add({"init", "#!/system/bin/busybox sh\nset -e; export PATH=/system/bin\n" + script});
 }
 
 // A system with these lines can be asked whether it still works.

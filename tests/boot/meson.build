@@ -52,7 +52,7 @@ test('boot',
 
 # A program of their own, so that these long tests run beside the others.
 recovery_helpers = [notify_ready]
-foreach name : ['limit-pids', 'message-killer', 'script-init']
+foreach name : ['limit-pids', 'message-killer']
   recovery_helpers += executable(name, name.underscorify() + '.cc', dependencies: os_dep,
     link_args: program_link_args, build_by_default: false)
 endforeach
