@@ -4,6 +4,7 @@
 #include "tests/boot/harness.h"
 #include "tools/cli/bridge/tunnel.h"
 #include "tools/cli/image/disk_plan.h"
+#include "tools/cli/system/describe.h"
 
 namespace splinit::cli {
 namespace {
@@ -13,7 +14,7 @@ using testing::HasSubstr;
 std::string DescribePlan(const std::vector<test::File>& files,
                          const std::string& suffix = kDefaultFstabSuffix) {
   const test::Tree tree("on init\n", files);
-  Layout layout = Layout::Outline(tree.path()).value();
+  Layout layout = DescribeSystem({.tree = tree.path(), .as_is = true, .outline = true})->layout;
   const auto plan = PlanDisk(layout, suffix);
   if (!plan.ok()) return std::string(plan.status().message());
   std::string text;
