@@ -21,5 +21,13 @@ TEST(Vm, RunsAsABackgroundJobAndHasTheSandboxsSurroundings) {
   EXPECT_THAT(result.out, testing::HasSubstr("oops"));
 }
 
+TEST(Vm, TheCommandsStreamsTakeAnyBytes) {
+  const Tree tree("on init\n");
+  Process vm(VmCommand(tree.path(), "echo to standard error >&2; wc -c"));
+  ASSERT_TRUE(vm.WaitForErr("to standard error")) << vm.Finish();
+  vm.Write(std::string(1 << 20, '\xff'));
+  EXPECT_EQ(vm.Finish().out, "1048576\n");
+}
+
 }  // namespace
 }  // namespace splinit::test

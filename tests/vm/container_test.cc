@@ -8,7 +8,7 @@ namespace {
 using testing::ContainsRegex;
 using testing::HasSubstr;
 
-TEST(Container, BootsUnderCrunLeavesItsHostAloneAndTellsWhyItEnded) {
+std::unique_ptr<BootedSystem> BootAHostWithCrun() {
   const Rootfs contained({File{"system/etc/init/test.rc", R"(
 on boot
     write /proc/sys/kernel/printk_ratelimit 77
@@ -20,35 +20,64 @@ service db /system/bin/false
 )"}});
   const Tree host("on init\n");
   const Result bundle = Splinit({"image", contained.path(), host / "bundle", "--container"});
-  ASSERT_EQ(bundle.status, 0) << bundle;
+  EXPECT_EQ(bundle.status, 0) << bundle;
   const Result copied =
       Shell("cp -L --parents /usr/bin/crun $(ldd /usr/bin/crun | grep -o '/[^ ]*') " + host.path());
-  ASSERT_EQ(copied.status, 0) << copied;
+  EXPECT_EQ(copied.status, 0) << copied;
+  auto system = StartVm(host.path());
+  system->Check(
+      "grep -q ' /sys/fs/cgroup cgroup2' /proc/mounts || mount -t cgroup2 none /sys/fs/cgroup");
+  return system;
+}
 
-  // The chmod, which the read-only root refuses, shows in the log that the boot has come so far.
-  const Result result = BootVm(host.path(), R"sh(
-    grep -q ' /sys/fs/cgroup cgroup2' /proc/mounts || mount -t cgroup2 none /sys/fs/cgroup
-    crun() { /usr/bin/crun --root /tmp/crun "$@"; }
-    run() {
-      crun run --bundle /bundle $1 >/tmp/$1.out 2>/tmp/$1.err &
-      wait_file /tmp/$1.err build.prop
-    }
-    end() { wait $!; echo "$1: $?"; cat /tmp/$1.out; sed "s/^/$1: /" /tmp/$1.err >&2; }
+// Each test gets a new container.
+class Container : public SharedSystem<BootAHostWithCrun> {
+ protected:
+  void SetUp() override {
+    system.Check("rm -f /tmp/out /tmp/err /tmp/status");
+    system.Spawn(Crun("run --bundle /bundle it >/tmp/out 2>/tmp/err; echo $? >/tmp/status"));
+    // The chmod, which the read-only root refuses, shows in the log that the boot has come so far.
+    system.AwaitFile("/tmp/err", "build.prop");
+  }
+  static std::string Crun(const std::string& arguments) {
+    return "/usr/bin/crun --root /tmp/crun " + arguments;
+  }
+  Result End() {
+    if (!system.AwaitFile("/tmp/status", "\n")) return {};
+    const Result end{std::stoi(system.Read("/tmp/status")), system.Read("/tmp/out"),
+                     system.Read("/tmp/err")};
+    EXPECT_EQ(end.out, "");
+    EXPECT_EQ(system.Run("dmesg | grep -e syslogd -e reboot,update").out, "")
+        << "in the host's log";
+    return end;
+  }
+};
 
-    run stopped
-    crun exec stopped sh -c 'splinit wait init.svc.syslogd=running && pidof init && hostname'
-    crun exec stopped splinit status --json >&2
-    crun kill stopped TERM; end stopped
-    run rebooted; crun exec rebooted setprop sys.powerctl reboot,update; end rebooted
-    run failed; crun exec failed start db; end failed
-    cat /proc/sys/kernel/printk_ratelimit; dmesg | grep -c -e syslogd -e 'reboot,update')sh");
-  EXPECT_THAT(result.out,
-              ContainsRegex("^1\n[a-z]+\nstopped: 0\nrebooted: 133\nfailed: 1\n5\n0\n$"))
-      << result;
-  EXPECT_THAT(result.err, HasSubstr("write: kernel settings are the host's"));
-  EXPECT_THAT(result.err, ContainsRegex("stopped: init: powering off: [^\n]*SIGTERM"));
-  EXPECT_THAT(result.err, HasSubstr("rebooted: init: rebooting: reboot,update"));
-  EXPECT_THAT(result.err, ContainsRegex("failed: init: fatal: [^\n]*'db'"));
+TEST_F(Container, RunsItsServicesAndLeavesItsHostAloneUntilSigterm) {
+  system.Check(Crun("exec it splinit wait init.svc.syslogd=running"));
+  EXPECT_EQ(system.Check(Crun("exec it cat /proc/1/comm")), "init");
+  EXPECT_THAT(system.Check(Crun("exec it hostname")), testing::MatchesRegex("[a-z]+"));
+  EXPECT_THAT(system.Check(Crun("exec it splinit status --json")),
+              HasSubstr("write: kernel settings are the host's"));
+  EXPECT_EQ(system.Read("/proc/sys/kernel/printk_ratelimit"), "5\n");
+  system.Check(Crun("kill it TERM"));
+  const Result end = End();
+  EXPECT_EQ(end.status, 0);
+  EXPECT_THAT(end.err, ContainsRegex("init: powering off: [^\n]*SIGTERM"));
+}
+
+TEST_F(Container, TellsOfARebootWithStatus133) {
+  system.Run(Crun("exec it setprop sys.powerctl reboot,update"));
+  const Result end = End();
+  EXPECT_EQ(end.status, 133);
+  EXPECT_THAT(end.err, HasSubstr("init: rebooting: reboot,update"));
+}
+
+TEST_F(Container, TellsOfACriticalServicesFailureWithStatus1) {
+  system.Run(Crun("exec it start db"));
+  const Result end = End();
+  EXPECT_EQ(end.status, 1);
+  EXPECT_THAT(end.err, ContainsRegex("init: fatal: [^\n]*'db'"));
 }
 
 }  // namespace

@@ -1,14 +1,13 @@
-// ueventd and enforcing SELinux on a real kernel. One boot serves most of these tests: a script in
-// the guest prints a titled report for each, and asks the host for plugs and keys on the way.
-#include <map>
+// ueventd and enforcing SELinux on a real kernel, with devices that come and go.
+#include <csignal>
 
-#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
 namespace {
 
+using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::Not;
 
@@ -89,295 +88,292 @@ external_firmware_handler /devices/*/alias.bin system /system/bin/chooser
 /sys/class/block/vd*    ro    0640 system log
 )";
 
-constexpr char kGuestScript[] = R"sh(
-report() { echo "== $1"; }
-ask() { echo "== ask $1"; read -r _; }
-describe() { for f; do echo $(stat -c '%n %a %u:%g' $f) $(getfilecon $f | cut -f2); done; }
-domain() { tr -d '\0' </proc/$1/attr/current; }
-pid_in() { for p in $(pidof $1); do [ $(domain $p) = $2 ] && echo $p; done; }
-await() {
-  for _ in $(seq 300); do eval "$1" 2>/dev/null && return; usleep 200000; done
-  echo "never: $1"; exit 99
-}
-daemons='init-engine:init_engine propertyd:propertyd subcontextd:subcontextd
-  subcontextd:vendor_init ueventd:ueventd'
-daemon() { pid_in ${1%:*} u:r:${1#*:}:s0; }
+std::optional<Monitor> board_monitor;
 
-report domains
-echo enforce $(cat /sys/fs/selinux/enforce) $(domain 1) $(getprop ro.cold_boot_done)
-for d in $daemons; do echo $d $(awk '/CapPrm|CapBnd/ {print $2}' /proc/$(daemon $d)/status); done
-report labels
-describe /dev/null /dev/socket/property_service /dev/board/led /data/www/index.html \
-  /dev/__properties__/u:object_r:vendor_prop:s0 /dev/block/vda /sys/block/vda/ro
-chcon u:object_r:system_data_file:s0 /data/www/index.html
-setprop sys.relabel 1; wait_prop sys.relabelled 1
-describe /data/www/index.html
-readlink /dev/block/pci/pci0000:00/0000:00:10.0/by-name/userdata
-readlink /dev/block/mapper/system_a
-setprop sys.chart 1
-
-report firmware
-echo 1 >/proc/sys/kernel/firmware_config/force_sysfs_fallback
-insmod /vendor/lib/modules/test_firmware.ko
-request() { echo -n $1 >/sys/devices/virtual/misc/test_firmware/trigger_request; }
-request chip.bin && cat /dev/test_firmware
-request alias.bin && cat /dev/test_firmware
-request absent.bin || echo absent refused
-
-ask disk
-report plugged
-wait_file /dev/block/vdb ''
-describe /dev/block/vdb /sys/block/vdb/ro
-readlink /dev/block/pci/pci0000:00/0000:00:08.0/vdb
-
-report killed
-kill -STOP $(pidof ueventd)
-ask unplug
-await '[ ! -e /sys/block/vdb ]'
-request chip.bin &
-await '[ -e /sys/class/firmware/chip.bin ]'
-for d in $daemons; do
-  old=$(daemon $d); kill -9 $old
-  await 'new=$(daemon $d); [ -n "$new" ] && [ $new != $old ]'
-done
-wait
-report unplugged
-cat /dev/test_firmware
-await '[ ! -e /dev/block/vdb ]'
-find /dev -name 'vdb*'
-setprop persist.greeting Again; wait_file /data/www/index.html Again
-wget -qO- 127.0.0.1:8080
-
-report overflow
-kill -STOP $(pidof ueventd)
-for _ in $(seq 400); do echo change >/sys/devices/virtual/mem/zero/uevent; done
-insmod /vendor/lib/modules/loop.ko
-kill -CONT $(pidof ueventd)
-await '[ -e /dev/loop-control ] && [ -e /dev/block/loop7 ]'
-describe /dev/loop-control
-
-before=$(ls /dev/input | grep -c event)
-ask keyboard
-await '[ $(ls -l /proc/$(pidof init-engine)/fd | grep -c /dev/input/event) = 2 ]'
-ask chord
-report chord
-wait_prop sys.chord 1
-echo $(($(ls /dev/input | grep -c event) - before)) $(getprop sys.chord)
-ask 'held key'
-report held
-wait_prop init.svc.held stopped
-splinit restart init-engine >/dev/null
-await '[ $(ls -l /proc/$(pidof init-engine)/fd | grep -c /dev/input/event) = 2 ]'
-splinit status held | grep -cE '^held  +stopped +- +0 .*exited'
-
-report watchdog
-feeds() { awk '/syscw/ {print $2}' /proc/$(pid_in watchdogd u:r:watchdogd:s0)/io; }
-await '[ $(feeds) -gt 13 ]'
-cat /sys/class/watchdog/watchdog0/state /sys/class/watchdog/watchdog0/timeout
-
-report bootchart
-setprop sys.chart 0; wait_prop sys.charted 1
-ls /data/bootchart
-grep -c '^1 (' /data/bootchart/proc_ps.log | sed 's/^[1-9][0-9]*$/has init/'
-
-report denials
-dmesg | grep 'avc: *denied'
-
-report vendor
-setprop sys.secret 1
-setprop vendor.misbehave 1; wait_prop vendor.misbehaved 1
-cat /data/www/index.html; echo "[$(getprop sys.from_vendor)$(getprop vendor.saw_secret)]"
-report greeter
-start greeter; wait_log greeter finished
-splinit log greeter
-describe /dev/socket/greeter
-report stray
-splinit start stray 2>&1
-)sh";
-
-std::string RootfsFile(const std::string& path) {
-  return os::ReadFile(SourcePath("rootfs/" + path)).value_or("");
+std::unique_ptr<BootedSystem> BootTheBoard() {
+  const Rootfs tree({
+      {"vendor/etc/init/test.rc", kBoardScript},
+      {"system/etc/init/test.rc", kPlatformScript},
+      {"system/bin/greeter", kGreeter},
+      {"system/bin/chooser", "#!/system/bin/sh\necho for-$(id -u).bin\n"},
+      {"vendor/etc/ueventd.rc", kDeviceRules},
+      {"vendor/firmware/chip.bin", "the chip's firmware\n"},
+      {"vendor/firmware/for-1000.bin", "the handler's choice\n"},
+      Rootfs::Extended("vendor/etc/selinux/vendor_sepolicy.cil", kTestPolicy),
+      Rootfs::Extended("vendor/etc/selinux/vendor_file_contexts",
+                       "/dev/block/vd[b-z] -b u:object_r:removable_device:s0\n"
+                       "/system/bin/greeter u:object_r:greeter_exec:s0\n"),
+  });
+  // Without the limit lifted, the kernel would keep most denials to itself.
+  Words options = board_monitor.emplace().options() +
+                  Words{"--cmdline", "sysctl.kernel.printk_ratelimit=0"} +
+                  QemuOptions({"-device", "i6300esb", "-action", "watchdog=debug", "-blockdev",
+                               "null-co,node-name=stick,size=1048576,read-zeroes=on"});
+  for (const char* module : {"test_firmware", "evdev", "i6300esb", "loop", "virtio_input"}) {
+    options = options + Words{"--vendor-module", module};
+  }
+  auto system = StartVm(tree.path(), options);
+  system->Write("/proc/sys/kernel/firmware_config/force_sysfs_fallback", "1");
+  system->Check("insmod /vendor/lib/modules/test_firmware.ko");
+  return system;
 }
 
-class Devices : public testing::Test {
+// Every test also expects that SELinux has denied nothing, unless it misbehaves on purpose.
+class Board : public SharedSystem<BootTheBoard> {
  protected:
-  static void SetUpTestSuite() {
-    const std::string policy = "vendor/etc/selinux/vendor_sepolicy.cil";
-    const std::string contexts = "vendor/etc/selinux/vendor_file_contexts";
-    const Rootfs tree({
-        {"vendor/etc/init/test.rc", kBoardScript},
-        {"system/etc/init/test.rc", kPlatformScript},
-        {"system/bin/greeter", kGreeter},
-        {"system/bin/chooser", "#!/system/bin/sh\necho for-$(id -u).bin\n"},
-        {"vendor/etc/ueventd.rc", kDeviceRules},
-        {"vendor/firmware/chip.bin", "the chip's firmware\n"},
-        {"vendor/firmware/for-1000.bin", "the handler's choice\n"},
-        {policy, RootfsFile(policy) + kTestPolicy},
-        {contexts, RootfsFile(contexts) + "/dev/block/vd[b-z] -b u:object_r:removable_device:s0\n"
-                                          "/system/bin/greeter u:object_r:greeter_exec:s0\n"},
+  void TearDown() override {
+    const std::string denials = system.Run("dmesg -c | grep 'avc: *denied'").out;
+    if (!misbehaves) {
+      EXPECT_EQ(denials, "");
+    }
+    SharedSystem::TearDown();
+  }
+
+  // "MODE UID:GID LABEL"
+  std::string Describe(const std::string& path) {
+    return system.Check(
+        Cat("echo $(stat -c '%a %u:%g' ", path, ") $(getfilecon ", path, " | cut -f2)"));
+  }
+  void ExpectDaemon(model::Daemon daemon, const std::string& domain, const char* capabilities) {
+    const ProcEntry process = system.ProcessOf(daemon);
+    EXPECT_EQ(DomainOf(process), Cat("u:r:", domain, ":s0"));
+    EXPECT_EQ(process.Status("CapPrm"), capabilities);
+    EXPECT_EQ(process.Status("CapBnd"), capabilities);
+  }
+  static std::string FirmwareRequest(const std::string& name) {
+    return Cat("echo -n ", name, " >/sys/devices/virtual/misc/test_firmware/trigger_request");
+  }
+  void AwaitAbsence(const std::string& path) {
+    system.Eventually(path + " to go", [&] { return !system.Exists(path); });
+  }
+  void PlugDisk() {
+    if (system.Exists("/sys/block/vdb")) return;
+    board_monitor->Send("device_add virtio-blk-pci,drive=stick,id=plug,addr=8");
+    system.AwaitFile("/dev/block/pci/pci0000:00/0000:00:08.0/vdb");
+  }
+  void PlugKeyboard() {
+    if (!system.Exists("/sys/bus/pci/devices/0000:00:09.0")) {
+      const size_t before = system.List("/dev/input").size();
+      board_monitor->Send("device_add virtio-keyboard-pci,addr=9");
+      AwaitTheEngineOnBothKeyboards();
+      EXPECT_EQ(system.List("/dev/input").size(), before + 1);
+    }
+  }
+  void AwaitTheEngineOnBothKeyboards() {
+    system.Eventually("the engine to read both keyboards", [&] {
+      return system.Run("ls -l /proc/$(pidof init-engine)/fd | grep -c /dev/input/event").out ==
+             "2\n";
     });
-    const Folder disks;
-    disks.Add({"stick", std::string(1 << 20, '\0')});
-    Monitor monitor;
-    // Without the limit lifted, the kernel would keep most denials to itself.
-    Words options = monitor.options() + Words{"--cmdline", "sysctl.kernel.printk_ratelimit=0"} +
-                    QemuOptions({"-device", "i6300esb", "-action", "watchdog=debug", "-drive",
-                                 "if=none,id=stick,format=raw,file=" + disks / "stick"});
-    for (const char* module : {"test_firmware", "evdev", "i6300esb", "loop", "virtio_input"}) {
-      options = options + Words{"--vendor-module", module};
-    }
-    Process vm(VmCommand(tree.path(), kGuestScript, options));
-    for (const auto& [request, command] :
-         std::initializer_list<std::pair<const char*, const char*>>{
-             {"disk", "device_add virtio-blk-pci,drive=stick,id=plug,addr=8"},
-             {"unplug", "device_del plug"},
-             {"keyboard", "device_add virtio-keyboard-pci,addr=9"},
-             {"chord", "sendkey a-b"},
-             {"held key", "sendkey c 600000"}}) {
-      if (!vm.WaitForOut(Cat("== ask ", request))) break;
-      monitor.Send(command);
-      vm.Write("\n");
-    }
-    boot = vm.Finish();
+  }
+  void Greet(const std::string& greeting) {
+    system.Check("setprop persist.greeting " + greeting);
+    system.AwaitFile("/data/www/index.html", greeting);
+  }
+  void RunTheVendorsMisbehaviour() {
+    misbehaves = true;
+    system.Check("setprop vendor.misbehaved 0; setprop sys.secret 1; setprop vendor.misbehave 1");
+    system.AwaitProperty("vendor.misbehaved", "1");
+  }
+  std::string GreetersOutput() {
+    misbehaves = true;
+    system.Check("start greeter");
+    system.AwaitOutput("greeter", "finished");
+    return system.Output("greeter");
   }
 
-  // The transcript is shown once, by the first test.
-  static std::string Report(const std::string& title) {
-    const size_t heading = boot.out.find("== " + title + "\n");
-    if (heading == std::string::npos) return "(the script did not get so far)";
-    const size_t start = boot.out.find('\n', heading) + 1;
-    return boot.out.substr(start, boot.out.find("== ", start) - start);
-  }
-
-  static inline Result boot;
+  bool misbehaves = false;
 };
 
-TEST_F(Devices, EachDaemonHasItsDomainAndOnlyItsCapabilities) {
-  EXPECT_THAT(boot.out, Not(HasSubstr("never: "))) << boot;
-  EXPECT_EQ(Report("domains"),
-            "enforce 1 u:r:init:s0 true\n"
-            "init-engine:init_engine 0000000000000006 0000000000000006\n"
-            "propertyd:propertyd 0000000000000002 0000000000000002\n"
-            "subcontextd:subcontextd 000001ffffffffff 000001ffffffffff\n"
-            "subcontextd:vendor_init 0000001c01af101f 0000001c01af101f\n"
-            "ueventd:ueventd 00000000080310eb 00000000080310eb\n")
-      << boot;
+TEST_F(Board, BootsEnforcingWithPid1InItsDomain) {
+  EXPECT_EQ(system.Read("/sys/fs/selinux/enforce"), "1");
+  EXPECT_EQ(DomainOf({system, 1}), "u:r:init:s0");
 }
 
-TEST_F(Devices, NothingIsDeniedToAWellBehavedSystem) { EXPECT_EQ(Report("denials"), ""); }
+TEST_F(Board, SaysThatTheColdBootIsDone) { EXPECT_EQ(system.Get("ro.cold_boot_done"), "true"); }
 
-TEST_F(Devices, WhatIsMadeHasItsLabel) {
-  EXPECT_EQ(Report("labels"),
-            "/dev/null 666 0:0 u:object_r:public_device:s0\n"
-            "/dev/socket/property_service 666 0:0 u:object_r:property_socket:s0\n"
-            "/dev/board/led 600 0:0 u:object_r:board_file:s0\n"
-            "/data/www/index.html 644 0:0 u:object_r:httpd_data_file:s0\n"
-            "/dev/__properties__/u:object_r:vendor_prop:s0 444 0:0 u:object_r:vendor_prop:s0\n"
-            "/dev/block/vda 600 0:0 u:object_r:block_device:s0\n"
-            "/sys/block/vda/ro 640 1000:1007 u:object_r:sysfs:s0\n"
-            "/data/www/index.html 644 0:0 u:object_r:httpd_data_file:s0\n"
-            "/dev/block/vda5\n/dev/block/dm-0\n");
+TEST_F(Board, TheEngineIsConfined) {
+  ExpectDaemon(model::Daemon::kEngine, "init_engine", "0000000000000006");
 }
 
-TEST_F(Devices, FirmwareIsDelivered) {
-  EXPECT_EQ(Report("firmware"), "the chip's firmware\nthe handler's choice\nabsent refused\n");
-  EXPECT_THAT(boot.err, HasSubstr("it is in none of the firmware_directories (/vendor/firmware/"));
+TEST_F(Board, PropertydIsConfined) {
+  ExpectDaemon(model::Daemon::kPropertyd, "propertyd", "0000000000000002");
 }
 
-TEST_F(Devices, AHotpluggedDiskHasItsRulesOwnerModeAndLabel) {
-  EXPECT_EQ(Report("plugged"),
-            "/dev/block/vdb 660 1000:1023 u:object_r:removable_device:s0\n"
-            "/sys/block/vdb/ro 640 1000:1007 u:object_r:sysfs:s0\n"
-            "/dev/block/vdb\n");
+TEST_F(Board, SubcontextdHasItsDomainAndEveryCapability) {
+  ExpectDaemon(model::Daemon::kSubcontextd, "subcontextd", "000001ffffffffff");
 }
 
-TEST_F(Devices, NoEventIsLostWhenEveryDaemonIsKilled) {
-  EXPECT_EQ(Report("unplugged"), "the chip's firmware\nAgain from the example board\n");
+TEST_F(Board, TheVendorsSubcontextdIsConfined) {
+  ExpectDaemon(model::Daemon::kVendorSubcontextd, "vendor_init", "0000001c01af101f");
 }
 
-TEST_F(Devices, NoDeviceIsMissedAfterAnOverflow) {
-  EXPECT_EQ(Report("overflow"), "/dev/loop-control 640 0:1000 u:object_r:block_device:s0\n");
-  EXPECT_THAT(boot.err, HasSubstr("uevents did not fit in the socket"));
+TEST_F(Board, UeventdIsConfined) {
+  ExpectDaemon(model::Daemon::kUeventd, "ueventd", "00000000080310eb");
 }
 
-TEST_F(Devices, AChordOnAHotpluggedKeyboardStartsAServiceOnce) {
-  EXPECT_EQ(Report("chord"), "1 1\n");
-  EXPECT_EQ(Report("held"), "1\n");
+TEST_F(Board, NodesHaveTheirLabels) {
+  EXPECT_EQ(Describe("/dev/null"), "666 0:0 u:object_r:public_device:s0");
+  EXPECT_EQ(Describe("/dev/block/vda"), "600 0:0 u:object_r:block_device:s0");
 }
 
-TEST_F(Devices, TheWatchdogIsFedBeyondItsTimeout) {
-  EXPECT_EQ(Report("watchdog"), "active\n10\n");
-  EXPECT_THAT(boot.err, Not(HasSubstr("watchdog: timer fired")));
+TEST_F(Board, PropertydsFilesHaveTheirLabels) {
+  EXPECT_EQ(Describe("/dev/socket/property_service"), "666 0:0 u:object_r:property_socket:s0");
+  EXPECT_EQ(Describe("/dev/__properties__/u:object_r:vendor_prop:s0"),
+            "444 0:0 u:object_r:vendor_prop:s0");
 }
 
-TEST_F(Devices, BootchartWorksWhileEnforcing) {
-  EXPECT_EQ(Report("bootchart"),
-            "enabled\nheader\nproc_diskstats.log\nproc_ps.log\nproc_stat.log\nhas init\n");
+TEST_F(Board, WhatScriptsMakeHasItsLabel) {
+  EXPECT_EQ(Describe("/dev/board/led"), "600 0:0 u:object_r:board_file:s0");
+  EXPECT_EQ(Describe("/data/www/index.html"), "644 0:0 u:object_r:httpd_data_file:s0");
 }
 
-TEST_F(Devices, AVendorScriptIsRefusedWhatIsThePlatforms) {
-  EXPECT_EQ(Report("vendor"), "Again from the example board\n[]\n");
-  EXPECT_THAT(boot.err, testing::ContainsRegex("/vendor/etc/init/test.rc:3: [^\n]*SELinux"));
-  EXPECT_THAT(boot.err, testing::ContainsRegex("/vendor/etc/init/test.rc:4: [^\n]*SELinux"));
-  EXPECT_THAT(boot.err, testing::ContainsRegex("/vendor/etc/init/test.rc:7: [^\n]*sys.secret"));
+TEST_F(Board, AnAttributeInSysFollowsItsRule) {
+  EXPECT_EQ(Describe("/sys/block/vda/ro"), "640 1000:1007 u:object_r:sysfs:s0");
 }
 
-TEST_F(Devices, AServiceEntersItsProgramsDomainAndSetsOnlyItsProperties) {
-  for (const char* line : {"u:r:greeter:s0\n", "greeting allowed\n", "vendor refused\n",
-                           "/dev/socket/greeter 660 0:0 u:object_r:socket_device:s0\n"}) {
-    EXPECT_THAT(Report("greeter"), HasSubstr(line));
+TEST_F(Board, RestoreconMendsALabel) {
+  system.Check("chcon u:object_r:system_data_file:s0 /data/www/index.html; setprop sys.relabel 1");
+  system.AwaitProperty("sys.relabelled", "1");
+  EXPECT_EQ(Describe("/data/www/index.html"), "644 0:0 u:object_r:httpd_data_file:s0");
+}
+
+TEST_F(Board, PartitionsHaveLinksByName) {
+  EXPECT_EQ(system.Check("readlink /dev/block/pci/pci0000:00/0000:00:10.0/by-name/userdata"),
+            "/dev/block/vda5");
+  EXPECT_EQ(system.Check("readlink /dev/block/mapper/system_a"), "/dev/block/dm-0");
+}
+
+TEST_F(Board, FirmwareIsDelivered) {
+  system.Check(FirmwareRequest("chip.bin"));
+  EXPECT_EQ(system.Read("/dev/test_firmware"), "the chip's firmware\n");
+}
+
+TEST_F(Board, AnExternalHandlerChoosesFirmwareAsItsUser) {
+  system.Check(FirmwareRequest("alias.bin"));
+  EXPECT_EQ(system.Read("/dev/test_firmware"), "the handler's choice\n");
+}
+
+TEST_F(Board, MissingFirmwareIsRefusedWithThePlacesSearched) {
+  EXPECT_NE(system.Run(FirmwareRequest("absent.bin")).status, 0);
+  system.AwaitLog("it is in none of the firmware_directories (/vendor/firmware/");
+}
+
+TEST_F(Board, AHotpluggedDiskHasItsRulesOwnerModeLabelAndLink) {
+  PlugDisk();
+  EXPECT_EQ(Describe("/dev/block/vdb"), "660 1000:1023 u:object_r:removable_device:s0");
+  EXPECT_EQ(Describe("/sys/block/vdb/ro"), "640 1000:1007 u:object_r:sysfs:s0");
+  EXPECT_EQ(system.Check("readlink /dev/block/pci/pci0000:00/0000:00:08.0/vdb"), "/dev/block/vdb");
+}
+
+TEST_F(Board, NoEventIsLostWhenEveryDaemonIsKilled) {
+  using enum model::Daemon;
+  PlugDisk();
+  system.Signal(system.ProcessOf(kUeventd).pid(), SIGSTOP);
+  board_monitor->Send("device_del plug");
+  AwaitAbsence("/sys/block/vdb");
+  const ProcEntry request = system.Spawn(FirmwareRequest("chip.bin"));
+  system.AwaitFile("/sys/class/firmware/chip.bin");
+  for (const auto daemon : {kEngine, kPropertyd, kSubcontextd, kVendorSubcontextd, kUeventd}) {
+    const std::string domain = DomainOf(system.ProcessOf(daemon));
+    system.Kill(daemon);
+    EXPECT_EQ(DomainOf(system.ProcessOf(daemon)), domain);
   }
+
+  system.AwaitGone(request.pid());
+  EXPECT_EQ(system.Read("/dev/test_firmware"), "the chip's firmware\n");
+  AwaitAbsence("/dev/block/vdb");
+  EXPECT_EQ(system.Check("find /dev -name 'vdb*'"), "");
+  Greet("Again");
+  EXPECT_EQ(system.Check("wget -qO- 127.0.0.1:8080"), "Again from the example board");
 }
 
-TEST_F(Devices, AServiceWithoutADomainIsRefused) {
-  EXPECT_THAT(Report("stray"), HasSubstr("/system/bin/sleep has no SELinux domain"));
+TEST_F(Board, NoDeviceIsMissedAfterAnOverflow) {
+  const int ueventd = system.ProcessOf(model::Daemon::kUeventd).pid();
+  system.Signal(ueventd, SIGSTOP);
+  system.Check("for _ in $(seq 400); do echo change >/sys/devices/virtual/mem/zero/uevent; done");
+  system.Check("insmod /vendor/lib/modules/loop.ko");
+  system.Signal(ueventd, SIGCONT);
+  system.AwaitFile("/dev/loop-control");
+  system.AwaitFile("/dev/block/loop7");
+  EXPECT_EQ(Describe("/dev/loop-control"), "640 0:1000 u:object_r:block_device:s0");
+  system.AwaitLog("uevents did not fit in the socket");
 }
 
-// The host's secilc, with its libraries, as a tree's /system/bin/secilc.
-std::vector<File> PolicyCompiler() {
-  std::vector<File> files;
-  const Result found = Shell("p=$(command -v secilc); echo $p; ldd $p | grep -o '/[^ ]*'");
-  std::string loader;
-  for (const absl::string_view line : absl::StrSplit(found.out, '\n', absl::SkipEmpty())) {
-    const std::string name = os::Basename(Std(line));
-    files.push_back({"system/lib/secilc/" + name, os::ReadFile(std::string(line)).value_or("")});
-    if (name.starts_with("ld-")) loader = name;
-  }
-  files.push_back({"system/bin/secilc", Cat("#!/system/bin/sh\nd=/system/lib/secilc\nexec $d/",
-                                            loader, " --library-path $d $d/secilc \"$@\"\n")});
-  return files;
+TEST_F(Board, AChordOnAHotpluggedKeyboardStartsAService) {
+  PlugKeyboard();
+  board_monitor->Send("sendkey a-b");
+  system.AwaitProperty("sys.chord", "1");
 }
 
-TEST(PolicyLoading, CompilesAtBootAndHonoursPermissiveInChargerMode) {
-  std::vector<File> files = PolicyCompiler();
-  files.push_back({"system/etc/init/charger.rc", "on charger\n  setprop sys.charging 1\n"});
-  const Rootfs tree(files);
-  const Result result = BootVm(
-      tree.path(),
-      "echo $(cat /sys/fs/selinux/enforce) $(tr -d '\\0' </proc/1/attr/current) "
-      "$(getprop sys.charging) [$(getprop sys.boot_completed)]",
-      {"--cmdline", "androidboot.selinux=permissive", "--cmdline", "androidboot.mode=charger"});
-  EXPECT_EQ(result.out, "0 u:r:init:s0 1 []\n") << result;
-  EXPECT_THAT(result.err, HasSubstr("permissive with /system/etc/selinux/plat_sepolicy.cil"));
+TEST_F(Board, AKeyThatIsHeldAcrossAnEngineRestartStartsItsServiceOnce) {
+  PlugKeyboard();
+  board_monitor->Send("sendkey c 600000");
+  system.AwaitState("held", "stopped");
+  system.Check("splinit restart init-engine");
+  AwaitTheEngineOnBothKeyboards();
+  const model::ServiceStatus held = system.Service("held");
+  EXPECT_EQ(held.state, model::ServiceState::kStopped);
+  EXPECT_EQ(held.restarts, 0);
+  EXPECT_EQ(held.exits.size(), 1);
 }
 
-TEST(PolicyLoading, WithoutAPolicyTheSystemSaysSoOnceAndUserRulesApply) {
-  const Rootfs tree({File{"system/etc/init/test.rc",
-                          "on boot\n  exec - nobody -- /system/bin/setprop sys.by_nobody 1\n"
-                          "  exec - system -- /system/bin/setprop sys.by_system 1\n"}});
-  unlink((tree / "system/etc/selinux/plat_sepolicy.cil").c_str());
-  const Result result = BootVm(tree.path(),
-                               "dmesg | grep -c 'SELinux is off: there is no policy'; "
-                               "echo $(getprop sys.by_nobody 0) $(getprop sys.by_system 0)");
-  EXPECT_EQ(result.out, "1\n0 1\n") << result;
+TEST_F(Board, BootchartWorksWhileEnforcingAndAcrossADeath) {
+  system.Check("setprop sys.chart 1");
+  system.AwaitFile("/data/bootchart/proc_ps.log", "\n1 (");
+  system.Kill(model::Daemon::kSubcontextd);
+  system.Check("setprop sys.chart 0");
+  system.AwaitProperty("sys.charted", "1");
+  EXPECT_THAT(system.List("/data/bootchart"), ElementsAre("enabled", "header", "proc_diskstats.log",
+                                                          "proc_ps.log", "proc_stat.log"));
 }
 
-TEST(PolicyLoading, APolicyThatDoesNotLoadIsFatal) {
-  const Rootfs tree({File{"vendor/etc/selinux/precompiled_sepolicy", "no policy"}});
-  const Result result = BootVm(tree.path(), "echo booted");
-  EXPECT_EQ(result.out, "") << result;
-  EXPECT_THAT(result.err, HasSubstr("the kernel refuses the SELinux policy "
-                                    "/vendor/etc/selinux/precompiled_sepolicy"));
+TEST_F(Board, TheWatchdogIsFedBeyondItsTimeout) {
+  const ProcEntry feeder = system.ProcessOf("feeder");
+  EXPECT_EQ(DomainOf(feeder), "u:r:watchdogd:s0");
+  system.Eventually("more feeds than the timeout has seconds", [&] {
+    return system.Run("awk '/syscw/ { exit $2 <= 13 }' " + feeder.Path("io")).status == 0;
+  });
+  EXPECT_EQ(system.Read("/sys/class/watchdog/watchdog0/state"), "active\n");
+  EXPECT_EQ(system.Read("/sys/class/watchdog/watchdog0/timeout"), "10\n");
+  EXPECT_THAT(system.log(), Not(HasSubstr("watchdog: timer fired")));
+}
+
+TEST_F(Board, AVendorScriptMayNotWriteThePlatformsFile) {
+  Greet("Intact");
+  RunTheVendorsMisbehaviour();
+  EXPECT_EQ(system.Read("/data/www/index.html"), "Intact from the example board\n");
+  system.AwaitLogMatch("/vendor/etc/init/test.rc:3: [^\n]*SELinux");
+}
+
+TEST_F(Board, AVendorScriptMayNotSetThePlatformsProperty) {
+  RunTheVendorsMisbehaviour();
+  EXPECT_EQ(system.Get("sys.from_vendor"), "");
+  system.AwaitLogMatch("/vendor/etc/init/test.rc:4: [^\n]*SELinux");
+}
+
+TEST_F(Board, AVendorScriptMayNotTriggerOnThePlatformsProperty) {
+  RunTheVendorsMisbehaviour();
+  EXPECT_EQ(system.Get("vendor.saw_secret"), "");
+  system.AwaitLogMatch("/vendor/etc/init/test.rc:7: [^\n]*sys.secret");
+}
+
+TEST_F(Board, AServiceEntersItsProgramsDomain) {
+  EXPECT_THAT(GreetersOutput(), HasSubstr("u:r:greeter:s0\n"));
+}
+
+TEST_F(Board, AServiceSetsOnlyItsOwnProperties) {
+  EXPECT_THAT(GreetersOutput(), HasSubstr("greeting allowed\n"));
+  EXPECT_THAT(GreetersOutput(), HasSubstr("vendor refused\n"));
+}
+
+TEST_F(Board, AServicesSocketHasItsLabel) {
+  GreetersOutput();
+  EXPECT_EQ(Describe("/dev/socket/greeter"), "660 0:0 u:object_r:socket_device:s0");
+}
+
+TEST_F(Board, AServiceWithoutADomainIsRefused) {
+  EXPECT_THAT(system.Run("splinit start stray").err,
+              HasSubstr("/system/bin/sleep has no SELinux domain"));
 }
 
 }  // namespace

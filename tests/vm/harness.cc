@@ -26,6 +26,27 @@ Result BootVm(const std::string& tree, const std::string& script, const Words& o
   return Execute(VmCommand(tree, script, options));
 }
 
+std::unique_ptr<BootedSystem> StartVm(const std::string& tree, const Words& options) {
+  const auto in_qemu = [](Words command) {
+    command[1] = "vm";
+    return command;
+  };
+  return std::make_unique<BootedSystem>(BootedSystem::TreeAt{tree, in_qemu},
+                                        options + Words{"--timeout", "180"});
+}
+
+std::string DomainOf(const ProcEntry& process) {
+  const std::string context = process.Read("attr/current");
+  return context.substr(0, context.find('\0'));
+}
+
+std::string LayersUnder(BootedSystem& system, const std::string& mount_point) {
+  return system.Check(Cat("at=", ShellQuoted(mount_point), R"sh(
+    d=/sys/class/block/$(awk -v at="$at" '$2 == at { sub(".*/", "", $1); print $1 }' /proc/mounts)
+    while [ -d $d/dm ]; do printf '%s ' $(cat $d/dm/name); d=$(echo $d/slaves/*); done
+    sed -n 's/^PARTNAME=//p' $d/uevent)sh"));
+}
+
 Words QemuOptions(const Words& words) {
   Words options;
   for (const std::string& word : words) options.push_back("--qemu-arg=" + word);
@@ -36,6 +57,10 @@ Rootfs::Rootfs(const std::vector<File>& files) {
   const Result copied = Execute({"/bin/cp", "-a", SourcePath("rootfs") + "/.", path()});
   EXPECT_EQ(copied.status, 0) << copied;
   for (const File& file : files) Add(file);
+}
+
+File Rootfs::Extended(const std::string& path, const std::string& lines) {
+  return {path, os::ReadFile(SourcePath("rootfs/" + path)).value() + lines};
 }
 
 Words Monitor::options() const {

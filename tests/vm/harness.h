@@ -1,18 +1,30 @@
-// Whole boots on a real kernel in QEMU. A boot costs seconds, so check much in each.
+// Whole boots on a real kernel in QEMU. A boot costs seconds, so let a suite share one:
 //
-//   const Rootfs tree({File{"vendor/etc/init/a.rc", "on boot\n  setprop vendor.a 1\n"}});
-//   const Result result = BootVm(tree.path(), "getprop vendor.a");
+//   std::unique_ptr<BootedSystem> BootWithA() {
+//     return StartVm(Rootfs({File{"vendor/etc/init/a.rc", "on boot\n setprop vendor.a
+//     1\n"}}).path());
+//   }
+//   using WithA = SharedSystem<BootWithA>;
+//   TEST_F(WithA, SetsIt) { EXPECT_EQ(system.Get("vendor.a"), "1"); }
 //
-// Scripts are as in tests/boot/harness.h. Result::err holds the kernel's console.
+// The log is the kernel's console. `BootVm` is for a boot that fails, or that needs its input.
 #pragma once
 
 #include <cstdint>
 #include <string>
 #include <vector>
 
-#include "tests/boot/harness.h"
+#include "tests/boot/booted_system.h"
 
 namespace splinit::test {
+
+// A tree is not needed once this returns; an Image's folder is.
+std::unique_ptr<BootedSystem> StartVm(const std::string& tree, const Words& options = {});
+
+// The process's SELinux context.
+std::string DomainOf(const ProcEntry& process);
+// The names of the dm devices under a mount, from the top down, and then the partition's.
+std::string LayersUnder(BootedSystem& system, const std::string& mount_point);
 
 // splinit vm TREE OPTIONS -- sh -c SCRIPT, for a Process. TREE may be an Image's folder.
 Words VmCommand(const std::string& tree, const std::string& script, const Words& options = {});
@@ -27,6 +39,8 @@ Words operator+(Words left, const Words& right);
 class Rootfs : public Folder {
  public:
   explicit Rootfs(const std::vector<File>& files = {});
+  // A file of rootfs/, with lines added.
+  static File Extended(const std::string& path, const std::string& lines);
 };
 
 // QEMU's monitor, for a machine that was given options().

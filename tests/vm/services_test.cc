@@ -1,9 +1,10 @@
 // The commands and options that need a kernel of their own. The others are in tests/boot.
-#include "tests/boot/process_helpers.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
 namespace {
+
+using testing::HasSubstr;
 
 constexpr char kKernelServicesRc[] = R"(
 on init
@@ -59,44 +60,7 @@ service boxed /system/bin/sh -c "echo /proc/[0-9]* > /dev/scratch/pids"
     oneshot
 )";
 
-constexpr char kKernelServicesScript[] = R"sh(
-  services=/sys/fs/cgroup/splinit
-
-  echo zone $(( ($(date +%s) - $(cat /sys/class/rtc/rtc0/since_epoch) + 1800) / 3600 ))
-  echo dummy $(( $(cat /sys/class/net/dummy1/flags) & 1 ))
-  awk '$2 == "/dev/scratch/disk" { print $1, $3, substr($4, 1, 2) }' /proc/mounts
-  cat /proc/sys/kernel/kptr_restrict /proc/sys/vm/mmap_rnd_bits
-  stat -c '%a %u' /dev/cpuctl; ls /dev/cpuset/cpus
-
-  enter tuned
-  echo $(cut -d' ' -f19 stat) $(ionice -p $pid) $(cat oom_score_adj)
-  awk '/open files/ { print $4, $5 }' limits
-  grep -e '^0:' -e :cpu: cgroup | cut -d: -f3
-  cat /dev/cpuctl/calm/cpu.shares $services/tuned.service/memory.max $services/tuned.service/memory.low
-  readlink fd/$(variable ANDROID_FILE__proc_kallsyms)
-  enter by_property; cat $services/by_property.service/memory.max
-  enter by_share; echo $(( ($(cat $services/by_share.service/memory.max) + 65536) / 1024 * 100 / $(awk '/MemTotal/ { print $2 }' /proc/meminfo) ))%
-  enter plain; echo $(grep Groups status)
-  echo plain $(cat oom_score_adj) daemons $(for p in $(pidof subcontextd); do cat /proc/$p/oom_score_adj; done)
-  cd /
-  wait_prop init.svc.kernel_log stopped; dmesg | grep -o 'hello from a service$'
-  wait_file /dev/scratch/pids /proc; cat /dev/scratch/pids
-
-  unshare -n sh -c 'ln -s /proc/$$/ns/net /dev/scratch/net; exec sleep 1000' >/dev/null 2>&1 &
-  wait_file /dev/scratch/net; start networked; wait_file /dev/scratch/seen lo; echo $(cat /dev/scratch/seen)
-
-  # A new daemon finds the cgroups, and through them a process that has left its process group.
-  kill -9 $(pidof subcontextd)
-  eventually '[ -s /dev/scratch/child ]'
-  child=$(cat /dev/scratch/child)
-  setprop ctl.restart escaper
-  eventually '[ ! -e /proc/$child ] && [ "$(cat /dev/scratch/child)" -gt $child ]'
-  stop escaper
-  eventually '[ ! -e $services/escaper.service ]'; echo swept
-  wait_file /dev/scratch/gentle
-)sh";
-
-TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
+std::unique_ptr<BootedSystem> BootWithKernelServices() {
   const Tree tree(kKernelServicesRc,
                   {{"system/etc/gentle.sh",
                     "trap 'echo SIGTERM reached the cgroup > /dev/kmsg; exit' TERM\n"
@@ -110,32 +74,146 @@ TEST(Kernel, GivesCommandsAndOptionsTheirEffect) {
           "Profiles": [{"Name": "Calm", "Actions": [
             {"Name": "JoinCgroup", "Params": {"Controller": "cpu", "Path": "calm"}},
             {"Name": "SetAttribute", "Params": {"Name": "Shares", "Value": "52"}}]}]})"}});
-  const Result result =
-      BootVm(tree.path(), std::string(kProcessHelpers) + kKernelServicesScript,
-             {"--vendor-module", "dummy", "--module", "loop", "--module", "ext4"});
-  EXPECT_EQ(result.out,
-            "zone 10\ndummy 1\n/dev/block/loop0 ext4 ro\n2\n32\n751 1000\n/dev/cpuset/cpus\n"
-            "-5 realtime: prio 3 -600\n20000 30000\n/calm\n/splinit/tuned.service\n"
-            "52\n67108864\n33554432\n/proc/kallsyms\n16777216\n25%\nGroups:\n"
-            "plain 0 daemons -1000 -1000\nhello from a service\n/proc/1 /proc/2\n"
-            "/sys/fs/cgroup/cgroup.procs /sys/class/net: lo\nswept\n")
-      << result;
-  EXPECT_EQ(result.status, 0);
-  EXPECT_THAT(result.err, testing::HasSubstr("SIGTERM reached the cgroup"));
-  EXPECT_THAT(result.err, testing::Not(testing::ContainsRegex("init.rc:[0-9]+: ")));
+  return StartVm(tree.path(), {"--vendor-module", "dummy", "--module", "loop", "--module", "ext4"});
 }
 
-TEST(Kernel, GivesTheCgroupV2RootAndItsFilesToTheirOwnerAndWritesCgroupRc) {
+class Kernel : public SharedSystem<BootWithKernelServices> {
+ protected:
+  int64_t Number(const std::string& command) {
+    return std::stoll(system.Check(command), nullptr, 0);
+  }
+  int64_t CgroupValue(const std::string& service, const std::string& file) {
+    system.AwaitState(service, "running");
+    return Number(Cat("cat /sys/fs/cgroup/splinit/", service, ".service/", file));
+  }
+};
+
+TEST_F(Kernel, SysclktzShiftsTheClock) {
+  EXPECT_NEAR(Number("echo $(($(date +%s) - $(cat /sys/class/rtc/rtc0/since_epoch)))"), 600 * 60,
+              1800);
+}
+
+TEST_F(Kernel, InsmodPassesOptionsAndIfupRaisesTheInterfaceTheyMake) {
+  EXPECT_EQ(Number("cat /sys/class/net/dummy1/flags") & 1, 1);
+}
+
+TEST_F(Kernel, MountTakesAFileThroughALoopDevice) {
+  EXPECT_THAT(system.Read("/proc/mounts"), HasSubstr("/dev/block/loop0 /dev/scratch/disk ext4 ro"));
+}
+
+TEST_F(Kernel, ItsAddressesAreHiddenAndRandom) {
+  EXPECT_EQ(system.Read("/proc/sys/kernel/kptr_restrict"), "2\n");
+  EXPECT_EQ(system.Read("/proc/sys/vm/mmap_rnd_bits"), "32\n");
+}
+
+TEST_F(Kernel, CgroupsAreMountedAsTheJsonSays) {
+  EXPECT_EQ(system.Stat("/dev/cpuctl", "%a %u"), "751 1000");
+  EXPECT_TRUE(system.Exists("/dev/cpuset/cpus"));
+}
+
+TEST_F(Kernel, AServiceOfAnotherUserGetsWhatOnlyRootCanGive) {
+  const ProcEntry tuned = system.ProcessOf("tuned");
+  EXPECT_EQ(tuned.Stat(kNice), -5);
+  EXPECT_EQ(system.Check(Cat("ionice -p ", tuned.pid())), "realtime: prio 3");
+  EXPECT_EQ(tuned.Read("oom_score_adj"), "-600");
+  EXPECT_EQ(tuned.Limit("open files"), "20000 30000");
+}
+
+TEST_F(Kernel, AServiceHasACgroupOfItsOwn) {
+  EXPECT_THAT(system.ProcessOf("tuned").Read("cgroup") + "\n",
+              HasSubstr("0::/splinit/tuned.service\n"));
+}
+
+TEST_F(Kernel, ATaskProfileJoinsACgroupAndSetsItsAttribute) {
+  EXPECT_THAT(system.ProcessOf("tuned").Read("cgroup"), HasSubstr(":cpu:/calm\n"));
+  EXPECT_EQ(system.Read("/dev/cpuctl/calm/cpu.shares"), "52\n");
+}
+
+TEST_F(Kernel, MemcgLimitsInBytesApply) {
+  EXPECT_EQ(CgroupValue("tuned", "memory.max"), 67108864);
+  EXPECT_EQ(CgroupValue("tuned", "memory.low"), 33554432);
+}
+
+TEST_F(Kernel, AMemcgLimitFromAPropertyOverridesOneInBytes) {
+  EXPECT_EQ(CgroupValue("by_property", "memory.max"), 16777216);
+}
+
+TEST_F(Kernel, AMemcgLimitInPercentIsOfAllMemory) {
+  EXPECT_NEAR(CgroupValue("by_share", "memory.max"),
+              Number("awk '/MemTotal/ { print $2 }' /proc/meminfo") * 1024 / 4, 65536);
+}
+
+TEST_F(Kernel, SharedKallsymsHandsOverTheFile) {
+  const ProcEntry tuned = system.ProcessOf("tuned");
+  EXPECT_EQ(tuned.Link("fd/" + tuned.Variable("ANDROID_FILE__proc_kallsyms").value_or("")),
+            "/proc/kallsyms");
+}
+
+TEST_F(Kernel, APlainServiceHasNoGroups) {
+  EXPECT_EQ(system.ProcessOf("plain").Status("Groups"), "");
+}
+
+TEST_F(Kernel, TheOomKillerSparesTheLaunchersAndNotAPlainService) {
+  EXPECT_EQ(system.ProcessOf("plain").Read("oom_score_adj"), "0");
+  for (const auto daemon : {model::Daemon::kSubcontextd, model::Daemon::kVendorSubcontextd}) {
+    EXPECT_EQ(system.ProcessOf(daemon).Read("oom_score_adj"), "-1000");
+  }
+}
+
+TEST_F(Kernel, StdioToKmsgReachesItsLog) {
+  system.AwaitState("kernel_log", "stopped");
+  EXPECT_EQ(system.Check("dmesg | grep -c 'hello from a service$'"), "1");
+}
+
+TEST_F(Kernel, APidNamespaceHasAProcOfItsOwn) {
+  system.AwaitFile("/dev/scratch/pids", "/proc");
+  EXPECT_EQ(system.Read("/dev/scratch/pids"), "/proc/1 /proc/2\n");
+}
+
+TEST_F(Kernel, AnEnteredNetworkHasItsOwnSysWithTheCgroupsStillThere) {
+  system.Spawn("exec unshare -n sh -c 'ln -s /proc/$$/ns/net /dev/scratch/net; exec sleep 1000'");
+  system.AwaitFile("/dev/scratch/net");
+  system.Start("networked");
+  system.AwaitState("networked", "stopped");
+  EXPECT_EQ(system.Read("/dev/scratch/seen"),
+            "/sys/fs/cgroup/cgroup.procs\n\n/sys/class/net:\nlo\n");
+}
+
+TEST_F(Kernel, ANewDaemonFindsByItsCgroupAProcessThatLeftItsGroup) {
+  system.AwaitFile("/dev/scratch/child", "\n");
+  const int64_t child = Number("cat /dev/scratch/child");
+  system.Kill(model::Daemon::kSubcontextd);
+  system.Kill(model::Daemon::kVendorSubcontextd);
+  system.Restart("escaper");
+  system.AwaitGone(static_cast<int>(child));
+  system.Eventually("the next run's child", [&] {
+    return system.Run(Cat("[ \"$(cat /dev/scratch/child)\" -gt ", child, " ]")).status == 0;
+  });
+  system.Stop("escaper");
+  system.Eventually("the cgroup to go",
+                    [&] { return !system.Exists("/sys/fs/cgroup/splinit/escaper.service"); });
+}
+
+TEST_F(Kernel, ShutdownSendsSigtermToAWholeCgroupAndNoLineHasFailed) {
+  system.AwaitFile("/dev/scratch/gentle");
+  const Result& end = system.ShutDown();
+  EXPECT_EQ(end.status, 0);
+  EXPECT_THAT(end.err, HasSubstr("SIGTERM reached the cgroup"));
+  EXPECT_THAT(end.err, testing::Not(testing::ContainsRegex("] [^\n]*init.rc:[0-9]+: ")))
+      << "in the kernel's log";
+}
+
+TEST(CgroupV2Root, GoesWithItsFilesToItsOwnerAndIsListedInCgroupRc) {
   const Tree tree("on init\n", {{"system/etc/cgroups.json", R"({"Cgroups2":
       {"Path": "/sys/fs/cgroup", "Mode": "0775", "UID": "system", "GID": "log"}})"}});
-  const Result result = BootVm(tree.path(),
-                               "stat -c '%a %u:%g' /sys/fs/cgroup /sys/fs/cgroup/cgroup.procs;"
-                               "stat -c '%a %s' /dev/cgroup_info/cgroup.rc");
-  EXPECT_EQ(result.out, "775 1000:1007\n775 1000:1007\n644 64\n") << result;
+  const auto system = StartVm(tree.path());
+  EXPECT_EQ(system->Stat("/sys/fs/cgroup", "%a %u:%g"), "775 1000:1007");
+  EXPECT_EQ(system->Stat("/sys/fs/cgroup/cgroup.procs", "%a %u:%g"), "775 1000:1007");
+  EXPECT_EQ(system->Stat("/dev/cgroup_info/cgroup.rc", "%a %s"), "644 64");
 }
 
 // The memory controller serves one version of cgroups at a time, so this takes a boot of its own.
-TEST(Kernel, GivesMemcgOptionsTheirEffectWithCgroupV1) {
+std::unique_ptr<BootedSystem> BootWithMemcgV1() {
   const Tree tree(R"(
 on init
     class_start default
@@ -149,13 +227,20 @@ service averse /system/bin/sleep 1000
 )",
                   {{"system/etc/cgroups.json",
                     R"({"Cgroups": [{"Controller": "memory", "Path": "/dev/memcg"}]})"}});
-  const Result result = BootVm(tree.path(), std::string(kProcessHelpers) + R"sh(
-    enter_memcg() { enter $1; cd /dev/memcg$(grep :memory: cgroup | cut -d: -f3); pwd; }
-    enter_memcg eager; cat memory.swappiness memory.limit_in_bytes
-    enter_memcg averse; cat memory.swappiness ../memory.swappiness)sh");
-  EXPECT_EQ(result.out,
-            "/dev/memcg/eager.service\n87\n67108864\n/dev/memcg/averse.service\n0\n60\n")
-      << result;
+  return StartVm(tree.path());
+}
+using MemcgV1 = SharedSystem<BootWithMemcgV1>;
+
+TEST_F(MemcgV1, GivesAServiceACgroupWithItsOptions) {
+  EXPECT_THAT(system.ProcessOf("eager").Read("cgroup"), HasSubstr(":memory:/eager.service\n"));
+  EXPECT_EQ(system.Read("/dev/memcg/eager.service/memory.swappiness"), "87\n");
+  EXPECT_EQ(system.Read("/dev/memcg/eager.service/memory.limit_in_bytes"), "67108864\n");
+}
+
+TEST_F(MemcgV1, TakesASwappinessOfZeroForThatServiceAlone) {
+  EXPECT_THAT(system.ProcessOf("averse").Read("cgroup"), HasSubstr(":memory:/averse.service\n"));
+  EXPECT_EQ(system.Read("/dev/memcg/averse.service/memory.swappiness"), "0\n");
+  EXPECT_EQ(system.Read("/dev/memcg/memory.swappiness"), "60\n");
 }
 
 }  // namespace
