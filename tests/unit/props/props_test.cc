@@ -225,11 +225,10 @@ TEST(BootArgumentSources, ComeInOrder) {
   EXPECT_EQ(BootArguments::Read({}, root.path()).Android("b"), "cmdline");
 }
 
-TEST(PropertyCorpus, LoadsWithoutErrors) {
-  SKIP_WITHOUT_CORPUS();
-  const std::string paths = test::Execute({"find", test::CorpusPath(""), "-name", "*.prop", "-o",
-                                           "-name", "*property_contexts"})
-                                .out;
+// Gives the number of properties and rules.
+size_t ExpectSoundPropertyFilesIn(const std::string& folder) {
+  const std::string paths =
+      test::Execute({"find", folder, "-name", "*.prop", "-o", "-name", "*property_contexts"}).out;
   size_t entries = 0;
   for (const text::Line& line : text::ContentLines(paths)) {
     const std::string path(line.text);
@@ -255,7 +254,16 @@ TEST(PropertyCorpus, LoadsWithoutErrors) {
           << path << ":" << finding.where.line << ": " << finding.message;
     }
   }
-  EXPECT_GT(entries, 3000U);
+  return entries;
+}
+
+TEST(PropertyFiles, OfThePhonesLoadWithoutErrors) {
+  EXPECT_GT(ExpectSoundPropertyFilesIn(test::SourcePath("tests/trees")), 10U);
+}
+
+TEST(PropertyCorpus, LoadsWithoutErrors) {
+  SKIP_WITHOUT_CORPUS();
+  EXPECT_GT(ExpectSoundPropertyFilesIn(test::CorpusPath("")), 3000U);
 }
 
 TEST(Latin1, AnEnumAcceptsWhatTheCleanFileWould) {

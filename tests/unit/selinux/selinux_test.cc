@@ -30,6 +30,16 @@ TEST(FileContexts, RankAcrossPartitionsAndSurviveBadLines) {
   EXPECT_EQ(contexts.Lookup("/data", 0), "");
 }
 
+TEST(FileContexts, OfThePhoneLoad) {
+  std::vector<selinux::FileContexts::BadLine> bad;
+  const auto contexts = selinux::FileContexts::Load(SourcePath("tests/trees/phone"), &bad);
+  EXPECT_EQ(bad.size(), 0);
+  EXPECT_EQ(contexts.Lookup("/system/bin/init", S_IFREG), "u:object_r:init_exec:s0");
+  EXPECT_EQ(contexts.Lookup("/dev/socket/property_service", S_IFSOCK),
+            "u:object_r:property_socket:s0");
+  EXPECT_EQ(contexts.Lookup("/dev/modem2", S_IFCHR), "u:object_r:radio_device:s0");
+}
+
 TEST(FileContexts, OfAndroidLoad) {
   SKIP_WITHOUT_CORPUS();
   for (const char* tree : {"android-13", "android-main"}) {

@@ -132,10 +132,9 @@ TEST(Fstab, ReadsFilesAsPeopleSaveThem) {
   }
 }
 
-TEST(Fstab, KnowsEveryFlagInTheCorpus) {
-  SKIP_WITHOUT_CORPUS();
-  const std::string paths =
-      test::Shell("find " + test::CorpusPath("") + " -type f -name '*fstab*'").out;
+// Gives the number of entries.
+size_t ExpectSoundFstabsIn(const std::string& folder) {
+  const std::string paths = test::Shell("find " + folder + " -type f -name '*fstab*'").out;
   size_t entries = 0;
   for (const text::Line& path : text::ContentLines(paths)) {
     const Fstab fstab = ParseFstab(path.text, os::ReadFile(std::string(path.text)).value());
@@ -145,7 +144,16 @@ TEST(Fstab, KnowsEveryFlagInTheCorpus) {
       EXPECT_NE(finding.severity, model::Severity::kError) << path.text << ": " << finding.message;
     }
   }
-  EXPECT_GT(entries, 150);
+  return entries;
+}
+
+TEST(Fstab, KnowsEveryFlagOfThePhone) {
+  EXPECT_EQ(ExpectSoundFstabsIn(test::SourcePath("tests/trees")), 9);
+}
+
+TEST(Fstab, KnowsEveryFlagInTheCorpus) {
+  SKIP_WITHOUT_CORPUS();
+  EXPECT_GT(ExpectSoundFstabsIn(test::CorpusPath("")), 150);
 }
 
 TEST(Fstab, GroupsNeighboursButNoOverlay) {

@@ -189,6 +189,19 @@ TEST(Rules, ImportsFollowTheirFileAndOlderPathsDependOnTheApiLevel) {
       ElementsAre("/board/1.rc:2 repeated-import", "/ueventd.board.rc:0 legacy-ueventd-path"));
 }
 
+TEST(Rules, OfThePhoneLoadWithTheirImport) {
+  const devices::LoadedRules loaded = LoadFrom(SourcePath("tests/trees/phone"), {});
+  EXPECT_THAT(Describe(loaded.findings), IsEmpty());
+  EXPECT_EQ(loaded.rules.nodes.size(), 3);
+  EXPECT_EQ(loaded.rules.attributes.size(), 1);
+}
+
+TEST(Rules, OfTheOldPhoneGetTheFoldersThatItsReleaseHadBuiltIn) {
+  const devices::LoadedRules loaded = LoadFrom(SourcePath("tests/trees/old-phone"), {});
+  EXPECT_THAT(Describe(loaded.findings), IsEmpty());
+  EXPECT_EQ(loaded.rules.subsystems.at("input").directory, "/dev/input");
+}
+
 TEST(Rules, EveryFileOfTheCorpusLoads) {
   SKIP_WITHOUT_CORPUS();
   const Words files = absl::StrSplit(Shell("find " + CorpusPath(".") + " -name 'ueventd*.rc'").out,
