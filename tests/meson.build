@@ -4,6 +4,7 @@ test_options = ['optimization=0']
 
 subdir('images')
 subdir('boot')
+subdir('explain')
 subdir('unit')
 subdir('vm')
 subdir('bench')

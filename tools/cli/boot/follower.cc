@@ -7,6 +7,7 @@
 #include "lib/text/lines.h"
 #include "tools/cli/boot/main_class.h"
 #include "tools/cli/text.h"
+#include "tools/cli/trace/trace.h"
 
 namespace splinit::cli {
 namespace {
@@ -162,7 +163,16 @@ void BootFollower::Collect() {
   facts_.status = *std::move(status);
   if (options_.trace.empty() && stand_ins_.parts.empty() && !options_.stand_ins) return;
   if (auto timeline = client_.GetTimeline(); timeline.ok()) facts_.timeline = *std::move(timeline);
-  if (options_.stand_ins && facts_.timeline) CollectCauses();
+  if (!facts_.timeline) return;
+  if (options_.stand_ins) CollectCauses();
+  if (options_.trace.empty()) return;
+  if (auto trace = client_.GetTrace(); trace.ok()) {
+    AddEvidence(client_, *trace);
+    trace_ = *std::move(trace);
+  } else {
+    // A system that is ending may have had no time for more.
+    trace_.timeline = *facts_.timeline;
+  }
 }
 
 void BootFollower::CollectCauses() {
@@ -199,7 +209,7 @@ absl::Status BootFollower::SaveTrace() const {
   }
   ASSIGN_OR_RETURN(const os::UniqueFd file,
                    os::Open(options_.trace, O_WRONLY | O_CREAT | O_TRUNC, 0666));
-  return Annotate(os::WriteAll(file.get(), client::EncodeTrace(*facts_.timeline)), options_.trace);
+  return Annotate(os::WriteAll(file.get(), client::EncodeWholeTrace(trace_)), options_.trace);
 }
 
 }  // namespace splinit::cli

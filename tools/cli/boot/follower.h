@@ -70,6 +70,7 @@ class BootFollower {
   std::optional<model::ShuttingDown> shutdown_;
   bool collected_at_shutdown_ = false;
   BootFacts facts_;
+  client::Trace trace_;
 };
 
 }  // namespace splinit::cli

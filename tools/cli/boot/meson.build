@@ -1,4 +1,4 @@
-boot_needs = [elf_dep, frame_dep, host_dep, system_dep, unpack_dep]
+boot_needs = [elf_dep, frame_dep, host_dep, system_dep, trace_dep, unpack_dep]
 boot_dep = declare_dependency(
   link_with: static_library('boot',
     'boot_log.cc',

@@ -50,7 +50,7 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
        "If the boot is not done by then, say what it waits for and exit with 124",
        &arguments.timeout},
       {"--socket", "PATH", "Offer the control protocol on the host at PATH", &arguments.socket},
-      {"--trace", "FILE", "Save the timeline, for `splinit blame` and `splinit plot`",
+      {"--trace", "FILE", "Save the boot, for `splinit plot`, `blame`, `why` and `diff`",
        &arguments.trace},
   };
   command.options.insert(command.options.end(), options.begin(), options.end());

@@ -86,6 +86,17 @@ class Suppressions {
   std::set<std::tuple<std::string, uint32_t, std::string>> suppressed_;
 };
 
+void SortFindings(std::vector<model::Finding>& findings) {
+  std::ranges::sort(findings, {}, [](const model::Finding& finding) {
+    return std::tie(finding.where.file, finding.where.line, finding.severity, finding.code,
+                    finding.message);
+  });
+  // A script that is imported twice is read twice.
+  findings.erase(std::unique(findings.begin(), findings.end()), findings.end());
+}
+
+}  // namespace
+
 void RunChecks(Config& config, const Options& options) {
   ReadAll(config, options);
   const Activations activations(config);
@@ -98,17 +109,6 @@ void RunChecks(Config& config, const Options& options) {
   AdjustSeverities(config, activations);
   if (options.stock) CheckAgainstStock(config);
 }
-
-void SortFindings(std::vector<model::Finding>& findings) {
-  std::ranges::sort(findings, {}, [](const model::Finding& finding) {
-    return std::tie(finding.where.file, finding.where.line, finding.severity, finding.code,
-                    finding.message);
-  });
-  // A script that is imported twice is read twice.
-  findings.erase(std::unique(findings.begin(), findings.end()), findings.end());
-}
-
-}  // namespace
 
 size_t Report::Count(model::Severity severity) const {
   return std::ranges::count(findings, severity, &model::Finding::severity);

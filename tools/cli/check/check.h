@@ -10,6 +10,7 @@
 
 #include "lib/os/status.h"
 #include "protocol/common.model.h"
+#include "tools/cli/check/config.h"
 #include "tools/cli/check/options.h"
 
 namespace splinit::check {
@@ -24,6 +25,9 @@ struct Report {
 
   size_t Count(model::Severity severity) const;
 };
+
+// Reads one of the inputs into `config`, and adds the findings, by the device's paths.
+void RunChecks(Config& config, const Options& options);
 
 // Fails only for a wrong call: a missing path, a file of no known kind, an unknown code. What is
 // worked out about a firmware goes to standard error.

@@ -54,7 +54,7 @@ void Reasons::AddChain(int depth, const std::string& lead, model::Cause cause) {
 }
 
 void Reasons::AddWhyNotRaised(int depth, const std::string& event) {
-  if (depth > kMaxDepth || !explained_events_.insert(event).second) return;
+  if (depth > kMaxDepth || !explained_.insert(event).second) return;
   const std::vector<Line> raisers = facts_.Raisers(event);
   for (const Line& line : raisers) AddPending(depth, line, "would raise it");
   for (const auto& [own, when] : kOwnEvents) {
@@ -89,6 +89,7 @@ void Reasons::AddWhyNotRun(int depth, const model::Action& action) {
 bool Reasons::AddServiceBehind(int depth, const std::string& property) {
   const std::string name = ServiceOfProperty(property);
   if (name.empty()) return false;
+  if (!explained_.insert("property:" + property).second) return true;
   const model::ServiceStatus* service = facts_.FindService(name);
   const model::ServiceSpec* spec = facts_.FindSpec(name);
   if (service == nullptr || spec == nullptr) {

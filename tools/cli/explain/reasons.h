@@ -49,7 +49,7 @@ class Reasons {
 
   const SystemFacts& facts_;
   std::string name_;
-  std::set<std::string> explained_events_;
+  std::set<std::string> explained_;
   std::vector<Reason> list_;
 };
 

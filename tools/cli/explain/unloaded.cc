@@ -95,7 +95,9 @@ std::optional<Explanation> ExplainUnloadedService(const SystemFacts& facts,
           0,
           Cat("defined as `", CommandLine(spec->process.args), "`, in a file that was not loaded"),
           spec->where);
-      reasons.Add(0, Cat("`import ", import, "` could load it, but: ", finding.message),
+      reasons.Add(0,
+                  Cat("`import ", import, "` could load it, but ",
+                      finding.code == "unset-property" ? "was skipped" : "named no file"),
                   finding.where);
       AddCure(facts, reasons, pattern, file);
     }

@@ -19,7 +19,7 @@ absl::StatusOr<client::Trace> TraceToExplain(client::Client& client, const std::
   ASSIGN_OR_RETURN(client::Trace trace, file.empty() ? client.GetTrace() : ReadTrace(file));
   if (!trace.system) {
     return absl::FailedPreconditionError(
-        Cat(file, " is from an older release and holds only the timeline; try `splinit plot`"));
+        Cat(file, " holds only the timeline, as an older release's traces do; try `splinit plot`"));
   }
   if (file.empty()) AddEvidence(client, trace, name);
   return trace;

@@ -1,5 +1,6 @@
 // `splinit` on a host.
 #include "tools/cli/check/command.h"
+#include "tools/cli/diff/command.h"
 #include "tools/cli/image/image_command.h"
 #include "tools/cli/main/device.h"
 #include "tools/cli/sandbox/boot_command.h"
@@ -9,6 +10,7 @@
 int main(int argc, char** argv) {
   namespace cli = splinit::cli;
   return cli::RunWithCommands({cli::BootCommand(), cli::VmCommand(), cli::ImageCommand(),
-                               cli::CheckCommand(splinit::unpack::kHostUnpacker)},
+                               cli::CheckCommand(splinit::unpack::kHostUnpacker),
+                               cli::DiffCommand(splinit::unpack::kHostUnpacker)},
                               argc, argv);
 }
