@@ -3,7 +3,8 @@ first_stage_dep = declare_dependency(
   link_with: static_library('first-stage',
     'block_nodes.cc', 'console.cc', 'container.cc', 'first_stage.cc', 'kernel_modules.cc',
     'linux_root.cc',
-    'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'verified_boot.cc',
+    'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'snapshots.cc',
+    'verified_boot.cc',
     dependencies: first_stage_needs),
   dependencies: first_stage_needs)
 

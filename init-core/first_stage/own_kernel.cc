@@ -12,6 +12,7 @@
 #include "init-core/first_stage/next_stage.h"
 #include "init-core/first_stage/partitions.h"
 #include "init-core/first_stage/root.h"
+#include "init-core/first_stage/snapshots.h"
 #include "init-core/reboot/fatal.h"
 #include "init-core/reboot/reboot.h"
 #include "lib/modules/loader.h"
@@ -161,6 +162,20 @@ class KernelBoot {
     return os::IsDirectory("/system/system") ? SwitchRoot("/system") : absl::OkStatus();
   }
 
+  absl::Status RefuseUnmergedUpdate(const storage::Mounter& mounter, Partitions& partitions,
+                                    std::vector<FstabEntry> entries) const {
+    static constexpr char kMetadata[] = "/metadata";
+    std::erase_if(entries, [](const FstabEntry& entry) { return entry.mount_point != kMetadata; });
+    if (entries.empty()) return absl::OkStatus();
+    const std::vector<std::string> updated = partitions.Updated();
+    // Without /metadata, Android too goes on as if there were no update.
+    if (updated.empty() || !mounter.Mount(entries).ok()) return absl::OkStatus();
+    absl::Status status =
+        CheckUpdateIsMerged(kMetadata, source_.boot_value("slot_suffix"), updated);
+    umount(kMetadata);
+    return status;
+  }
+
   absl::Status MountPartitions() {
     auto fstab = source_.ReadDefault();
     // The whole system may be in the root that we have.
@@ -186,6 +201,7 @@ class KernelBoot {
     const storage::Mounter mounter{
         .find_device = [&](const FstabEntry& entry) { return partitions.NodeFor(entry); },
         .warn = [](const std::string& text) { os::LogWarning(text); }};
+    RETURN_IF_ERROR(RefuseUnmergedUpdate(mounter, partitions, early));
     RETURN_IF_ERROR(MountSystem(mounter, early));
 
     std::erase_if(early, IsSystemEntry);

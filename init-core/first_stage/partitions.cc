@@ -83,10 +83,16 @@ absl::Status Partitions::MapLogicalPartitions() {
       targets.push_back({extent.sectors, "linear", Cat(node, " ", extent.first_sector)});
     }
     if (targets.empty()) continue;
+    if (partition.updated) updated_.push_back(partition.name);
     ASSIGN_OR_RETURN(logical_nodes_[partition.name],
                      mapper.Create(partition.name, targets, partition.read_only));
   }
   return absl::OkStatus();
+}
+
+std::vector<std::string> Partitions::Updated() {
+  if (uses_super_ && !mapped_) mapped_ = MapLogicalPartitions();
+  return updated_;
 }
 
 absl::StatusOr<std::string> Partitions::LogicalNode(const std::string& name) {

@@ -18,6 +18,8 @@ class Partitions {
   Partitions(const Partitions&) = delete;
 
   absl::StatusOr<std::string> NodeFor(const storage::FstabEntry& entry);
+  // The logical partitions that an update wrote. It makes their devices, but reads none.
+  std::vector<std::string> Updated();
 
  private:
   absl::StatusOr<std::string> PhysicalNode(const std::string& name);
@@ -30,6 +32,7 @@ class Partitions {
   VerifiedBoot verified_boot_;
   bool uses_super_ = false;
   std::optional<absl::Status> mapped_;
+  std::vector<std::string> updated_;
   std::map<std::string, std::string> logical_nodes_;
 };
 

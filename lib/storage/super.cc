@@ -1,5 +1,7 @@
 #include "lib/storage/super.h"
 
+#include <algorithm>
+
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/storage/device_mapper.h"
@@ -28,6 +30,7 @@ constexpr uint32_t kRowSizes[kRowKinds] = {52, 24, 48, 64};
 
 constexpr uint32_t kReadOnlyAttribute = 1;
 constexpr uint32_t kSuffixedAttribute = 2;
+constexpr uint32_t kUpdatedAttribute = 4;
 constexpr uint32_t kDisabledAttribute = 8;
 constexpr uint32_t kKnownAttributes = 15;
 constexpr uint32_t kSuffixedDeviceFlag = 1;
@@ -109,7 +112,8 @@ absl::StatusOr<SuperTable> ParseRows(const std::string_view (&rows)[kRowKinds],
     if (attributes & kSuffixedAttribute) name += suffix;
     table.partitions.push_back({std::move(name),
                                 (attributes & kReadOnlyAttribute) != 0,
-                                {extents.begin() + first, extents.begin() + first + count}});
+                                {extents.begin() + first, extents.begin() + first + count},
+                                (attributes & kUpdatedAttribute) != 0});
   }
   return table;
 }
@@ -190,7 +194,8 @@ std::string EncodeSuper(const std::vector<LogicalPartition>& partitions, uint64_
   for (const LogicalPartition& partition : partitions) {
     rows[kPartitionRows]
         .Text(partition.name, kLogicalNameSize)
-        .U32(partition.read_only ? kReadOnlyAttribute : 0)
+        .U32((partition.read_only ? kReadOnlyAttribute : 0) |
+             (partition.updated ? kUpdatedAttribute : 0))
         .U32(rows[kExtentRows].size() / kRowSizes[kExtentRows])
         .U32(partition.extents.size())
         .U32(0);
@@ -213,7 +218,12 @@ std::string EncodeSuper(const std::vector<LogicalPartition>& partitions, uint64_
     body += rows[kind].bytes();
   }
   LittleWriter header;
-  header.U32(kTableMagic).U16(kSuperMajorVersion).U16(0).U32(kShortHeaderSize).Zeros(kChecksumSize);
+  const uint16_t minor = std::ranges::any_of(partitions, &LogicalPartition::updated) ? 1 : 0;
+  header.U32(kTableMagic)
+      .U16(kSuperMajorVersion)
+      .U16(minor)
+      .U32(kShortHeaderSize)
+      .Zeros(kChecksumSize);
   header.U32(body.size()).Bytes(Digest(Hash::kSha256, body)).Bytes(places.bytes());
   LittleWriter geometry;
   geometry.U32(kGeometryMagic).U32(kGeometrySize).Zeros(kChecksumSize);

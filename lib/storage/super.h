@@ -27,6 +27,7 @@ struct LogicalPartition {
   std::string name;
   bool read_only = true;
   std::vector<Extent> extents;
+  bool updated = false;  // An update wrote it, not a flash.
   bool operator==(const LogicalPartition&) const = default;
 };
 
