@@ -49,7 +49,9 @@ model::Scripts ReadAfter(const model::EngineState& state, const model::Load& loa
     const auto vendor_may_read = [](const std::string& context) {
       return selinux::IsAllowed(selinux::kVendorInitContext, context, "file", "read");
     };
-    DropUnexportedTriggers(props::Reader(), vendor_may_read, scripts);
+    const props::Reader properties;
+    DropUnexportedTriggers(properties, vendor_may_read, scripts);
+    HideUnexportedProperties(properties, vendor_may_read, scripts);
   }
   return scripts;
 }

@@ -1,4 +1,5 @@
-// Android keeps a vendor script from acting on a property that vendor_init may not read.
+// Android keeps a vendor script from acting on, or expanding, a property that vendor_init may not
+// read.
 #pragma once
 
 #include <functional>
@@ -14,5 +15,11 @@ namespace splinit::engine {
 void DropUnexportedTriggers(const props::Reader& properties,
                             const std::function<bool(const std::string&)>& vendor_may_read,
                             model::Scripts& scripts);
+
+// To a vendor script's commands such a property is unset: `${name:-default}` becomes its default,
+// and a command that has none is removed, with a finding.
+void HideUnexportedProperties(const props::Reader& properties,
+                              const std::function<bool(const std::string&)>& vendor_may_read,
+                              model::Scripts& scripts);
 
 }  // namespace splinit::engine

@@ -25,8 +25,9 @@ bool IsAbsent(const absl::Status& status) {
   return ErrnoOf(status) == ENOENT || ErrnoOf(status) == ENOTDIR;
 }
 
+// As on Android, the beginning is enough: /vendor_dlkm and /odm_dlkm count.
 bool IsVendorPath(std::string_view path) {
-  return path.starts_with("/vendor/") || path.starts_with("/odm/");
+  return path.starts_with("/vendor") || path.starts_with("/odm");
 }
 
 // From the root, without "." and repeated slashes: who runs a script depends on how its path
