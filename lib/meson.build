@@ -1,6 +1,7 @@
 subdir('os')
 subdir('text')
 subdir('elf')
+subdir('apex')
 subdir('selinux')
 subdir('rc')
 subdir('props')

@@ -70,7 +70,8 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
         .IgnoreError();
   }
 
-  ASSIGN_OR_RETURN(MountNamespaces spaces, SetUpMountNamespaces());
+  ASSIGN_OR_RETURN(MountNamespaces spaces,
+                   SetUpMountNamespaces(os::Conventions::Choose(boot_arguments)));
   if (spaces.bootstrap.valid()) {
     RETURN_IF_ERROR(held.Add(descriptor::kBootstrapNamespace, std::move(spaces.bootstrap),
                              {kSubcontextd, kVendorSubcontextd}));

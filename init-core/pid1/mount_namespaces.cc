@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <sys/mount.h>
 
+#include "init-core/pid1/flattened_apexes.h"
 #include "lib/os/files.h"
 
 namespace splinit::pid1 {
@@ -33,7 +34,7 @@ void MountStorageViews() {
 
 }  // namespace
 
-absl::StatusOr<MountNamespaces> SetUpMountNamespaces() {
+absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions) {
   MountNamespaces spaces;
   const bool apex_is_empty = MountScratchIfEmpty("/apex");
   const bool has_bootstrap_apex = apex_is_empty && MountScratchIfEmpty("/bootstrap-apex");
@@ -45,6 +46,11 @@ absl::StatusOr<MountNamespaces> SetUpMountNamespaces() {
   SetPropagation("/linkerconfig", MS_PRIVATE);
   MountStorageViews();
   if (!os::IsDirectory("/apex") || os::Exists("/system/bin/recovery")) return spaces;
+  // These never change, so one namespace serves.
+  if (const auto flattened = FindFlattenedApexes(); apex_is_empty && !flattened.empty()) {
+    if (conventions.init_mounts_apexes) MountFlattenedApexes(flattened);
+    return spaces;
+  }
 
   ASSIGN_OR_RETURN(os::UniqueFd bootstrap, os::Open("/proc/self/ns/mnt", O_RDONLY));
   if (unshare(CLONE_NEWNS) != 0) return spaces;

@@ -2,13 +2,14 @@
 // programs started before the APEXes are activated keep the libraries that they started with.
 #pragma once
 
+#include "lib/os/conventions.h"
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
 
 namespace splinit::pid1 {
 
-// All invalid when there is one namespace: in recovery, without /apex, or without the right to
-// mount.
+// All invalid when there is one namespace: in recovery, without /apex, with flattened APEXes, or
+// without the right to mount.
 struct MountNamespaces {
   os::UniqueFd bootstrap;
   os::UniqueFd standard;  // Android's "default".
@@ -16,6 +17,6 @@ struct MountNamespaces {
 };
 
 // Leaves the caller in the bootstrap namespace.
-absl::StatusOr<MountNamespaces> SetUpMountNamespaces();
+absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions);
 
 }  // namespace splinit::pid1

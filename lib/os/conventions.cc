@@ -34,7 +34,9 @@ Conventions Conventions::Android(int sdk) {
   return {.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk),
           .sdk = sdk,
           .limits_fatal_reboots = sdk >= 35,
-          .has_fuse_and_apex_steps = sdk >= 30};
+          .has_fuse_and_apex_steps = sdk >= 30,
+          .init_mounts_apexes = sdk < 33,
+          .service_managers_await_apexes = sdk >= 34};
 }
 
 Conventions Conventions::Linux() {

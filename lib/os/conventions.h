@@ -56,6 +56,10 @@ struct Conventions {
   bool limits_fatal_reboots = true;
   // A shutdown calls `vdc volume abort_fuse` and `apexd --unmount-all`.
   bool has_fuse_and_apex_steps = true;
+  // Flattened APEXes are init's to mount, not apexd's.
+  bool init_mounts_apexes = false;
+  // servicemanager and hwservicemanager run in the mount namespace that gets all APEXes later.
+  bool service_managers_await_apexes = true;
 
   const char* program_folder = "/system/bin";  // Holds `init` and the daemons.
   const char* shell = "/system/bin/sh";

@@ -13,17 +13,19 @@ constexpr os::Nanos kCallerPatience = 10 * os::kSecond;
 constexpr uint8_t kNotLaunchedStatus = 127;
 
 // A service that first ran before the APEXes were there goes on without them.
-model::MountNamespace ChooseNamespace(const model::Service& service,
-                                      const model::Settings& settings) {
+model::MountNamespace ChooseNamespace(const model::Service& service, const Context& context) {
   using Namespace = model::MountNamespace;
+  const model::Settings& settings = context.settings();
   // apexd and the linker's configurator set up whichever namespace init is in.
   if (service.definition.spec.process.args[0] == "/system/bin/apexd" ||
       service.definition.kind == model::ServiceKind::kHelper) {
     return settings.mount_namespace;
   }
   // These read files of APEXes that come after them.
-  if (service.name == "servicemanager" || service.name == "hwservicemanager")
+  if (context.conventions.service_managers_await_apexes &&
+      (service.name == "servicemanager" || service.name == "hwservicemanager")) {
     return Namespace::kDefault;
+  }
   if (service.past.launches > 0) return service.past.mount_namespace;
   return settings.apexes_ready ? Namespace::kDefault : Namespace::kBootstrap;
 }
@@ -149,7 +151,7 @@ void Service::BeginLaunch(model::Waiters waiters) {
   past_.started_after_data = context_.settings().data_marked;
   auto launch = MakeLaunch();
   if (!launch.ok()) return FailLaunch(Cat(launch.status().message()));
-  past_.mount_namespace = ChooseNamespace(service_, context_.settings());
+  past_.mount_namespace = ChooseNamespace(service_, context_);
   Issue(*std::move(launch));
 }
 

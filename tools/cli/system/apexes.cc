@@ -1,47 +1,12 @@
 #include "tools/cli/system/apexes.h"
 
 #include <algorithm>
-#include <nlohmann/json.hpp>
-#include <protozero/pbf_reader.hpp>
 
-#include "absl/strings/ascii.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 
 namespace splinit::cli {
 namespace {
-
-constexpr int kManifestNameField = 1;
-
-std::string NameInProtobuf(const std::string& bytes) {
-  try {
-    protozero::pbf_reader manifest(bytes);
-    const bool has_name =
-        manifest.next(kManifestNameField, protozero::pbf_wire_type::length_delimited);
-    return has_name ? manifest.get_string() : "";
-  } catch (const protozero::exception&) {
-    return "";
-  }
-}
-
-std::string NameInJson(const std::string& bytes) {
-  const auto manifest = nlohmann::json::parse(bytes, nullptr, false, true);
-  const auto name = manifest.find("name");
-  return name != manifest.end() && name->is_string() ? name->get<std::string>() : "";
-}
-
-// `read` gives a file at the top of the APEX.
-absl::StatusOr<std::string> ApexName(const auto& read) {
-  std::string name = NameInProtobuf(read("/apex_manifest.pb").value_or(""));
-  if (name.empty()) name = NameInJson(read("/apex_manifest.json").value_or(""));
-  const auto is_legal = [](char c) {
-    return absl::ascii_isalnum(c) || c == '.' || c == '_' || c == '-';
-  };
-  if (name.empty() || name[0] == '.' || !std::ranges::all_of(name, is_legal)) {
-    return Invalid("no apex_manifest.pb or apex_manifest.json gives it a legal name");
-  }
-  return name;
-}
 
 bool HasManifest(const Layout& layout, const std::string& folder) {
   return std::ranges::any_of(layout.List(folder), [](const std::string& name) {
@@ -58,7 +23,7 @@ absl::Status Activate(const std::string& path, const unpack::Unpacker& unpacker,
     ASSIGN_OR_RETURN(payload, unpacker.apex(entry.source));
     system.unpacked[payload] = system.NameOfSource(entry.source);
   }
-  ASSIGN_OR_RETURN(const std::string name, ApexName([&](const char* file) {
+  ASSIGN_OR_RETURN(const std::string name, apex::ReadName([&](const char* file) {
                      return payload.empty() ? layout.Read(path + file)
                                             : os::ReadFile(payload + file);
                    }));
@@ -72,21 +37,10 @@ absl::Status Activate(const std::string& path, const unpack::Unpacker& unpacker,
   return absl::OkStatus();
 }
 
-// Init learns from this list which APEXes are the vendor's.
-std::string InfoList(const std::vector<Apex>& apexes) {
-  std::string list = "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<apex-info-list>\n";
-  for (const auto& [name, file] : apexes) {
-    list += Cat("  <apex-info moduleName=\"", name, "\" modulePath=\"", file,
-                "\" preinstalledModulePath=\"", file,
-                "\" versionCode=\"1\" versionName=\"\" isFactory=\"true\" isActive=\"true\"/>\n");
-  }
-  return list + "</apex-info-list>\n";
-}
-
 }  // namespace
 
 void ActivateApexes(const unpack::Unpacker& unpacker, System& system) {
-  for (const char* partition : {"/system", "/system_ext", "/product", "/vendor", "/odm"}) {
+  for (const char* partition : apex::kPartitions) {
     for (const std::string& name : system.layout.List(Cat(partition, "/apex"))) {
       const std::string path = Cat(partition, "/apex/", name);
       const LayoutEntry* entry = system.layout.Find(path);
@@ -111,7 +65,7 @@ void ActivateApexes(const unpack::Unpacker& unpacker, System& system) {
                               [](auto& apex) { return os::Basename(apex.file); }) > 0;
   });
   if (!system.apexes.empty())
-    system.layout.AddText("/apex/apex-info-list.xml", InfoList(system.apexes));
+    system.layout.AddText(apex::kInfoListPath, apex::InfoList(system.apexes));
 }
 
 }  // namespace splinit::cli

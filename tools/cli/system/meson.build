@@ -1,4 +1,4 @@
-system_needs = [devices_dep, frame_dep, props_dep, rc_dep, selinux_dep, storage_dep]
+system_needs = [apex_dep, devices_dep, frame_dep, props_dep, rc_dep, selinux_dep, storage_dep]
 system_dep = declare_dependency(
   link_with: static_library('system',
     'apexes.cc', 'bootloader.cc', 'describe.cc', 'layout.cc', 'listing.cc', 'options.cc',

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/apex/manifest.h"
 #include "lib/os/status.h"
 #include "protocol/common.model.h"
 #include "tools/cli/system/layout.h"
@@ -28,10 +29,7 @@ struct SystemOptions {
   unpack::Unpacker unpacker;
 };
 
-struct Apex {
-  std::string name;  // It lies at /apex/NAME.
-  std::string file;  // Where its partition has it.
-};
+using apex::Apex;
 
 struct System {
   Layout layout;
