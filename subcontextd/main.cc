@@ -15,6 +15,7 @@
 #include "subcontextd/dispatch/server.h"
 #include "subcontextd/launch/launcher.h"
 #include "subcontextd/launch/signals.h"
+#include "subcontextd/system/lmkd.h"
 #include "subcontextd/system/mount_namespaces.h"
 
 namespace splinit::subcontextd {
@@ -42,10 +43,14 @@ class SystemExecutor final : public StepExecutor {
   absl::Status Launch(const model::Step& step, Record& record, LaunchTicket turn,
                       model::Outcome& outcome) override {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
-    return launcher_.Launch(std::get<model::Launch>(step.payload), record, turn, outcome);
+    const auto& launch = std::get<model::Launch>(step.payload);
+    RETURN_IF_ERROR(launcher_.Launch(launch, record, turn, outcome));
+    lmkd_.OnLaunch(outcome.pid, outcome.uid, launch.process.oom_score_adjust);
+    return absl::OkStatus();
   }
 
   absl::Status Signal(const model::Signal& signal) override {
+    if (signal.exited) lmkd_.OnExit(signal.pid);
     return SignalService(signal, system_);
   }
 
@@ -53,6 +58,7 @@ class SystemExecutor final : public StepExecutor {
   SystemState& system_;
   const MountNamespaces namespaces_;
   const Launcher launcher_;
+  Lmkd lmkd_;
 };
 
 // Services inherit these from the daemon, so they are put right once instead of for each.

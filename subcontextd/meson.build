@@ -12,8 +12,8 @@ subcontextd_dep = declare_dependency(
     'launch/cgroup_options.cc', 'launch/child.cc', 'launch/descriptors.cc', 'launch/exec_errors.cc',
     'launch/environment.cc', 'launch/listeners.cc',
     'launch/launcher.cc', 'launch/preparation.cc', 'launch/signals.cc', 'launch/spawn.cc',
-    'system/bootchart.cc', 'system/host_protection.cc', 'system/mount_namespaces.cc',
-    'system/system_state.cc',
+    'system/bootchart.cc', 'system/host_protection.cc', 'system/lmkd.cc',
+    'system/mount_namespaces.cc', 'system/system_state.cc',
     dependencies: subcontextd_needs),
   dependencies: subcontextd_needs)
 
