@@ -55,6 +55,7 @@ absl_dep = declare_dependency(dependencies: [
 capnp_dep = dependency('capnp', static: true)
 capnp_rpc_dep = dependency('capnp-rpc', static: true)
 json_dep = dependency('nlohmann_json')
+cpp.has_header('protozero/pbf_reader.hpp', required: true)
 
 subdir('protocol')
 subdir('lib')
@@ -66,6 +67,7 @@ subdir('tools')
 # What gets installed. Meson's default target would build every test as well.
 alias_target('programs', multicall_program, first_stage_program, splinit_tool, stand_in,
   client_library, c_library.get_shared_lib(), c_library.get_static_lib())
+alias_target('device-programs', multicall_program, first_stage_program, stand_in)
 if get_option('tests')
   subdir('tests')
 endif

@@ -32,8 +32,11 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
       {kUeventd, invoke("ueventd", "ueventd")},
       {kVendorSubcontextd, vendor}};
   if (const auto port = ipc::FindBootArgument(boot_arguments, "splinit.control_port")) {
-    table.emplace_back(kBridge, invoke("splinit", "shell")).second.arguments = {"bridge", "--port",
-                                                                                *port};
+    const auto domain = ipc::FindBootArgument(boot_arguments, "splinit.control_domain");
+    Invocation bridge = invoke("splinit", domain.value_or("shell").c_str());
+    bridge.arguments = {"bridge", "--port", *port};
+    bridge.insists_on_domain = domain.has_value();
+    table.emplace_back(kBridge, std::move(bridge));
   }
   return table;
 }

@@ -37,15 +37,16 @@ absl::StatusOr<PolicyChoice> ChoosePolicy(const std::string& root,
   }
   const bool is_debug = is_split && arguments.Android("verifiedbootstate") == "orange" &&
                         os::Exists(root + kDebugPolicySource);
+  const auto in_root = [&root](const std::string& path) { return root + path; };
   if (!is_debug) {
-    const auto precompiled = selinux::FindPrecompiledPolicy(root);
+    const auto precompiled = selinux::FindPrecompiledPolicy(in_root);
     if (precompiled.ok()) return PolicyChoice{.compiled = *precompiled};
     if (!is_split && absl::IsNotFound(precompiled.status())) return PolicyChoice{};
     if (!is_split) return precompiled.status();
     os::LogInfo("compiling the SELinux policy: ", precompiled.status().message());
   }
   PolicyChoice choice;
-  ASSIGN_OR_RETURN(choice.sources, selinux::PolicySources(root));
+  ASSIGN_OR_RETURN(choice.sources, selinux::PolicySources(in_root));
   if (is_debug) {
     os::LogInfo("compiling the debug ramdisk's SELinux policy, since the device is unlocked");
     choice.sources[0] = root + kDebugPolicySource;

@@ -1,7 +1,5 @@
 #include "lib/os/place.h"
 
-#include <sys/stat.h>
-
 #include <vector>
 
 #include "absl/strings/str_split.h"
@@ -10,12 +8,12 @@
 namespace splinit::os {
 
 bool HasOwnKernel() {
-  // The kernel gives its first PID namespace this fixed inode number.
-  constexpr ino_t kInitialPidNamespace = 0xEFFFFFFC;
-  struct stat info {};
-  if (stat("/proc/self/ns/pid", &info) == 0) return info.st_ino == kInitialPidNamespace;
+  // The kernel gives its first PID namespace this fixed inode number. An SELinux policy lets any
+  // process read the link, but not follow it.
+  const auto name = ReadLink("/proc/self/ns/pid");
+  if (name.ok()) return *name == "pid:[4026531836]";
   // A kernel built without PID namespaces has no containers.
-  return errno == ENOENT && Exists("/proc/self/status");
+  return absl::IsNotFound(name.status()) && Exists("/proc/self/status");
 }
 
 bool HasSingleId() {

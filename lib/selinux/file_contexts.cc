@@ -12,6 +12,7 @@
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/root.h"
 #include "lib/text/decode.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
@@ -96,10 +97,15 @@ std::string JoinEntries(const std::vector<FileContexts::Source>& sources,
 std::vector<FileContexts::Source> ReadSources(const std::string& root,
                                               std::vector<FileContexts::BadLine>& bad_lines) {
   std::vector<FileContexts::Source> sources;
+  // /system_ext and /product may be absolute links.
+  const os::UniqueFd folder = os::Open(root + "/", O_PATH | O_DIRECTORY).value_or(os::UniqueFd());
   for (const auto& alternatives : kContextFiles) {
     for (const char* file : alternatives) {
-      if (file == nullptr || !os::Exists(root + file)) continue;
-      auto bytes = os::ReadFile(root + file);
+      if (file == nullptr) continue;
+      const auto opened =
+          root.empty() ? os::Open(file, O_RDONLY) : os::OpenInRoot(folder.get(), file, O_RDONLY);
+      if (absl::IsNotFound(opened.status()) || (!root.empty() && !folder.valid())) continue;
+      auto bytes = opened.ok() ? os::ReadAll(opened->get()) : opened.status();
       if (!bytes.ok()) bad_lines.push_back({file, 0, Cat(bytes.status().message())});
       sources.push_back({file, std::move(bytes).value_or("")});
       break;

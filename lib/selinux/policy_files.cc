@@ -20,15 +20,14 @@ std::string FirstLineOf(const std::string& path) {
 
 }  // namespace
 
-absl::StatusOr<std::string> FindPrecompiledPolicy(const std::string& root) {
-  std::string policy = root + "/odm/etc/selinux/precompiled_sepolicy";
-  if (!os::Exists(policy)) policy = root + kVendorPrecompiledPolicy;
+absl::StatusOr<std::string> FindPrecompiledPolicy(const PathInRoot& root) {
+  const char* name =
+      os::Exists(root(kOdmPrecompiledPolicy)) ? kOdmPrecompiledPolicy : kVendorPrecompiledPolicy;
+  std::string policy = root(name);
   if (!os::Exists(policy)) return absl::NotFoundError(Cat("there is no ", policy));
-  for (const std::string_view partition : {"system", "system_ext", "product"}) {
-    const std::string name =
-        Cat(partition == "system" ? "plat" : partition, "_sepolicy_and_mapping.sha256");
-    const std::string actual = Cat(root, "/", partition, "/etc/selinux/", name);
-    const std::string expected = Cat(policy, ".", name);
+  for (const char* hash_file : kPolicyHashes) {
+    const std::string actual = root(hash_file);
+    const std::string expected = root(Cat(name, ".", os::Basename(hash_file)));
     if (!os::Exists(actual) && !os::Exists(expected)) continue;
     if (const std::string hash = FirstLineOf(actual);
         hash.empty() || hash != FirstLineOf(expected)) {
@@ -38,21 +37,21 @@ absl::StatusOr<std::string> FindPrecompiledPolicy(const std::string& root) {
   return policy;
 }
 
-absl::StatusOr<std::vector<std::string>> PolicySources(const std::string& root) {
-  std::vector<std::string> sources = {root + kPlatformPolicySource};
+absl::StatusOr<std::vector<std::string>> PolicySources(const PathInRoot& root) {
+  std::vector<std::string> sources = {root(kPlatformPolicySource)};
   const auto add = [&](std::string_view partition, const std::string& name) {
-    const std::string path = Cat(root, "/", partition, "/etc/selinux/", name);
+    const std::string path = root(Cat("/", partition, "/etc/selinux/", name));
     const bool exists = os::Exists(path);
     if (exists) sources.push_back(path);
     return exists;
   };
   // A vendor policy that was written for some platform version needs the mapping from it.
-  const std::string version_file = root + "/vendor/etc/selinux/plat_sepolicy_vers.txt";
+  const std::string version_file = root("/vendor/etc/selinux/plat_sepolicy_vers.txt");
   if (const std::string version = FirstLineOf(version_file); !version.empty()) {
     const std::string mapping = Cat("mapping/", version, ".cil");
     if (!add("system", mapping)) {
       return absl::NotFoundError(Cat(version_file, " names version ", version, ", but there is no ",
-                                     root, "/system/etc/selinux/", mapping));
+                                     root("/system/etc/selinux/" + mapping)));
     }
     add("system", Cat("mapping/", version, ".compat.cil"));
     add("system_ext", mapping);
@@ -64,8 +63,9 @@ absl::StatusOr<std::vector<std::string>> PolicySources(const std::string& root) 
   add("vendor", "plat_pub_versioned.cil");
   if (!add("vendor", "vendor_sepolicy.cil")) add("vendor", "nonplat_sepolicy.cil");
   add("odm", "odm_sepolicy.cil");
-  const std::string genfs = FirstLineOf(root + "/vendor/etc/selinux/genfs_labels_version.txt");
+  const std::string genfs = FirstLineOf(root("/vendor/etc/selinux/genfs_labels_version.txt"));
   add("system", Cat("plat_sepolicy_genfs_", genfs.empty() ? kDefaultGenfsVersion : genfs, ".cil"));
+  add("system", os::Basename(kAddedPolicySource));
   return sources;
 }
 

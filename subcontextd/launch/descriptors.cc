@@ -1,4 +1,5 @@
 #include <sys/stat.h>
+#include <sys/xattr.h>
 
 #include <climits>
 
@@ -78,6 +79,16 @@ absl::StatusOr<os::UniqueFd> OpenKernelLog(SystemState& system) {
   return fd.ok() ? std::move(fd) : OpenIfAllowed("/dev/kmsg", O_WRONLY, system);
 }
 
+// Android's policy lets no service write to a FIFO of ours, and the kernel would log each start.
+bool MayWrite(const std::string& domain, int fd) {
+  char label[256] = "";
+  struct stat info {};
+  return domain.empty() || fstat(fd, &info) != 0 ||
+         fgetxattr(fd, "security.selinux", label, sizeof label - 1) <= 0 ||
+         selinux::IsAllowed(domain, label, S_ISFIFO(info.st_mode) ? "fifo_file" : "chr_file",
+                            "write");
+}
+
 absl::Status PlanConsole(Preparation& launch) {
   const text::PropertyLookup& properties = launch.system.properties();
   if (properties("ro.boot.serialconsole") == "0") {
@@ -108,7 +119,8 @@ absl::StatusOr<std::string> ServiceSocketPath(const std::string& name) {
   return path;
 }
 
-absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_name) {
+absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_name,
+                                 const std::string& domain) {
   Plan& plan = launch.plan;
   if (plan.spec.console) return PlanConsole(launch);
   const auto use = [&](const char* option, absl::StatusOr<os::UniqueFd> fd) {
@@ -119,6 +131,7 @@ absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_
   if (!plan.output_file.valid() && !output_name.empty() && launch.shared.output_directory >= 0) {
     use("output", os::Open(output_name, O_RDWR | O_NOFOLLOW, 0, launch.shared.output_directory));
   }
+  if (!MayWrite(domain, plan.output_file.get())) plan.output_file.Reset();
   plan.input = launch.shared.null;
   plan.output = plan.output_file.valid() ? plan.output_file.get() : launch.shared.null;
   return absl::OkStatus();

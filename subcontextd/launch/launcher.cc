@@ -271,7 +271,7 @@ absl::Status Launcher::Prepare(Preparation& launch, const model::Launch& request
   const absl::StatusOr<std::string> domain = PlanDomain(launch);
   RETURN_IF_ERROR(Failed(domain.status()));
   RETURN_IF_ERROR(Failed(PlanNetNamespace(plan)));
-  RETURN_IF_ERROR(PlanStandardStreams(launch, request.output));
+  RETURN_IF_ERROR(PlanStandardStreams(launch, request.output, *domain));
 
   plan.umask = spec.umask >= 0 ? spec.umask : system_.conventions().umask;
   RETURN_IF_ERROR(Failed(PlanEnvironment(launch)));

@@ -40,7 +40,8 @@ void PlanCgroups(Preparation& launch);
 // Where a service's socket lies. Init's own sockets are refused.
 absl::StatusOr<std::string> ServiceSocketPath(const std::string& name);
 
-absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_name);
+absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_name,
+                                 const std::string& domain);
 
 // One that cannot be made is left out with a warning, as on Android. `domain` labels the sockets.
 void PlanSocketsAndFiles(Preparation& launch, const std::string& domain);

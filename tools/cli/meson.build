@@ -1,4 +1,5 @@
-busybox = find_program('busybox', dirs: ['/bin', '/usr/bin'])
+# Debian's BusyBox has one path and one list of applets on every processor.
+busybox = find_program('busybox', dirs: ['/bin', '/usr/bin'], native: true)
 build_facts = configuration_data()
 build_facts.set_quoted('SPLINIT_BUSYBOX', busybox.full_path())
 build_facts.set_quoted('SPLINIT_BUSYBOX_APPLETS',

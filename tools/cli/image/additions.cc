@@ -1,8 +1,8 @@
 #include "tools/cli/image/additions.h"
 
+#include "lib/elf/object.h"
 #include "lib/host/tools.h"
 #include "lib/os/files.h"
-#include "lib/selinux/policy_files.h"
 #include "lib/text/decode.h"
 #include "lib/text/lines.h"
 
@@ -16,7 +16,34 @@ LayoutEntry HostFileEntry(std::string source, mode_t mode) {
   return {.kind = LayoutEntry::Kind::kFile, .mode = mode, .source = std::move(source)};
 }
 
-absl::Status AddDiskTool(Layout& layout, const std::string& name) {
+absl::StatusOr<std::string> FindLibrary(const Architecture& architecture, const std::string& name) {
+  const std::string triplet = Cat("/lib/", architecture.triplet);
+  for (const std::string& folder :
+       std::vector<std::string>{triplet, "/usr" + triplet, "/lib64", "/lib"}) {
+    std::string path = Cat(architecture.Sysroot(), folder, "/", name);
+    if (os::Exists(path)) return path;
+  }
+  return absl::NotFoundError(Cat("the library ", name, " for ", architecture.name, " is missing"));
+}
+
+// Puts the file and all that it needs into the tools' folder. Gives its loader's path there.
+absl::StatusOr<std::string> AddWithLibraries(Layout& layout, const Architecture& architecture,
+                                             const std::string& file) {
+  layout.Add(Cat(kDiskToolsFolder, "/", os::Basename(file)), HostFileEntry(file, 0755));
+  ASSIGN_OR_RETURN(const std::string bytes, os::ReadFile(file, UINT32_MAX));
+  ASSIGN_OR_RETURN(elf::Object object, elf::ReadObject(elf::ReadFrom(bytes)));
+  const std::string loader = os::Basename(object.interpreter);
+  if (!object.interpreter.empty()) object.needed.push_back(loader);
+  for (const std::string& name : object.needed) {
+    if (layout.Find(Cat(kDiskToolsFolder, "/", name)) != nullptr) continue;
+    ASSIGN_OR_RETURN(const std::string library, FindLibrary(architecture, name));
+    RETURN_IF_ERROR(AddWithLibraries(layout, architecture, library).status());
+  }
+  return Cat(kDiskToolsFolder, "/", loader);
+}
+
+absl::Status AddDiskTool(Layout& layout, const Architecture& architecture,
+                         const std::string& name) {
   const std::string path = "/system/bin/" + name;
   const auto found = layout.entries().find(Cat(layout.Resolve("/system/bin"), "/", name));
   // BusyBox's mke2fs makes only ext2.
@@ -24,18 +51,10 @@ absl::Status AddDiskTool(Layout& layout, const std::string& name) {
     return absl::OkStatus();
   if (found != layout.entries().end()) layout.Remove(std::string(found->first));
 
-  ASSIGN_OR_RETURN(const std::string program, host::FindTool(name));
-  ASSIGN_OR_RETURN(const std::string libraries, host::RunTool({"ldd", program}));
-  std::string loader;
-  for (const text::Line& line : text::ContentLines(libraries)) {
-    const size_t start = line.text.find('/');
-    if (start == std::string_view::npos) continue;
-    const std::string library(line.text.substr(start, line.text.rfind(" (") - start));
-    const std::string copy = Cat(kDiskToolsFolder, "/", os::Basename(library));
-    layout.Add(copy, HostFileEntry(library, 0755));
-    if (start == 0) loader = copy;
-  }
-  layout.Add(Cat(kDiskToolsFolder, "/", name), HostFileEntry(program, 0755));
+  ASSIGN_OR_RETURN(const std::string program, architecture.is_host()
+                                                  ? host::FindTool(name)
+                                                  : Cat(architecture.Sysroot(), "/sbin/", name));
+  ASSIGN_OR_RETURN(const std::string loader, AddWithLibraries(layout, architecture, program));
   layout.Add(path,
              {.kind = LayoutEntry::Kind::kText,
               .source = Cat("#!/system/bin/sh\nexec ", loader, " --library-path ", kDiskToolsFolder,
@@ -45,9 +64,9 @@ absl::Status AddDiskTool(Layout& layout, const std::string& name) {
 
 }  // namespace
 
-absl::Status AddDiskTools(Layout& layout) {
-  RETURN_IF_ERROR(AddDiskTool(layout, "e2fsck"));
-  return AddDiskTool(layout, "mke2fs");
+absl::Status AddDiskTools(Layout& layout, const Architecture& architecture) {
+  RETURN_IF_ERROR(AddDiskTool(layout, architecture, "e2fsck"));
+  return AddDiskTool(layout, architecture, "mke2fs");
 }
 
 absl::Status AddVendorModules(Layout& layout, const Kernel& kernel, std::vector<std::string> names,
@@ -69,23 +88,6 @@ absl::Status AddVendorModules(Layout& layout, const Kernel& kernel, std::vector<
     layout.Add(Cat(kVendorModulesFolder, "/", file), HostFileEntry(Cat(folder, "/", file), 0644));
   }
   return absl::OkStatus();
-}
-
-absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
-  if (layout.Find(selinux::kPlatformPolicySource) == nullptr) return absl::OkStatus();
-  for (const char* way :
-       {selinux::kMonolithicPolicy, selinux::kVendorPrecompiledPolicy, "/system/bin/secilc"}) {
-    if (layout.Find(way) != nullptr) return absl::OkStatus();
-  }
-  // Resolved, so that no link in the tree leads out of `root`.
-  const std::string place = layout.Resolve(selinux::kVendorPrecompiledPolicy);
-  if (place.empty())
-    return Invalid("a loop of links is in the way of ", selinux::kVendorPrecompiledPolicy);
-  RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(root + place)));
-  ASSIGN_OR_RETURN(const auto sources, selinux::PolicySources(root));
-  std::vector<std::string> command = selinux::SecilcArguments(sources, root + place);
-  command.insert(command.begin(), "secilc");
-  return Annotate(host::RunTool(command).status(), "the tree's policy does not compile");
 }
 
 }  // namespace splinit::cli

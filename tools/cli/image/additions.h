@@ -9,15 +9,12 @@
 
 namespace splinit::cli {
 
-// Lays in the host's e2fsck and mke2fs, where the tree has none. They bring their own C library.
-absl::Status AddDiskTools(Layout& layout);
+// Lays in Debian's e2fsck and mke2fs, where the tree has none. They bring their own C library.
+absl::Status AddDiskTools(Layout& layout, const Architecture& architecture);
 
 // Fills /vendor/lib/modules with `names`, and with what the tree's modules.load there lists. A tree
 // that has its own modules.dep is left alone.
 absl::Status AddVendorModules(Layout& layout, const Kernel& kernel, std::vector<std::string> names,
                               const std::string& scratch);
-
-// Compiles the CIL policy of the tree staged at `root`, unless the device has a way to get one.
-absl::Status PrecompilePolicy(const Layout& layout, const std::string& root);
 
 }  // namespace splinit::cli

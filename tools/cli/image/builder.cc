@@ -9,10 +9,11 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/text/numbers.h"
-#include "tools/cli/build_facts.h"
 #include "tools/cli/image/additions.h"
+#include "tools/cli/image/android.h"
 #include "tools/cli/image/disk.h"
 #include "tools/cli/image/host_files.h"
+#include "tools/cli/image/policy.h"
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/system/programs.h"
 
@@ -30,7 +31,7 @@ absl::StatusOr<SigningKey> ChooseKey(const ImageRecipe& recipe, const std::strin
   const std::string path = out + "/development-key.pem";
   if (os::Exists(path)) return SigningKey::Load(path);
   ASSIGN_OR_RETURN(SigningKey key, SigningKey::Generate());
-  if (recipe.keeps_key) RETURN_IF_ERROR(key.Save(path));
+  if (!recipe.is_throwaway) RETURN_IF_ERROR(key.Save(path));
   return key;
 }
 
@@ -43,15 +44,19 @@ absl::StatusOr<Ramdisk> BuildRamdisk(const Layout& layout, const ImageRecipe& re
     return absl::NotFoundError("the first stage, /init, is missing; run `./dev build`");
   }
   // Unless the tree brings its own, the first stage alone: it is a fraction of the size.
-  ASSIGN_OR_RETURN(const std::string first_stage, layout.Resolve("/init") == "/init"
-                                                      ? init->source
-                                                      : FindProgram("init-first-stage"));
+  ASSIGN_OR_RETURN(const std::string first_stage,
+                   layout.Resolve("/init") == "/init"
+                       ? init->source
+                       : recipe.architecture->FindProgram("init-first-stage"));
   RETURN_IF_ERROR(ramdisk.AddHostFile("/init", first_stage));
   // For androidboot.first_stage_console.
-  RETURN_IF_ERROR(ramdisk.AddHostFile("/system/bin/sh", SPLINIT_BUSYBOX));
+  ASSIGN_OR_RETURN(const std::string busybox, recipe.architecture->FindProgram("busybox"));
+  RETURN_IF_ERROR(ramdisk.AddHostFile("/system/bin/sh", busybox));
   if (recipe.kernel) {
     std::vector<std::string> names = plan.modules;
-    for (const char* name : kVirtioModules) {
+    std::vector<std::string> wishes = AndroidModules(layout);
+    wishes.insert(wishes.end(), std::begin(kVirtioModules), std::end(kVirtioModules));
+    for (const std::string& name : wishes) {
       // A board's own kernel need not have them.
       if (recipe.kernel->HasModule(name)) names.emplace_back(name);
     }
@@ -82,6 +87,9 @@ absl::Status WriteDisks(std::vector<GptPartition> partitions, const ImageRecipe&
 
 void AddImageOptions(Command& command, ImageArguments& arguments) {
   const std::vector<Option> options = {
+      {"--arch", "amd64|arm64|armhf",
+       "The processor (default: that of the tree's programs, else the host's)",
+       &arguments.architecture},
       {"--kernel", "DIR",
        "An unpacked kernel package, with boot/ and lib/modules/ (default: the one that "
        "`./dev vm` unpacks, else the host's)",
@@ -98,6 +106,13 @@ void AddImageOptions(Command& command, ImageArguments& arguments) {
       {"--data-size", "MIB", "The free space of /data (default: 256)", &arguments.data_size},
   };
   command.options.insert(command.options.end(), options.begin(), options.end());
+}
+
+absl::StatusOr<const Architecture*> ChooseArchitecture(const ImageArguments& arguments,
+                                                       const Layout& layout) {
+  if (arguments.architecture.empty()) return &Architecture::Of(layout);
+  const auto named = Architecture::Named(arguments.architecture);
+  return named.ok() ? named : Invalid("--arch: ", named.status().message());
 }
 
 absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::string& out) {
@@ -118,7 +133,10 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
     RETURN_IF_ERROR(AddVendorModules(layout, *recipe.kernel, arguments.vendor_modules,
                                      scratch.path() + "/vendor-modules"));
   }
-  RETURN_IF_ERROR(AddDiskTools(layout));
+  RETURN_IF_ERROR(Retarget(layout, *recipe.architecture));
+  RETURN_IF_ERROR(AddDiskTools(layout, *recipe.architecture));
+  LeaveApexesToTheBoot(layout);
+  const bool has_android_policy = AddToAndroidPolicy(layout, recipe.is_throwaway);
   ASSIGN_OR_RETURN(const DiskPlan plan, PlanDisk(layout, suffix));
   ASSIGN_OR_RETURN(Ramdisk ramdisk,
                    BuildRamdisk(layout, recipe, plan, scratch.path() + "/modules"));
@@ -147,6 +165,13 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
   words.push_back("androidboot.fstab_suffix=" + suffix);
   if (plan.has_slots()) words.push_back("androidboot.slot_suffix=" + recipe.slots.front());
   words.insert(words.end(), built.boot_arguments.begin(), built.boot_arguments.end());
+  if (std::ranges::count(AndroidModules(layout), kBinderModule) > 0 && recipe.kernel &&
+      recipe.kernel->HasModule(kBinderModule)) {
+    words.emplace_back(kBinderDevicesArgument);
+  }
+  if (has_android_policy) words.emplace_back("splinit.control_domain=su");
+  RETURN_IF_ERROR(
+      os::WriteFile(out + kArchitectureFile, Cat(recipe.architecture->name, "\n"), 0644));
   RETURN_IF_ERROR(os::WriteFile(out + kRamdiskFile, ramdisk.Encode(), 0644));
   RETURN_IF_ERROR(os::WriteFile(out + "/key.avbpubkey", key.public_key(), 0644));
   return os::WriteFile(out + kCmdlineFile, absl::StrJoin(words, " ") + "\n", 0644);

@@ -8,6 +8,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/mounter.h"
+#include "tools/cli/image/android.h"
 
 namespace splinit::cli {
 namespace {
@@ -21,6 +22,14 @@ std::string DefaultFstab(const Layout& layout) {
     if (entry == layout.entries().end() || entry->second.kind != LayoutEntry::Kind::kFolder)
       continue;
     text += Cat(name, " /", name, " erofs ro wait,logical,slotselect,avb,first_stage_mount\n");
+  }
+  if (IsAndroid(layout)) {
+    // As on a device, mount_all mounts /data, and so starts the services that need it.
+    return text +
+           "/dev/block/by-name/metadata /metadata ext4 noatime,nosuid,nodev "
+           "wait,first_stage_mount\n"
+           "/dev/block/by-name/userdata /data ext4 noatime,nosuid,nodev wait,check\n"
+           "/dev/block/by-name/misc /misc emmc defaults defaults\n";
   }
   // The tree may have no mount_all.
   return text +
@@ -46,6 +55,7 @@ absl::StatusOr<std::pair<std::string, std::string>> FindOrMakeFstab(Layout& layo
   }
   std::pair made(Cat("/system/etc/fstab.", suffix), DefaultFstab(layout));
   layout.AddText(made.first, made.second);
+  if (IsAndroid(layout)) ReplaceFstabs(layout, made.second);
   return made;
 }
 

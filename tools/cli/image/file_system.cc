@@ -10,6 +10,7 @@
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/text/lines.h"
+#include "tools/cli/image/android.h"
 #include "tools/cli/image/gpt.h"
 #include "tools/cli/image/host_files.h"
 
@@ -106,7 +107,10 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
 
 Labels Labels::Load(const std::string& root) {
   std::vector<selinux::FileContexts::BadLine> bad_lines;
-  Labels labels{selinux::FileContexts::Table(root, bad_lines), selinux::FileContexts::Load(root)};
+  Labels labels{RestoreBuildTable(
+      selinux::FileContexts::Table(root, bad_lines),
+      os::ListDirectory(root + "/system/apex").value_or(std::vector<std::string>()))};
+  labels.contexts = selinux::FileContexts::Parse({{"file_contexts", labels.table}}, bad_lines);
   for (const auto& bad : bad_lines) os::LogWarning(bad.file, ":", bad.line, ": ", bad.cause);
   return labels;
 }

@@ -30,17 +30,21 @@ absl::Status MakeImage(const ImageCall& call) {
     return Invalid("OUT lies inside TREE, which is never modified; choose another folder");
   }
   ASSIGN_OR_RETURN(System system, DescribeBootedSystem(*options));
+  ASSIGN_OR_RETURN(const Architecture* architecture, ChooseArchitecture(call.image, system.layout));
   umask(022);
   RETURN_IF_ERROR(os::MakeDirectories(out));
   if (call.container) {
+    RETURN_IF_ERROR(Retarget(system.layout, *architecture));
     RETURN_IF_ERROR(WriteContainerBundle(system, out));
     os::LogInfo("wrote the bundle; run it with: crun run --bundle ", call.out, " NAME");
     return absl::OkStatus();
   }
 
-  ImageRecipe recipe{.arguments = call.image, .boot_arguments = system.boot_arguments};
+  ImageRecipe recipe{.arguments = call.image,
+                     .architecture = architecture,
+                     .boot_arguments = system.boot_arguments};
   if (call.image.kernel != "none") {
-    auto kernel = Kernel::Find(call.image.kernel);
+    auto kernel = Kernel::Find(call.image.kernel, *architecture);
     if (!kernel.ok())
       return Invalid(kernel.status().message(), "; or say --kernel none, to do without modules");
     recipe.kernel = *std::move(kernel);

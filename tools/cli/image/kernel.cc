@@ -12,8 +12,6 @@
 namespace splinit::cli {
 namespace {
 
-std::string KernelCacheFolder() { return host::CacheFolder() + "/kernel"; }
-
 // The first stage takes plain files. Gives the name of the copy.
 absl::StatusOr<std::string> CopyModule(const std::string& path, const std::string& folder) {
   const std::string name = os::Basename(path);
@@ -30,9 +28,12 @@ absl::StatusOr<std::string> CopyModule(const std::string& path, const std::strin
 
 }  // namespace
 
-absl::StatusOr<Kernel> Kernel::Find(const std::string& folder) {
-  for (const std::string& root : folder.empty() ? std::vector<std::string>{KernelCacheFolder(), "/"}
-                                                : std::vector<std::string>{folder}) {
+absl::StatusOr<Kernel> Kernel::Find(const std::string& folder, const Architecture& architecture) {
+  const std::string suffix = architecture.is_host() ? "" : Cat("-", architecture.name);
+  std::vector<std::string> roots = {folder};
+  if (folder.empty()) roots = {Cat(host::CacheFolder(), "/kernel", suffix)};
+  if (folder.empty() && architecture.is_host()) roots.emplace_back("/");
+  for (const std::string& root : roots) {
     auto releases = os::ListDirectory(root + "/lib/modules").value_or(std::vector<std::string>());
     std::ranges::sort(releases, [](const auto& a, const auto& b) {
       return strverscmp(a.c_str(), b.c_str()) > 0;
@@ -41,13 +42,19 @@ absl::StatusOr<Kernel> Kernel::Find(const std::string& folder) {
       // An unpacked kernel spares an emulator seconds of decompression.
       for (const char* name : {"/boot/vmlinux-", "/boot/vmlinuz-"}) {
         const std::string image = Cat(root, name, release);
-        if (access(image.c_str(), R_OK) == 0) return Kernel{root, release, image};
+        if (access(image.c_str(), R_OK) != 0) continue;
+        const Architecture& own = Architecture::OfKernel(image);
+        if (std::ranges::count(own.Machines(), architecture.machine) == 0) {
+          return Invalid(image, " is for ", own.name, ", and the system for ", architecture.name);
+        }
+        return Kernel{root, release, image};
       }
     }
   }
   return absl::NotFoundError(
-      Cat("no kernel in ", folder.empty() ? KernelCacheFolder() + " or /boot" : folder,
-          "; `./dev vm` unpacks Debian's, or give --kernel a folder with boot/vmlinuz-RELEASE and "
+      Cat("no kernel in ", roots[0], roots.size() > 1 ? " or /boot" : "", "; `./dev vm",
+          suffix.empty() ? "" : Cat(" --arch ", architecture.name),
+          "` unpacks Debian's, or give --kernel a folder with boot/vmlinuz-RELEASE and "
           "lib/modules/RELEASE"));
 }
 

@@ -5,12 +5,13 @@
 #include <vector>
 
 #include "lib/os/status.h"
+#include "tools/cli/image/architecture.h"
 
 namespace splinit::cli {
 
 struct Kernel {
   // An empty `folder` means the one that `./dev vm` has unpacked, or else the host's.
-  static absl::StatusOr<Kernel> Find(const std::string& folder);
+  static absl::StatusOr<Kernel> Find(const std::string& folder, const Architecture& architecture);
 
   // As a file; one that is built in does not count.
   bool HasModule(const std::string& name) const;

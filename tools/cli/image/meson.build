@@ -1,8 +1,15 @@
-image_needs = [boot_dep, disk_formats_dep, host_dep, modules_dep, selinux_dep,
+policy_texts = configuration_data()
+policy_texts.set('ANDROID', import('fs').read('splinit_sepolicy.cil'))
+policy_texts.set('TEST', import('fs').read('test_sepolicy.cil'))
+configure_file(input: 'policy_texts.h.in', output: 'policy_texts.h', configuration: policy_texts)
+
+image_needs = [boot_dep, disk_formats_dep, elf_dep, host_dep, modules_dep, selinux_dep,
   dependency('libcrypto', static: true), dependency('zlib', static: true)]
 image_dep = declare_dependency(
   link_with: static_library('image',
     'additions.cc',
+    'android.cc',
+    'architecture.cc',
     'builder.cc',
     'container.cc',
     'disk.cc',
@@ -12,6 +19,7 @@ image_dep = declare_dependency(
     'host_files.cc',
     'image_command.cc',
     'kernel.cc',
+    'policy.cc',
     'ramdisk.cc',
     'signing_key.cc',
     dependencies: image_needs),

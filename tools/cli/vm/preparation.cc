@@ -3,11 +3,14 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "lib/os/files.h"
 #include "lib/os/paths.h"
 #include "lib/text/lines.h"
 #include "lib/text/numbers.h"
 #include "tools/cli/bridge/tunnel.h"
+#include "tools/cli/image/android.h"
 #include "tools/cli/image/host_files.h"
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/sandbox/data_folder.h"
@@ -45,6 +48,22 @@ absl::Status CheckVmArguments(const BootOptions& options, const VmArguments& arg
                    "an image do not apply; boot the tree instead");
   }
   return absl::OkStatus();
+}
+
+absl::StatusOr<const Architecture*> ArchitectureOfImage(const std::string& folder,
+                                                        const ImageArguments& arguments) {
+  // An image of the first release does not say.
+  const std::string name(text::Trim(
+      os::ReadFile(folder + kArchitectureFile).value_or(Cat(Architecture::Host().name))));
+  if (!arguments.architecture.empty() && arguments.architecture != name)
+    return Invalid("--arch: the images in ", folder, " are for ", name);
+  return Architecture::Named(name);
+}
+
+absl::StatusOr<Kernel> FindKernel(const ImageRecipe& recipe) {
+  auto kernel = Kernel::Find(recipe.arguments.kernel, *recipe.architecture);
+  if (kernel.ok() || recipe.arguments.kernel.empty()) return kernel;
+  return Invalid(kernel.status().message());
 }
 
 // The image's ramdisk, and a second archive that the kernel unpacks over it.
@@ -88,17 +107,13 @@ absl::StatusOr<std::vector<std::string>> BootloaderWords(const std::string& fold
 absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                                               const VmArguments& arguments, StandIns& stand_ins) {
   RETURN_IF_ERROR(CheckVmArguments(options, arguments));
-  const auto kernel = Kernel::Find(arguments.image.kernel);
-  if (!kernel.ok())
-    return arguments.image.kernel.empty() ? kernel.status() : Invalid(kernel.status().message());
   ASSIGN_OR_RETURN(const ScratchFolder scratch, ScratchFolder::Make());
   const bool is_built = IsImageFolder(options.tree);
   const std::string& folder = is_built ? options.tree : scratch.path();
 
   ImageRecipe recipe{.arguments = arguments.image,
-                     .kernel = *kernel,
                      .slots = {arguments.slot == "b" ? "_b" : "_a"},
-                     .keeps_key = false};
+                     .is_throwaway = true};
   recipe.arguments.ramdisk.clear();
   std::string data_folder;
   os::UniqueFd data_lock;
@@ -109,26 +124,34 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
     ASSIGN_OR_RETURN(data_lock, LockDataFolder(data_folder));
     recipe.data_disk = data_folder + "/userdata.img";
   }
-  if (!is_built) {
+  if (is_built) {
+    ASSIGN_OR_RETURN(recipe.architecture, ArchitectureOfImage(folder, arguments.image));
+    ASSIGN_OR_RETURN(recipe.kernel, FindKernel(recipe));
+  } else {
     BootOptions booted = options;
     booted.data = data_folder;
     ASSIGN_OR_RETURN(System system, DescribeBootedSystem(booted));
+    ASSIGN_OR_RETURN(recipe.architecture, ChooseArchitecture(arguments.image, system.layout));
+    ASSIGN_OR_RETURN(recipe.kernel, FindKernel(recipe));
     recipe.boot_arguments = system.boot_arguments;
     booted.cmdline.insert(booted.cmdline.begin(), system.boot_arguments.begin(),
                           system.boot_arguments.end());
-    ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, {.has_kernel = true}));
+    const Platform platform{.has_kernel = true,
+                            .machines = Architecture::OfKernel(recipe.kernel->image).Machines()};
+    ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, platform));
     const mode_t old_umask = umask(022);
     RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, folder));
     umask(old_umask);
   }
 
-  VirtualMachine machine{.kernel = kernel->image,
+  VirtualMachine machine{.kernel = recipe.kernel->image,
                          .data_lock = std::move(data_lock),
                          .accelerator = arguments.accelerator,
                          .extra_arguments = arguments.qemu_arguments};
-  if (!arguments.memory.empty()) machine.memory = arguments.memory;
   ASSIGN_OR_RETURN(machine.ramdisk, JoinRamdisks(folder, options, arguments.image.ramdisk));
   ASSIGN_OR_RETURN(machine.cmdline, BootloaderWords(folder, arguments));
+  if (std::ranges::count(machine.cmdline, kBinderDevicesArgument) > 0) machine.memory = "2048";
+  if (!arguments.memory.empty()) machine.memory = arguments.memory;
   machine.cmdline.insert(machine.cmdline.end(), options.cmdline.begin(), options.cmdline.end());
   ASSIGN_OR_RETURN(os::UniqueFd disk, os::Open(folder + kDiskFile, O_RDWR));
   machine.disks.push_back({std::move(disk), is_built});

@@ -3,12 +3,15 @@
 #include <fcntl.h>
 #include <sys/prctl.h>
 
+#include <algorithm>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "lib/host/tools.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "tools/cli/command.h"
+#include "tools/cli/image/architecture.h"
 
 namespace splinit::cli {
 namespace {
@@ -18,23 +21,40 @@ constexpr size_t kLongestCmdline = 2047;
 // Disks get fixed PCI slots, high enough to leave the first free ones to --qemu-arg.
 constexpr int kFirstDiskSlot = 0x10;
 
+struct Board {
+  std::string_view architecture;
+  const char* program;
+  const char* machine;
+  const char* processor;  // Without KVM. Null for QEMU's choice.
+  const char* console;
+  const char* pci_host;  // The platform device above the disks, if there is one.
+};
+// Newer ARM processors have pointer authentication, which is slow to emulate.
+constexpr Board kBoards[] = {
+    {"amd64", "qemu-system-x86_64", "pc", nullptr, "ttyS0", nullptr},
+    {"arm64", "qemu-system-aarch64", "virt", "cortex-a76", "ttyAMA0", "4010000000.pcie"},
+    {"armhf", "qemu-system-arm", "virt,highmem=off", "cortex-a15", "ttyAMA0", "3f000000.pcie"},
+};
+
 std::string InheritedPath(const os::UniqueFd& file) { return Cat("/proc/self/fd/", file.get()); }
 
 // Some hosts offer a /dev/kvm without the processor's help, on which a stock kernel hangs.
-bool CanUseKvm() {
+bool CanUseKvm(const Board& board) {
   const std::string processors = os::ReadFile("/proc/cpuinfo").value_or("");
-  return access("/dev/kvm", R_OK | W_OK) == 0 &&
-         (absl::StrContains(processors, " vmx ") || absl::StrContains(processors, " svm "));
+  return board.architecture == Architecture::Host().name && access("/dev/kvm", R_OK | W_OK) == 0 &&
+         (board.architecture != "amd64" || absl::StrContains(processors, " vmx ") ||
+          absl::StrContains(processors, " svm "));
 }
 
-absl::StatusOr<std::string> KernelCommandLine(const VirtualMachine& machine) {
+absl::StatusOr<std::string> KernelCommandLine(const VirtualMachine& machine, const Board& board) {
   std::vector<std::string> boot_devices;
   boot_devices.reserve(machine.disks.size());
   for (size_t index = 0; index < machine.disks.size(); ++index) {
     boot_devices.push_back(Cat("pci0000:00/0000:00:", absl::Hex(kFirstDiskSlot + index), ".0"));
   }
+  if (board.pci_host != nullptr) boot_devices = {board.pci_host};
   // The kernel is quiet until it starts init.
-  std::vector<std::string> words = {"console=ttyS0",
+  std::vector<std::string> words = {Cat("console=", board.console),
                                     "quiet",
                                     "sysctl.kernel.printk=7",
                                     "panic=-1",
@@ -59,14 +79,14 @@ absl::StatusOr<std::string> KernelCommandLine(const VirtualMachine& machine) {
   return line;
 }
 
-std::vector<std::string> QemuArguments(const VirtualMachine& machine) {
+std::vector<std::string> QemuArguments(const VirtualMachine& machine, const Board& board) {
   std::vector<std::string> argv = {"-nodefaults",
                                    "-no-user-config",
                                    "-no-reboot",
                                    "-display",
                                    "none",
                                    "-machine",
-                                   "pc",
+                                   board.machine,
                                    "-m",
                                    machine.memory,
                                    "-kernel",
@@ -81,7 +101,12 @@ std::vector<std::string> QemuArguments(const VirtualMachine& machine) {
                                    "virtio-serial-pci,addr=0xf,max_ports=2",
                                    "-device",
                                    Cat("virtserialport,chardev=control,name=", kControlPortName)};
-  if (machine.accelerator.empty() && CanUseKvm()) argv.insert(argv.end(), {"-accel", "kvm"});
+  const bool tries_kvm = machine.accelerator.empty() && CanUseKvm(board);
+  if (tries_kvm) argv.insert(argv.end(), {"-accel", "kvm"});
+  if (board.processor != nullptr) {
+    const bool may_use_kvm = tries_kvm || machine.accelerator == "kvm";
+    argv.insert(argv.end(), {"-cpu", may_use_kvm ? "max" : board.processor});
+  }
   argv.insert(argv.end(), {"-accel", machine.accelerator.empty() ? "tcg" : machine.accelerator});
   for (size_t index = 0; index < machine.disks.size(); ++index) {
     const VirtualMachine::Disk& disk = machine.disks[index];
@@ -100,9 +125,13 @@ std::vector<std::string> QemuArguments(const VirtualMachine& machine) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Child>> LaunchQemu(EventLoop& loop, const VirtualMachine& machine) {
-  ASSIGN_OR_RETURN(const std::string program, host::FindTool("qemu-system-x86_64"));
-  ASSIGN_OR_RETURN(const std::string cmdline, KernelCommandLine(machine));
-  std::vector<std::string> argv = QemuArguments(machine);
+  const auto* board =
+      std::ranges::find(kBoards, Architecture::OfKernel(machine.kernel).name, &Board::architecture);
+  if (board == std::end(kBoards))
+    return Invalid(machine.kernel, " is not for amd64, arm64 or armhf");
+  ASSIGN_OR_RETURN(const std::string program, host::FindTool(board->program));
+  ASSIGN_OR_RETURN(const std::string cmdline, KernelCommandLine(machine, *board));
+  std::vector<std::string> argv = QemuArguments(machine, *board);
   argv.insert(argv.begin(), {program, "-append", cmdline});
 
   const pid_t parent = getpid();

@@ -202,7 +202,7 @@ Command VmCommand() {
        &vm->console},
       {"--accel", "kvm|tcg", "How QEMU runs the guest (default: kvm where it works)",
        &vm->accelerator},
-      {"--memory", "MIB", "The guest's memory (default: 512)", &vm->memory},
+      {"--memory", "MIB", "The guest's memory (default: 512, and 2048 for Android)", &vm->memory},
       {"--qemu-arg", "WORD", "Pass a word to QEMU, as in --qemu-arg=-smp --qemu-arg=2; repeatable",
        &vm->qemu_arguments},
   };
