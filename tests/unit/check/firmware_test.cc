@@ -172,6 +172,26 @@ TEST(Firmware, FindsAMisspeltServiceInAPlatformScript) {
               ElementsAre("b.rc:2 error undefined-service"));
 }
 
+TEST(Firmware, DoesNotTakeALongerNameForAMisspelling) {
+  EXPECT_THAT(InDump({{"system/system/etc/init/b.rc",
+                       "on init\n start ewlogd\nservice logd /vendor/bin/there\n class main\n"}}),
+              ElementsAre("b.rc:2 note undefined-service"));
+}
+
+TEST(Firmware, LetsTheVendorsLabelsWinInARamdisk) {
+  EXPECT_THAT(InDump({{kVendorScript, "service s /vendor/bin/there\n class main\n"},
+                      {"system/plat_file_contexts", "/vendor(/.*)? u:object_r:vendor_file:s0\n"},
+                      {"system/nonplat_file_contexts", "/vendor/bin/th.* u:object_r:s_exec:s0\n"}}),
+              IsEmpty());
+}
+
+TEST(Firmware, OnlyWarnsOfASecondDefinitionThatNoBootWouldStart) {
+  EXPECT_THAT(InDump({{kVendorScript,
+                       "service s /vendor/bin/there\n disabled\n"
+                       "service s /vendor/bin/other\n disabled\n"}}),
+              Contains("a.rc:3 warning duplicate-service"));
+}
+
 TEST(Firmware, KnowsTheEventsOfItsRelease) {
   const test::File script{
       kVendorScript,

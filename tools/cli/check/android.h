@@ -54,7 +54,8 @@ inline constexpr std::string_view kSetInEveryBoot[] = {
 
 // How the names start of libraries that Android's own APEXes export, the VNDK's included.
 inline constexpr std::string_view kLibrariesOfApexes[] = {
-    "android.", "libadb",    "libandroidi", "libart",      "libcom.android.",   "libdexfile",
-    "libicu",   "libnative", "libnetd_",    "libsigchain", "libneuralnetworks", "libstats"};
+    "android.", "libadb",    "libandroidi", "libart", "libcom.android.", "libdexfile",
+    "libicu",   "libnative", "libnetd_",    "libnl.", "libsigchain",     "libneuralnetworks",
+    "libstats"};
 
 }  // namespace splinit::check

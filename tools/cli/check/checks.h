@@ -27,6 +27,8 @@ void CheckAgainstStock(Config& config);
 
 // The word that a parser's message is about.
 std::string_view FirstQuoted(std::string_view message);
+// Whether the message suggests a name that is a slip of the finger away from `word`.
+bool SuggestsASlip(std::string_view message, std::string_view word);
 std::string_view UnknownOwnerIn(const model::Finding& finding);
 
 }  // namespace splinit::check

@@ -177,7 +177,8 @@ class TreePrograms {
       finding.message += "; an APEX that is not at hand may replace the service";
     } else if (launch.activation == Activation::kNever) {
       finding.message += Cat(", but no script ", config_.whole ? "" : "here ", "comes to run it");
-    } else if (tree_.HasLostFiles() && !path.ends_with(".sh") && suggestion.empty()) {
+    } else if (tree_.HasLostFiles() && !path.ends_with(".sh") &&
+               !SuggestsASlip(suggestion, os::Basename(launch.program))) {
       finding.severity = std::max(finding.severity, model::Severity::kWarning);
       finding.message += "; the dump may have dropped it, as it has other large files";
     } else if (launch.activation == Activation::kOnDemand) {

@@ -85,8 +85,10 @@ void ReadOtherFiles(Config& config) {
       labels.push_back({name, file.bytes});
     }
   }
-  std::ranges::stable_sort(labels, {},
-                           [](const auto& source) { return PartitionRank(source.file); });
+  // Later entries win. Android 8 has the platform's file and the vendor's side by side.
+  std::ranges::stable_sort(labels, {}, [](const auto& source) {
+    return std::pair(!os::Basename(source.file).starts_with("plat_"), PartitionRank(source.file));
+  });
   std::vector<selinux::FileContexts::BadLine> bad_lines;
   config.file_contexts = selinux::FileContexts::Parse(labels, bad_lines);
   for (const auto& bad : bad_lines) {

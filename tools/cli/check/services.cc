@@ -27,7 +27,16 @@ model::Severity SeverityOfClash(const Config& config, const std::string& first,
                                                                  : model::Severity::kNote;
 }
 
-void CheckDefinitions(Config& config) {
+// A device's script often repeats a service that a module's script brings too.
+bool IsHarmlessRepeat(const Config& config, const Activations& activations,
+                      const model::ServiceSpec& earlier, const model::ServiceSpec& later) {
+  if (!config.IsFirmware()) return false;
+  const cli::Layout& layout = config.tree->layout();
+  return layout.Resolve(earlier.process.args[0]) == layout.Resolve(later.process.args[0]) ||
+         (later.disabled && activations.Of(earlier) != Activation::kAtBoot);
+}
+
+void CheckDefinitions(Config& config, const Activations& activations) {
   std::map<std::string_view, const model::ServiceSpec*> by_name;
   std::map<std::pair<std::string_view, std::string_view>, const model::ServiceSpec*> by_file;
   std::map<std::string_view, const model::ServiceSpec*> by_interface;
@@ -41,12 +50,9 @@ void CheckDefinitions(Config& config) {
       // Where the order is unknown, either may be the one that overrides. And of a tree's scripts
       // that no boot is known to load, most are alternatives.
       const bool explained = !certain && (earlier->overrides || service.overrides || config.tree);
-      // A device's script often repeats a service that a module's script brings too.
-      const bool runs_anyway = certain && config.IsFirmware() &&
-                               config.tree->layout().Resolve(earlier->process.args[0]) ==
-                                   config.tree->layout().Resolve(service.process.args[0]);
+      const bool harmless = certain && IsHarmlessRepeat(config, activations, *earlier, service);
       if (!status.ok() && !explained) {
-        config.Add(runs_anyway ? model::Severity::kWarning : severity, service.where,
+        config.Add(harmless ? model::Severity::kWarning : severity, service.where,
                    "duplicate-service", certain ? "" : "if both files are loaded, ",
                    status.message());
       }
@@ -180,7 +186,7 @@ class References {
 }  // namespace
 
 void CheckServices(Config& config, const Activations& activations) {
-  CheckDefinitions(config);
+  CheckDefinitions(config, activations);
   References references(config, activations);
   ForEachCommand(config.scripts,
                  [&](const model::Location& where, const rc::Arguments& args,

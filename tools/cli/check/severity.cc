@@ -61,7 +61,7 @@ void LowerIfUncertain(const Config& config, model::Finding& finding) {
 void LowerIfPlatformScript(const Config& config, model::Finding& finding) {
   const auto file = config.files.find(finding.where.file);
   if (file == config.files.end() || file->second.kind != FileKind::kScript ||
-      IsVendorFile(file->first) || finding.message.find("; did you mean") != std::string::npos) {
+      IsVendorFile(file->first) || SuggestsASlip(finding.message, FirstQuoted(finding.message))) {
     return;
   }
   if (finding.code == "undefined-service" &&
@@ -78,7 +78,7 @@ void LowerIfHarmlessInFirmware(const Config& config, model::Finding& finding) {
   const std::string_view word = FirstQuoted(finding.message);
   if (config.IsSpare(finding.where.file)) {
     Lower(finding, kWarning, "a normal boot is not known to read the file");
-  } else if (finding.code.starts_with("unknown-") &&
+  } else if ((finding.code.starts_with("unknown-") || finding.code == "illegal-property-name") &&
              (word.starts_with("/*") || word.starts_with("//") || word == "*/")) {
     Lower(finding, kWarning, "only # makes a comment");
   } else if (finding.code == "undefined-service" &&
@@ -143,6 +143,14 @@ std::string_view FirstQuoted(std::string_view message) {
   const size_t start = message.find('\'');
   if (start == std::string_view::npos) return "";
   return message.substr(start + 1, message.find('\'', start + 1) - start - 1);
+}
+
+bool SuggestsASlip(std::string_view message, std::string_view word) {
+  const size_t start = message.find("; did you mean");
+  if (start == std::string_view::npos) return false;
+  // Firmware is full of pairs such as logd and ewlogd.
+  const size_t length = FirstQuoted(message.substr(start)).size();
+  return length <= word.size() + 1 && word.size() <= length + 1;
 }
 
 std::string_view UnknownOwnerIn(const model::Finding& finding) {
