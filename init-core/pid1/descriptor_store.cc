@@ -95,7 +95,8 @@ absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_a
   RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
                       os::ListenSocket(os::kSystemPropertySocketPath, 0660), {kPropertyd}, true));
   // With a single id there is no group "system" to give it to.
-  if (chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
+  if (os::Conventions::Choose(boot_arguments).android_ids &&
+      chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
     os::LogWarning(ErrnoError("cannot chown ", os::kSystemPropertySocketPath).message());
   }
   // Not a listener: events rightly wait there until the coldboot, after which ueventd says so.

@@ -8,6 +8,9 @@ build_facts.set_quoted('SPLINIT_BUSYBOX_APPLETS',
 build_facts.set_quoted('SPLINIT_PROGRAMS_FROM_BINDIR',
   run_command('realpath', '-m', '-s', '--relative-to', get_option('prefix') / get_option('bindir'),
     get_option('prefix') / device_program_dir, check: true).stdout().strip())
+build_facts.set_quoted('SPLINIT_BASE_SCRIPTS_FROM_BINDIR',
+  run_command('realpath', '-m', '-s', '--relative-to', get_option('prefix') / get_option('bindir'),
+    get_option('prefix') / base_script_dir, check: true).stdout().strip())
 configure_file(output: 'build_facts.h', configuration: build_facts)
 
 # What every command shares: the command line, and output as text or JSON.

@@ -4,6 +4,7 @@
 
 #include "absl/strings/substitute.h"
 #include "lib/os/files.h"
+#include "tools/cli/system/linux_root.h"
 
 namespace splinit::cli {
 namespace {
@@ -63,6 +64,10 @@ absl::Status WriteContainerBundle(const System& system, const std::string& out) 
   nlohmann::json arguments = system.boot_arguments;
   arguments.insert(arguments.begin(), "/init");
   const bool as_root = geteuid() == 0;
+  const IdMap ids = [as_root](uint32_t id) {
+    return as_root && id < kContainerIds ? std::optional(kFirstContainerId + id) : std::nullopt;
+  };
+  RETURN_IF_ERROR(ApplyExactAttributes(system.layout, root, ids, ids));
   return os::WriteFile(
       out + "/config.json",
       absl::Substitute(kContainerConfig, as_root ? kFirstContainerId : geteuid(),

@@ -125,7 +125,7 @@ class SandboxedBoot {
                      ids_.single_id_reason);
     }
     if (!options_.data.empty()) RETURN_IF_ERROR(AdoptDataFolder(options_.data, ids_));
-    ASSIGN_OR_RETURN(root_, BuildRoot(system_.layout, options_.data, ids_));
+    ASSIGN_OR_RETURN(root_, BuildRoot(system_, options_.data, ids_));
     if (!listener_.valid()) {
       control_path_ = root_.private_folder + "/control";
       ASSIGN_OR_RETURN(listener_, os::ListenSocket(control_path_, 0600));
@@ -183,7 +183,7 @@ class SandboxedBoot {
 
     std::vector<std::string> argv = options_.command;
     if (argv.empty()) {
-      argv = {has_host_tools_ ? Cat(kHostTools, "/sh") : "/system/bin/sh", "-l"};
+      argv = {has_host_tools_ ? Cat(kHostTools, "/sh") : system_.conventions.shell, "-l"};
       os::LogInfo("the boot is done; try `splinit status`. Leaving this shell shuts down");
     }
     PseudoTerminal terminal;

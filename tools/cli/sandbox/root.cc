@@ -10,6 +10,7 @@
 
 #include "lib/os/files.h"
 #include "tools/cli/boot/stream_links.h"
+#include "tools/cli/system/linux_root.h"
 
 namespace splinit::cli {
 namespace {
@@ -47,11 +48,23 @@ absl::Status Bind(const std::string& source, const std::string& target, uint64_t
   return absl::OkStatus();
 }
 
+IdMap MapOf(const std::vector<IdRange>& ranges) {
+  return [&ranges](uint32_t id) -> std::optional<uint32_t> {
+    for (const IdRange& range : ranges) {
+      if (id >= range.inside && id - range.inside < range.count) {
+        return range.outside + (id - range.inside);
+      }
+    }
+    return std::nullopt;
+  };
+}
+
 class RootBuilder {
  public:
   RootBuilder(const SandboxIds& ids, SandboxRoot& root) : ids_(ids), root_(root) {}
 
-  absl::Status Build(const Layout& layout, const std::string& data) {
+  // `shared` has the host's folders to bind writably, by their place.
+  absl::Status Build(const Layout& layout, const std::map<std::string, std::string>& shared) {
     RETURN_IF_ERROR(MountTmpfs("/"));
     ASSIGN_OR_RETURN(folder_, os::Open(root_.path, O_RDONLY | O_DIRECTORY));
     const Layout::Entries& entries = layout.entries();
@@ -64,9 +77,10 @@ class RootBuilder {
       if (is_bound || entry.kind == LayoutEntry::Kind::kLeftOut) continue;
 
       const bool is_folder = entry.kind == LayoutEntry::Kind::kFolder;
-      if (path == "/data" && !data.empty()) {
+      if (shared.contains(path)) {
         RETURN_IF_ERROR(Make(path, entry));
-        RETURN_IF_ERROR(Bind(data, root_.path + path, MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV));
+        RETURN_IF_ERROR(
+            Bind(shared.at(path), root_.path + path, MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV));
       } else if (is_folder && TmpfsMode(path) != nullptr) {
         RETURN_IF_ERROR(Make(path, entry));
         RETURN_IF_ERROR(MountTmpfs(path));
@@ -81,6 +95,8 @@ class RootBuilder {
         RETURN_IF_ERROR(Make(path, entry));
       }
     }
+    RETURN_IF_ERROR(
+        ApplyExactAttributes(layout, root_.path, MapOf(ids_.users), MapOf(ids_.groups)));
     return MakeDevices();
   }
 
@@ -186,9 +202,15 @@ absl::Status FinishRoot(SandboxRoot& root, const SandboxIds& ids) {
   return RootBuilder(ids, root).MakeLinks();
 }
 
-absl::StatusOr<SandboxRoot> BuildRoot(Layout& layout, const std::string& data,
+absl::StatusOr<SandboxRoot> BuildRoot(System& system, const std::string& data,
                                       const SandboxIds& ids) {
-  if (!data.empty()) layout.MakeEmptyFolder("/data");
+  Layout& layout = system.layout;
+  std::map<std::string, std::string> shared;
+  if (!data.empty()) {
+    shared[layout.Resolve(system.conventions.state_folder)] = data;
+    if (layout.IsFolder("/data")) shared["/data"] = data;
+  }
+  for (const auto& [path, source] : shared) layout.MakeEmptyFolder(path);
   layout.Add("/dev/pts", {});
   layout.Add("/dev/shm", {});
   layout.AddText("/dev/console", "");
@@ -206,7 +228,7 @@ absl::StatusOr<SandboxRoot> BuildRoot(Layout& layout, const std::string& data,
   }
   const mode_t old_umask = umask(0);
   absl::Status status = os::MakeDirectories(root.path);
-  if (status.ok()) status = RootBuilder(ids, root).Build(layout, data);
+  if (status.ok()) status = RootBuilder(ids, root).Build(layout, shared);
   umask(old_umask);
   RETURN_IF_ERROR(status);
   return root;

@@ -8,7 +8,7 @@
 
 #include "lib/os/unique_fd.h"
 #include "tools/cli/sandbox/ids.h"
-#include "tools/cli/system/layout.h"
+#include "tools/cli/system/system.h"
 
 namespace splinit::cli {
 
@@ -22,9 +22,10 @@ struct SandboxRoot {
   std::map<std::string, std::vector<std::string>> pending_links;  // By target.
 };
 
-// Moves the tool into a mount namespace of its own. `data` is a host folder for /data, or empty.
+// Moves the tool into a mount namespace of its own. `data` is a host folder for /data, or in a
+// Linux root for /var/lib/splinit, or empty.
 // /proc and /sys are left to PID 1, whose namespaces they show.
-absl::StatusOr<SandboxRoot> BuildRoot(Layout& layout, const std::string& data,
+absl::StatusOr<SandboxRoot> BuildRoot(System& system, const std::string& data,
                                       const SandboxIds& ids);
 
 // Adds the symbolic links. They need no mount, so this can run while PID 1 sets itself up.

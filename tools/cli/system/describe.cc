@@ -8,6 +8,7 @@
 #include "lib/text/numbers.h"
 #include "tools/cli/system/apexes.h"
 #include "tools/cli/system/bootloader.h"
+#include "tools/cli/system/linux_root.h"
 #include "tools/cli/system/listing.h"
 #include "tools/cli/system/partitions.h"
 #include "tools/cli/system/properties.h"
@@ -98,11 +99,7 @@ void FindWhatIsLacking(System& system) {
   system.lacks_vendor = system.sdk >= 26 && layout.List("/vendor").empty();
 }
 
-}  // namespace
-
-bool IsSystem(const std::string& tree) { return HasPartitions(tree); }
-
-absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
+absl::StatusOr<System> DescribeAndroid(const SystemOptions& options) {
   ASSIGN_OR_RETURN(const Partitions partitions, FindPartitions(options));
   System system{.is_firmware = partitions.is_firmware};
   for (const Partition& partition : partitions.mounts) {
@@ -131,6 +128,40 @@ absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
     }
   }
   RETURN_IF_ERROR(system.layout.Complete(options.outline));
+  system.conventions = system.sdk == 0 ? os::Conventions() : os::Conventions::Android(system.sdk);
+  // Init would take it for a Linux root, now that /etc leads into a partition.
+  if (system.layout.Find("/etc/os-release") != nullptr) {
+    system.boot_arguments.push_back(Cat(os::kConventionsArgument, "=android"));
+  }
+  return system;
+}
+
+}  // namespace
+
+bool IsSystem(const std::string& tree) {
+  if (os::IsDirectory(tree)) {
+    return !os::Conventions::Choose({}, tree).android_mounts || HasPartitions(tree);
+  }
+  const std::string name = os::Basename(tree);
+  return name.ends_with(".tar") || name.ends_with(".tgz") ||
+         name.find(".tar.") != std::string::npos || HasPartitions(tree);
+}
+
+absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
+  SystemOptions unpacked = options;
+  if (options.unpacker.is_tar(options.tree)) {
+    ASSIGN_OR_RETURN(unpacked.tree, options.unpacker.tar(options.tree));
+  }
+  System system{.conventions = os::Conventions::Choose(options.init_arguments, unpacked.tree)};
+  if (system.conventions.android_mounts || !os::IsDirectory(unpacked.tree)) {
+    ASSIGN_OR_RETURN(system, DescribeAndroid(unpacked));
+  } else if (!options.partitions.empty()) {
+    return Invalid("--partition is for Android's trees, and this is a Linux root");
+  } else {
+    system.linux_root = unpacked.tree;
+    RETURN_IF_ERROR(DescribeLinuxRoot(unpacked.tree, options, system));
+  }
+  if (unpacked.tree != options.tree) system.unpacked[unpacked.tree] = os::Basename(options.tree);
   return system;
 }
 

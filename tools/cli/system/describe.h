@@ -1,6 +1,7 @@
 // From what the user has to a System. Only this folder knows how dumps, builds and images are laid
 // out. The steps:
 //
+//   linux_root   for a root with an os-release, the only step
 //   partitions   which folder or image is mounted where
 //   repairs      links and execute bits that git, zip or Windows have damaged
 //   listing      files that the dump has split, compressed or left out

@@ -33,13 +33,19 @@ LayoutEntry FileEntry(std::string source, const struct stat& info) {
           .usable_in_place = (info.st_mode & 07577) == (mode & 0577)};
 }
 
-absl::Status CopyContent(const std::string& source, int destination) {
+absl::Status CopyContent(const std::string& source, int destination, bool keeps_time) {
   ASSIGN_OR_RETURN(const os::UniqueFd input, os::Open(source, O_RDONLY | O_NONBLOCK));
   while (true) {
     const ssize_t count = sendfile(destination, input.get(), nullptr, size_t{1} << 30);
-    if (count == 0) return absl::OkStatus();
+    if (count == 0) break;
     if (count < 0) return ErrnoError("cannot copy ", source);
   }
+  // Caches such as Python's go by a file's time.
+  if (struct stat info{}; keeps_time && fstat(input.get(), &info) == 0) {
+    const timespec times[] = {info.st_mtim, info.st_mtim};
+    futimens(destination, times);
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -93,6 +99,18 @@ absl::Status Layout::Scan(const std::string& host_folder, const std::string& fol
     }
   }
   return absl::OkStatus();
+}
+
+void Layout::SetExact(const std::string& path, const unpack::FileAttributes& attributes,
+                      std::string same_file_as) {
+  const auto found = entries_.find(path);
+  if (found == entries_.end()) return;
+  LayoutEntry& entry = found->second;
+  entry.mode = (attributes.mode & 0755) | (entry.kind == Kind::kFolder ? 0700 : 0600);
+  entry.host_mode = attributes.mode & 07777;
+  entry.usable_in_place = false;
+  entry.exact = attributes;
+  entry.same_file_as = std::move(same_file_as);
 }
 
 void Layout::AddSkeleton() {
@@ -239,6 +257,11 @@ void Layout::MakeEmptyFolder(const std::string& path) { Replace(path, {}); }
 absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& entry) {
   const char* relative = path.c_str() + 1;
   int result = 0;
+  // Across two mounts, it becomes a copy.
+  if (!entry.same_file_as.empty() &&
+      linkat(root, entry.same_file_as.c_str() + 1, root, relative, 0) == 0) {
+    return absl::OkStatus();
+  }
   switch (entry.kind) {
     case Kind::kFolder:
       result = path == "/" ? fchmod(root, entry.mode) : mkdirat(root, relative, entry.mode);
@@ -255,8 +278,9 @@ absl::Status WriteEntry(int root, const std::string& path, const LayoutEntry& en
     case Kind::kText: {
       ASSIGN_OR_RETURN(const os::UniqueFd file,
                        os::Open(relative, O_WRONLY | O_CREAT | O_EXCL, entry.mode, root));
-      return entry.kind == Kind::kText ? os::WriteAll(file.get(), entry.source)
-                                       : CopyContent(entry.source, file.get());
+      return entry.kind == Kind::kText
+                 ? os::WriteAll(file.get(), entry.source)
+                 : CopyContent(entry.source, file.get(), entry.exact.has_value());
     }
   }
   return result == 0 ? absl::OkStatus() : ErrnoError("cannot make ", path);

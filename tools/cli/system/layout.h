@@ -7,12 +7,14 @@
 #include <sys/types.h>
 
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "lib/os/status.h"
+#include "tools/cli/unpack/attributes.h"
 
 namespace splinit::cli {
 
@@ -30,6 +32,9 @@ struct LayoutEntry {
   off_t size = 0;
   mode_t host_mode = 0;
   bool usable_in_place = false;  // The host's file already has a mode that serves.
+  // A Linux root's own word on its owner and mode. `mode` is then one that is safe on the host.
+  std::optional<unpack::FileAttributes> exact;
+  std::string same_file_as;  // The first path of a file that has several.
 };
 
 class Layout {
@@ -49,6 +54,10 @@ class Layout {
   // be at hand, and have no source.
   absl::Status Complete(bool outline);
 
+  // Has the entry at `path`, if there is one, keep these.
+  void SetExact(const std::string& path, const unpack::FileAttributes& attributes,
+                std::string same_file_as);
+
   // Follows the layout's links, as the running system would. Empty for a loop.
   std::string Resolve(std::string_view path) const;
   const LayoutEntry* Find(std::string_view path) const;
@@ -65,6 +74,7 @@ class Layout {
   bool AddText(std::string_view path, std::string content);
   // Adds one of splinit's programs, by its installed name, unless `path` exists.
   absl::Status AddProgram(std::string_view path, std::string_view name);
+  absl::Status AddHostFile(std::string_view path, const std::string& source);
   // These two follow no link, and take a folder's content with it.
   void Remove(const std::string& path);
   void Replace(const std::string& path, LayoutEntry entry);
@@ -81,7 +91,6 @@ class Layout {
  private:
   absl::Status Scan(const std::string& host_folder, const std::string& folder,
                     const std::set<std::string>& except);
-  absl::Status AddHostFile(std::string_view path, const std::string& source);
   absl::Status AddPrograms();
   absl::Status AddBusyBox();
   void AddSkeleton();

@@ -4,5 +4,6 @@ system_dep = declare_dependency(
     'apexes.cc', 'bootloader.cc', 'describe.cc', 'layout.cc', 'listing.cc', 'options.cc',
     'partitions.cc', 'path_patterns.cc', 'programs.cc', 'properties.cc', 'repairs.cc',
     'system.cc',
+    'linux_root.cc',
     dependencies: system_needs),
   dependencies: system_needs)

@@ -16,8 +16,8 @@ struct SystemArguments {
 };
 
 inline constexpr char kTreeHelp[] =
-    "A device's files: a tree, a dump, a build's output, or images in a folder or zip. It is never "
-    "modified";
+    "A Linux root as a folder or tar file, or a device's files: a tree, a dump, a build's output, "
+    "or images in a folder or zip. It is never modified";
 
 // Adds --partition and --as-is.
 void AddSystemOptions(Command& command, SystemArguments& arguments);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "lib/apex/manifest.h"
+#include "lib/os/conventions.h"
 #include "lib/os/status.h"
 #include "protocol/common.model.h"
 #include "tools/cli/system/layout.h"
@@ -20,7 +21,7 @@ inline constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
 using PropertyMap = std::map<std::string, std::string, std::less<>>;
 
 struct SystemOptions {
-  std::string tree;  // A folder, a zip or an image. Absolute, without symbolic links.
+  std::string tree;  // A folder, a tar file, a zip or an image. Absolute, without symbolic links.
   std::vector<model::Variable> partitions;  // --partition NAME=PATH
   bool as_is = false;                       // TREE is the root; repair and guess nothing.
   std::vector<std::string> init_arguments;  // The user's own, which nothing guessed overrides.
@@ -33,6 +34,8 @@ using apex::Apex;
 
 struct System {
   Layout layout;
+  os::Conventions conventions;
+  std::string linux_root;  // The host's folder with the files of a Linux root. Else empty.
   // An Android build's output, a dump or images, as opposed to a tree arranged for splinit.
   bool is_firmware = false;
   int sdk = 0;  // 0 if no prop file gives it.

@@ -35,6 +35,7 @@ absl::StatusOr<std::string> UnpackFile(const std::vector<std::string>& parts);
 bool IsTar(const std::string& file);
 absl::StatusOr<std::string> UnpackTar(const std::string& file);
 
-inline constexpr Unpacker kHostUnpacker = {UnpackApex, UnpackImages, UnpackFile};
+inline constexpr Unpacker kHostUnpacker = {UnpackApex, UnpackImages, UnpackFile,
+                                           IsTar,      UnpackTar,    Attributes};
 
 }  // namespace splinit::unpack

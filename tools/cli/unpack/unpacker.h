@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "lib/os/status.h"
+#include "tools/cli/unpack/attributes.h"
 
 namespace splinit::unpack {
 
@@ -29,6 +30,9 @@ struct Unpacker {
       [](const std::vector<std::string>& parts) -> absl::StatusOr<std::string> {
     return NeedsAHost(parts[0]);
   };
+  bool (*is_tar)(const std::string& file) = [](const std::string&) { return false; };
+  absl::StatusOr<std::string> (*tar)(const std::string& file) = nullptr;
+  absl::StatusOr<AttributeTable> (*attributes)(const std::string& folder) = nullptr;
 };
 
 }  // namespace splinit::unpack

@@ -90,7 +90,7 @@ class VmBoot {
     RETURN_IF_ERROR(configuration.status());
     if (console_relay_) console_relay_->Drain();
     if (argv.empty()) {
-      argv = {"/system/bin/sh", "-l"};
+      argv = {"/bin/sh", "-l"};
       os::LogInfo("the boot is done; try `splinit status`. Leaving this shell shuts down");
     }
     RETURN_IF_ERROR(command_.Start(line_, argv, configuration->environment, on_terminal));
