@@ -13,6 +13,8 @@
 #include "tools/cli/image/android.h"
 #include "tools/cli/image/disk.h"
 #include "tools/cli/image/host_files.h"
+#include "tools/cli/image/licenses.h"
+#include "tools/cli/image/linux_image.h"
 #include "tools/cli/image/policy.h"
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/system/programs.h"
@@ -91,7 +93,8 @@ void AddImageOptions(Command& command, ImageArguments& arguments) {
        "The processor (default: that of the tree's programs, else the host's)",
        &arguments.architecture},
       {"--kernel", "DIR",
-       "An unpacked kernel package, with boot/ and lib/modules/ (default: the one that "
+       "An unpacked kernel package, with boot/ and lib/modules/ (default: a Linux root's own, else "
+       "the one that "
        "`./dev vm` unpacks, else the host's)",
        &arguments.kernel},
       {"--module", "NAME", "Have the first stage load this kernel module too; repeatable",
@@ -103,7 +106,8 @@ void AddImageOptions(Command& command, ImageArguments& arguments) {
        "Build the partitions that the tree's fstab.NAME names (default: splinit)",
        &arguments.fstab_suffix},
       {"--key", "FILE", "Sign with this RSA key, in PEM form (default: a new one)", &arguments.key},
-      {"--data-size", "MIB", "The free space of /data (default: 256)", &arguments.data_size},
+      {"--data-size", "MIB", "The free space of /data or of a Linux root (default: 256)",
+       &arguments.data_size},
   };
   command.options.insert(command.options.end(), options.begin(), options.end());
 }
@@ -124,6 +128,12 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
   if (!arguments.ramdisk.empty() && !os::IsDirectory(arguments.ramdisk)) {
     return Invalid("--ramdisk: ", arguments.ramdisk, " is not a folder");
   }
+  RETURN_IF_ERROR(Retarget(layout, *recipe.architecture));
+  RETURN_IF_ERROR(
+      os::WriteFile(out + kArchitectureFile, Cat(recipe.architecture->name, "\n"), 0644));
+  if (recipe.is_linux_root) {
+    return BuildLinuxImage(std::move(layout), recipe, *data_size * kMebibyte, out);
+  }
   const std::string suffix =
       arguments.fstab_suffix.empty() ? kDefaultFstabSuffix : arguments.fstab_suffix;
   ASSIGN_OR_RETURN(const SigningKey key, ChooseKey(recipe, out));
@@ -133,8 +143,8 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
     RETURN_IF_ERROR(AddVendorModules(layout, *recipe.kernel, arguments.vendor_modules,
                                      scratch.path() + "/vendor-modules"));
   }
-  RETURN_IF_ERROR(Retarget(layout, *recipe.architecture));
   RETURN_IF_ERROR(AddDiskTools(layout, *recipe.architecture));
+  RETURN_IF_ERROR(ListLicenses(layout, recipe.kernel.has_value(), out));
   LeaveApexesToTheBoot(layout);
   const bool has_android_policy = AddToAndroidPolicy(layout, recipe.is_throwaway);
   ASSIGN_OR_RETURN(const DiskPlan plan, PlanDisk(layout, suffix));
@@ -170,8 +180,6 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
     words.emplace_back(kBinderDevicesArgument);
   }
   if (has_android_policy) words.emplace_back("splinit.control_domain=su");
-  RETURN_IF_ERROR(
-      os::WriteFile(out + kArchitectureFile, Cat(recipe.architecture->name, "\n"), 0644));
   RETURN_IF_ERROR(os::WriteFile(out + kRamdiskFile, ramdisk.Encode(), 0644));
   RETURN_IF_ERROR(os::WriteFile(out + "/key.avbpubkey", key.public_key(), 0644));
   return os::WriteFile(out + kCmdlineFile, absl::StrJoin(words, " ") + "\n", 0644);

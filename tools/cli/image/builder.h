@@ -15,6 +15,7 @@ namespace splinit::cli {
 inline constexpr char kRamdiskFile[] = "/ramdisk.img";
 inline constexpr char kDiskFile[] = "/disk.img";
 inline constexpr char kCmdlineFile[] = "/cmdline";
+inline constexpr char kKernelFile[] = "/kernel.img";  // Only for a Linux root.
 inline constexpr char kArchitectureFile[] = "/arch";
 
 // The options that `splinit image` and `splinit vm` share.
@@ -45,6 +46,7 @@ struct ImageRecipe {
   std::string data_disk;
   // For one run of `splinit vm`. Otherwise a key that had to be made is saved, and used again.
   bool is_throwaway = false;
+  bool is_linux_root = false;
 };
 
 // Writes into the folder `out`. A wrong option or tree gives InvalidArgument.

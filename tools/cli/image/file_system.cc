@@ -44,6 +44,31 @@ absl::Status BuildErofs(const FileSystem& file_system, const Labels& labels,
   return host::RunTool(command).status();
 }
 
+unpack::FileAttributes WantedAttributes(const FileSystem& file_system, const std::string& path,
+                                        const struct stat& info) {
+  const unpack::FileAttributes plain{.mode = info.st_mode};
+  if (file_system.layout == nullptr) return plain;
+  const auto entry = file_system.layout->entries().find(path);
+  return entry == file_system.layout->entries().end() ? plain : entry->second.exact.value_or(plain);
+}
+
+// Lines for debugfs.
+std::string MendAttributes(const std::string& quoted, const struct stat& info,
+                           const unpack::FileAttributes& wanted) {
+  std::string script;
+  if (info.st_uid != wanted.uid) script += Cat("sif ", quoted, " uid ", wanted.uid, "\n");
+  if (info.st_gid != wanted.gid) script += Cat("sif ", quoted, " gid ", wanted.gid, "\n");
+  if (info.st_mode != wanted.mode && !S_ISLNK(info.st_mode)) {
+    script += Cat("sif ", quoted, " mode ", wanted.mode, "\n");
+  }
+  if (wanted.capabilities.empty()) return script;
+  script += Cat("ea_set ", quoted, " security.capability ");
+  for (const unsigned char byte : wanted.capabilities) {
+    script += Cat("\\", byte >> 6, byte >> 3 & 7, byte & 7);
+  }
+  return script + "\n";
+}
+
 absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
                        const std::string& image) {
   ASSIGN_OR_RETURN(std::vector<std::string> paths, ListRecursively(file_system.source));
@@ -59,8 +84,7 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
     used += storage::RoundUp(info.st_size, kImageBlockSize) + kImageBlockSize;
     const std::string quoted =
         Cat("\"", path.empty() ? "/" : absl::StrReplaceAll(path, {{"\"", "\"\""}}), "\"");
-    if (info.st_uid != 0 || info.st_gid != 0)
-      script += Cat("sif ", quoted, " uid 0\nsif ", quoted, " gid 0\n");
+    script += MendAttributes(quoted, info, WantedAttributes(file_system, path, info));
     const std::string place =
         file_system.mount_point == "/" && !path.empty() ? path : file_system.mount_point + path;
     if (const std::string label = labels.contexts.Lookup(place, info.st_mode & S_IFMT);
@@ -87,6 +111,12 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
   if (file_system.free_bytes == 0) {
     command.insert(command.end(),
                    {"-O", "^has_journal,^resize_inode", "-N", Cat(paths.size() + 16)});
+  }
+  if (file_system.layout != nullptr) {
+    // By the size alone, a root of small files would run out of inodes.
+    constexpr uint64_t kFreeBytesPerInode = 8192;
+    command.insert(command.end(),
+                   {"-N", Cat(paths.size() + 16 + file_system.free_bytes / kFreeBytesPerInode)});
   }
   if (file_system.encryptable) command.insert(command.end(), {"-O", "encrypt"});
   command.insert(command.end(), {image, Cat(size / kImageBlockSize)});

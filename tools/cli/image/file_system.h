@@ -6,6 +6,7 @@
 
 #include "lib/selinux/file_contexts.h"
 #include "lib/storage/vbmeta.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 
@@ -23,9 +24,10 @@ struct FileSystem {
   std::string mount_point;  // Decides the labels.
   uint64_t free_bytes = 0;  // 0 for one that is never written.
   bool encryptable = false;
+  const Layout* layout = nullptr;  // For ext4: that of `source`, if it has exact attributes.
 };
 
-// Every file becomes root's. Uses `image` as the stem of scratch files too.
+// Any other file becomes root's. Uses `image` as the stem of scratch files too.
 absl::Status BuildFileSystem(const FileSystem& file_system, const Labels& labels,
                              const std::string& image);
 

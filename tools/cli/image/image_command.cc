@@ -10,6 +10,7 @@
 #include "tools/cli/future_path.h"
 #include "tools/cli/image/builder.h"
 #include "tools/cli/image/container.h"
+#include "tools/cli/image/licenses.h"
 
 namespace splinit::cli {
 namespace {
@@ -35,6 +36,7 @@ absl::Status MakeImage(const ImageCall& call) {
   RETURN_IF_ERROR(os::MakeDirectories(out));
   if (call.container) {
     RETURN_IF_ERROR(Retarget(system.layout, *architecture));
+    RETURN_IF_ERROR(ListLicenses(system.layout, /*has_kernel_code=*/false, out));
     RETURN_IF_ERROR(WriteContainerBundle(system, out));
     os::LogInfo("wrote the bundle; run it with: crun run --bundle ", call.out, " NAME");
     return absl::OkStatus();
@@ -42,9 +44,10 @@ absl::Status MakeImage(const ImageCall& call) {
 
   ImageRecipe recipe{.arguments = call.image,
                      .architecture = architecture,
-                     .boot_arguments = system.boot_arguments};
+                     .boot_arguments = system.boot_arguments,
+                     .is_linux_root = !system.linux_root.empty()};
   if (call.image.kernel != "none") {
-    auto kernel = Kernel::Find(call.image.kernel, *architecture);
+    auto kernel = Kernel::Find(call.image.kernel, *architecture, system.linux_root);
     if (!kernel.ok())
       return Invalid(kernel.status().message(), "; or say --kernel none, to do without modules");
     recipe.kernel = *std::move(kernel);
@@ -69,7 +72,8 @@ Command ImageCommand() {
           "OUT gets ramdisk.img, disk.img (GPT, with super, vbmeta and userdata), and cmdline, "
           "which "
           "holds the words that the bootloader must pass to the kernel. It needs no root.\n\n"
-          "The partitions are those that the tree's fstab.splinit names. Without that file, "
+          "A Linux root becomes one ext4 partition, and OUT also gets kernel.img. Otherwise the "
+          "partitions are those that the tree's fstab.splinit names. Without that file, "
           "system, "
           "system_ext, product, vendor and odm become verified logical partitions in two slots. "
           "For "

@@ -28,7 +28,17 @@ absl::StatusOr<std::string> CopyModule(const std::string& path, const std::strin
 
 }  // namespace
 
-absl::StatusOr<Kernel> Kernel::Find(const std::string& folder, const Architecture& architecture) {
+absl::StatusOr<Kernel> Kernel::Find(const std::string& folder, const Architecture& architecture,
+                                    const std::string& linux_root) {
+  if (folder.empty() && !linux_root.empty()) {
+    auto kernel = Find(linux_root, architecture);
+    if (absl::IsNotFound(kernel.status())) kernel = Find("", architecture);
+    if (!absl::IsNotFound(kernel.status())) return kernel;
+    return absl::NotFoundError(
+        "neither the root nor this machine has a kernel; install one in the root, such as Debian's "
+        "linux-image-amd64, or give --kernel a folder with boot/vmlinuz-RELEASE and "
+        "lib/modules/RELEASE");
+  }
   const std::string suffix = architecture.is_host() ? "" : Cat("-", architecture.name);
   std::vector<std::string> roots = {folder};
   if (folder.empty()) roots = {Cat(host::CacheFolder(), "/kernel", suffix)};

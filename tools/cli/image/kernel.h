@@ -10,8 +10,10 @@
 namespace splinit::cli {
 
 struct Kernel {
-  // An empty `folder` means the one that `./dev vm` has unpacked, or else the host's.
-  static absl::StatusOr<Kernel> Find(const std::string& folder, const Architecture& architecture);
+  // An empty `folder` means the one that `./dev vm` has unpacked, or else the host's. Before those
+  // comes that of the Linux root in `linux_root`, if there is one.
+  static absl::StatusOr<Kernel> Find(const std::string& folder, const Architecture& architecture,
+                                     const std::string& linux_root = "");
 
   // As a file; one that is built in does not count.
   bool HasModule(const std::string& name) const;

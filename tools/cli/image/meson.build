@@ -19,6 +19,8 @@ image_dep = declare_dependency(
     'host_files.cc',
     'image_command.cc',
     'kernel.cc',
+    'licenses.cc',
+    'linux_image.cc',
     'policy.cc',
     'ramdisk.cc',
     'signing_key.cc',

@@ -60,8 +60,8 @@ absl::StatusOr<const Architecture*> ArchitectureOfImage(const std::string& folde
   return Architecture::Named(name);
 }
 
-absl::StatusOr<Kernel> FindKernel(const ImageRecipe& recipe) {
-  auto kernel = Kernel::Find(recipe.arguments.kernel, *recipe.architecture);
+absl::StatusOr<Kernel> FindKernel(const ImageRecipe& recipe, const std::string& linux_root = "") {
+  auto kernel = Kernel::Find(recipe.arguments.kernel, *recipe.architecture, linux_root);
   if (kernel.ok() || recipe.arguments.kernel.empty()) return kernel;
   return Invalid(kernel.status().message());
 }
@@ -126,13 +126,16 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
   }
   if (is_built) {
     ASSIGN_OR_RETURN(recipe.architecture, ArchitectureOfImage(folder, arguments.image));
-    ASSIGN_OR_RETURN(recipe.kernel, FindKernel(recipe));
+    const bool has_kernel = arguments.image.kernel.empty() && os::Exists(folder + kKernelFile);
+    ASSIGN_OR_RETURN(recipe.kernel,
+                     has_kernel ? Kernel{.image = folder + kKernelFile} : FindKernel(recipe));
   } else {
     BootOptions booted = options;
     booted.data = data_folder;
     ASSIGN_OR_RETURN(System system, DescribeBootedSystem(booted));
     ASSIGN_OR_RETURN(recipe.architecture, ChooseArchitecture(arguments.image, system.layout));
-    ASSIGN_OR_RETURN(recipe.kernel, FindKernel(recipe));
+    ASSIGN_OR_RETURN(recipe.kernel, FindKernel(recipe, system.linux_root));
+    recipe.is_linux_root = !system.linux_root.empty();
     recipe.boot_arguments = system.boot_arguments;
     booted.cmdline.insert(booted.cmdline.begin(), system.boot_arguments.begin(),
                           system.boot_arguments.end());
