@@ -40,7 +40,8 @@ class Package : public testing::Test {
  protected:
   static void SetUpTestSuite() {
     root.emplace();
-    made = InRoot(Cat("mv $(", SourcePath("tools/package/make-deb"), " ", BuildPath(""),
+    made = InRoot(Cat("mv $(DEBFULLNAME='A Builder' DEBEMAIL=builder@example.org ",
+                      SourcePath("tools/package/make-deb"), " ", BuildPath(""),
                       " .) package && dpkg-deb -x package ."));
   }
   static void TearDownTestSuite() { root.reset(); }
@@ -66,6 +67,20 @@ class Package : public testing::Test {
 TEST_F(Package, DependsOnBusyboxAndTheCLibrary) {
   EXPECT_THAT(InRoot("dpkg-deb -f package Depends").out,
               testing::MatchesRegex("busybox-static, [^\n]*libc6[^\n]*\n"));
+}
+
+TEST_F(Package, IsMaintainedByWhoeverBuildsIt) {
+  EXPECT_EQ(InRoot("dpkg-deb -f package Maintainer").out, "A Builder <builder@example.org>\n");
+}
+
+TEST_F(Package, LinksOnlyThePowerCommandsThatARootLacks) {
+  const Result result = InRoot(R"sh(
+      export DPKG_ROOT=$PWD/target
+      dpkg-deb -e package scripts && dpkg-deb -x package target && mkdir target/usr/sbin &&
+      touch target/usr/sbin/halt && scripts/postinst configure && find target/usr/sbin -type l |
+      sort && scripts/prerm remove && ls target/usr/sbin; rm -r target)sh");
+  EXPECT_EQ(result.out,
+            "target/usr/sbin/poweroff\ntarget/usr/sbin/reboot\ntarget/usr/sbin/shutdown\nhalt\n");
 }
 
 TEST_F(Package, PutsOnlyTheToolOnThePath) {
