@@ -1,7 +1,8 @@
 // The images of a Linux root: one writable partition, and a ramdisk that finds it.
 #pragma once
 
-#include "tools/cli/image/builder.h"
+#include "tools/cli/image/recipe.h"
+#include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
 
