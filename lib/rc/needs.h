@@ -16,7 +16,8 @@ struct Cycle {
   std::string path;  // "a -> b -> a", from and to that service.
 };
 
-// Every cycle has at least one of its services in the result. The services' names must differ.
+// Every cycle has at least one of its services in the result. Of two with one name, the first
+// counts.
 std::vector<Cycle> FindCycles(std::span<const model::ServiceSpec* const> services);
 
 }  // namespace splinit::rc

@@ -112,6 +112,14 @@ TEST(Check, SaysThatReadinessNeedsNotify) {
   EXPECT_THAT(InTree(script + " notify\n"), IsEmpty());
 }
 
+TEST(Check, FollowsNeeds) {
+  const std::string script = "service app /bin/sh\n needs db\non init\n start app\n";
+  EXPECT_THAT(InTree(script), ElementsAre("init.rc:1 error undefined-service"));
+  EXPECT_THAT(InTree(script + "service db /bin/sh\n disabled\n"), IsEmpty());
+  EXPECT_THAT(InTree(script + "service db /bin/sh\n needs app\n"),
+              ElementsAre("init.rc:1 error needs-cycle"));
+}
+
 TEST(Check, TakesAPersistentTriggerWhereTheValuesMayBeLoaded) {
   const std::string script = "on property:persist.x=1\n setprop a b\n";
   EXPECT_THAT(InTree(script + "on init\n load_persist_props\n"), IsEmpty());

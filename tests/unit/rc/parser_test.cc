@@ -6,6 +6,8 @@
 #include <sys/mount.h>
 #include <sys/resource.h>
 
+#include <csignal>
+
 #include "lib/rc/arguments.h"
 #include "lib/rc/keywords.h"
 
@@ -285,6 +287,26 @@ TEST(Arguments, OfMounts) {
   EXPECT_EQ(std::tie(all.fstab, all.phase), std::tuple("/fstab", MountAllArguments::Phase::kEarly));
   EXPECT_THAT(all.scripts, ElementsAre("/a.rc"));
   EXPECT_EQ(ParseMountAll(WordsOf("mount_all --late"))->fstab, "");
+}
+
+TEST(Arguments, OfSignals) {
+  for (const char* word : {"SIGQUIT", "QUIT", "quit", "3"}) EXPECT_EQ(*ParseSignal(word), SIGQUIT);
+  EXPECT_EQ(*ParseSignal("SIGRTMIN+3"), SIGRTMIN + 3);
+  for (const char* word : {"", "SIG", "0", "65", "-1", "RTMIN+99", "TREM"})
+    EXPECT_FALSE(ParseSignal(word).ok()) << word;
+}
+
+TEST(Arguments, OfListen) {
+  using enum model::ListenKind;
+  EXPECT_EQ(*ParseListen(WordsOf("listen tcp 80")), (model::ListenSpec{kTcp, "", 80}));
+  EXPECT_EQ(*ParseListen(WordsOf("listen udp [::1]:53 name=dns")),
+            (model::ListenSpec{kUdp, "::1", 53, "dns"}));
+  EXPECT_EQ(*ParseListen(WordsOf("listen unix /run/s mode=660 group=g")),
+            (model::ListenSpec{kUnix, "/run/s", 0, "", 0660, "", "g"}));
+  for (const char* rest : {"tcp 0", "tcp :80", "tcp ::1:80", "tcp localhost:80", "tcp 80 mode=600",
+                           "unix s", "unix /s name", "unix /s name=a:b", "sctp 80"}) {
+    EXPECT_FALSE(ParseListen(WordsOf(Cat("listen ", rest))).ok()) << rest;
+  }
 }
 
 TEST(Arguments, OfTheOthers) {

@@ -50,6 +50,9 @@ Activations::Activations(const Config& config) : config_(config) {
     ForEachCommand(config.scripts, [&](const auto&, const rc::Arguments& args, const auto* action) {
       changed |= AddEffectOf(args, action == nullptr ? Activation::kOnDemand : Of(*action));
     });
+    for (const model::ServiceSpec& service : config.scripts.services) {
+      for (const std::string& need : service.needs) changed |= started_.Raise(need, Of(service));
+    }
   }
 }
 

@@ -7,6 +7,7 @@ namespace splinit::check {
 // Every code that a finding can have. Scripts silence findings by them, so none is ever renamed.
 inline constexpr std::string_view kCodes[] = {
     "apex-action",
+    "apex-import",
     "argument-count",
     "bad-argument",
     "bad-encoding",
@@ -43,6 +44,7 @@ inline constexpr std::string_view kCodes[] = {
     "missing-interpreter",
     "missing-library",
     "missing-program",
+    "needs-cycle",
     "never-awaited",
     "never-raised",
     "never-ready",

@@ -2,6 +2,7 @@
 #include "lib/os/files.h"
 #include "lib/rc/arguments.h"
 #include "lib/rc/loader.h"
+#include "lib/rc/needs.h"
 #include "protocol/names.h"
 #include "tools/cli/check/android.h"
 #include "tools/cli/check/checks.h"
@@ -79,7 +80,8 @@ class References {
     started_.Add("ueventd");
     for (const model::ServiceSpec& service : config.scripts.services) {
       defined_.Add(service.name);
-      if (service.notify) notifying_.Add(service.name);
+      if (service.notify || !service.pidfile.empty()) notifying_.Add(service.name);
+      for (const std::string& need : service.needs) started_.Add(need);
       for (const model::Command& command : service.onrestart)
         onrestart_lines_.emplace(service.name, service.where.file, command.line);
       for (const std::string& interface : service.interfaces) interfaces_.Add(interface);
@@ -128,6 +130,11 @@ class References {
                   "program send READY=1, or wait for init.svc.",
                   name, "=running");
     }
+  }
+
+  void CheckNeeds(const model::ServiceSpec& service) {
+    for (const std::string& need : service.needs)
+      Require(defined_, service.where, {"needs", need}, model::Severity::kError);
   }
 
   void CheckStarted(const model::ServiceSpec& service) {
@@ -194,8 +201,15 @@ void CheckServices(Config& config, const Activations& activations) {
   for (const model::Action& action : config.scripts.actions) {
     for (const auto& [name, value] : action.conditions) references.CheckAwaited(action.where, name);
   }
+  std::vector<const model::ServiceSpec*> effective;
   for (const model::ServiceSpec& service : config.scripts.services) {
     references.CheckStarted(service);
+    if (&activations.Effective(service) != &service) continue;
+    references.CheckNeeds(service);
+    effective.push_back(&service);
+  }
+  for (const rc::Cycle& cycle : rc::FindCycles(effective)) {
+    config.findings.push_back(cycle.ToFinding());
   }
 }
 
