@@ -1,6 +1,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <unordered_map>
 
 #include "absl/strings/ascii.h"
 #include "lib/os/files.h"
@@ -78,8 +79,15 @@ absl::Status ReadEnvironmentFile(const std::string& path, Preparation& launch) {
 
 absl::Status PlanEnvironment(Preparation& launch) {
   const model::ProcessSpec& spec = launch.plan.spec;
-  launch.plan.environment.reserve(spec.environment.size());
-  for (const auto& [name, value] : spec.environment) launch.SetVariable(name, value);
+  // As SetVariable for each, which would take quadratic time.
+  std::unordered_map<std::string_view, const std::string*> last_values;
+  for (const auto& [name, value] : spec.environment) last_values[name] = &value;
+  std::erase_if(launch.plan.environment, [&](std::string_view entry) {
+    return last_values.contains(entry.substr(0, entry.find('=')));
+  });
+  for (const auto& [name, value] : spec.environment) {
+    if (last_values[name] == &value) launch.plan.environment.push_back(Cat(name, "=", value));
+  }
   for (const auto& [path, may_be_absent] : spec.environment_files) {
     const absl::Status status = ReadEnvironmentFile(path, launch);
     if (!may_be_absent || !absl::IsNotFound(status)) RETURN_IF_ERROR(Annotate(status, "env_file"));

@@ -18,8 +18,8 @@ std::map<std::string, Choice> ChooseDefinitions(const ServiceList* existing,
                                                 const model::Scripts& scripts,
                                                 std::vector<model::Finding>& findings) {
   std::map<std::string, Choice> chosen;
-  const size_t room =
-      rc::kMaxServices - std::min<size_t>(existing ? existing->all().size() : 0, rc::kMaxServices);
+  const size_t room = rc::kMaxServices -
+                      std::min<size_t>(existing ? existing->defined().size() : 0, rc::kMaxServices);
   for (size_t position = 0; position < scripts.services.size(); ++position) {
     const model::ServiceSpec& spec = scripts.services[position];
     if (spec.name == kUeventd) continue;

@@ -26,6 +26,15 @@ StepRank RankOf(const model::Step& step) {
 
 }  // namespace
 
+std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
+                                             const os::Conventions& conventions) {
+  std::vector<model::Variable> environment = settings.environment;
+  if (std::ranges::count(environment, "PATH", &model::Variable::name) == 0) {
+    environment.push_back({"PATH", conventions.search_path});
+  }
+  return environment;
+}
+
 Requests::Requests(model::RequestsState& state, Context& context)
     : state_(state), context_(context) {
   for (const auto& [id, request] : state.pending) {
@@ -46,10 +55,20 @@ void Requests::GiveSlots() {
       auto& step = std::get<model::Step>(state_.pending.at(ids.front()).payload);
       step.slot = (~used_slots_)._Find_first();
       used_slots_.set(step.slot);
+      if (auto* launch = std::get_if<model::Launch>(&step.payload)) AddSettings(launch->process);
       context_.effects.requests.push_back(step.id);
       ids.pop_front();
     }
   }
+}
+
+// Only once the launch has a slot: a copy for each of the thousands that may wait would fill
+// memory.
+void Requests::AddSettings(model::ProcessSpec& process) const {
+  const auto base = BaseEnvironment(context_.settings(), context_.conventions);
+  process.environment.insert(process.environment.begin(), base.begin(), base.end());
+  const auto& limits = context_.settings().rlimits;
+  process.rlimits.insert(process.rlimits.begin(), limits.begin(), limits.end());
 }
 
 bool Requests::HasSlotForCommand(bool for_main_job) const {

@@ -14,6 +14,10 @@ namespace splinit::engine {
 
 inline model::Waiter JobWaiter(uint64_t job) { return {model::WaiterKind::kJob, job}; }
 
+// What every process starts with.
+std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
+                                             const os::Conventions& conventions);
+
 class Requests {
  public:
   Requests(model::RequestsState& state, Context& context);
@@ -57,6 +61,7 @@ class Requests {
   model::Request Remove(uint64_t id);
   void Index(const model::Step& step);
   void GiveSlots();
+  void AddSettings(model::ProcessSpec& process) const;
 
   model::RequestsState& state_;
   Context& context_;

@@ -104,8 +104,6 @@ model::StopPolicy StopPolicyOf(const model::ServiceSpec& spec, const Context& co
 std::string Describe(const model::Service& service);
 // Its latest run, for the timeline.
 model::Span SpanOf(const model::Service& service);
-std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
-                                             const os::Conventions& conventions);
 
 // Made for one event. Nothing else writes to a model::Service.
 class Service {

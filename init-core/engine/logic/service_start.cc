@@ -115,25 +115,12 @@ void Service::Dismiss() {
                                            "', and will be launched when that is ready"));
 }
 
-std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
-                                             const os::Conventions& conventions) {
-  std::vector<model::Variable> environment = settings.environment;
-  if (std::ranges::count(environment, "PATH", &model::Variable::name) == 0) {
-    environment.push_back({"PATH", conventions.search_path});
-  }
-  return environment;
-}
-
 absl::StatusOr<model::Launch> Service::MakeLaunch() const {
   model::Launch launch{.name = service_.name, .process = spec_.process};
   model::ProcessSpec& process = launch.process;
   // An exec's arguments were expanded with its command; a program's path never is.
   if (!IsExec(service_)) RETURN_IF_ERROR(context_.Expand(process.args, 1));
   process.sigstop = IsOn(overrides_.sigstop, process.sigstop);
-  const auto base = BaseEnvironment(context_.settings(), context_.conventions);
-  process.environment.insert(process.environment.begin(), base.begin(), base.end());
-  const auto& limits = context_.settings().rlimits;
-  process.rlimits.insert(process.rlimits.begin(), limits.begin(), limits.end());
   if (HasNotifySocket(spec_)) {
     process.environment.push_back({"NOTIFY_SOCKET", Cat(os::kNotifyDirectory, "/", service_.name)});
   }
