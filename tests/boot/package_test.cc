@@ -12,7 +12,7 @@ using testing::HasSubstr;
 using testing::Not;
 
 Words CommandNames() {
-  const Words names = absl::StrSplit(
+  Words names = absl::StrSplit(
       Shell(BuildPath("tools/splinit") + R"( --help | sed -n 's/^  \([a-z]*\)   *[A-Z].*/\1/p')")
           .out,
       '\n', absl::SkipEmpty());

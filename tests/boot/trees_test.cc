@@ -15,9 +15,10 @@ class ExampleSystem : public CallerTest {
     ASSERT_EQ(Execute({"cp", "-r", SourcePath("rootfs"), copy_ / "rootfs"}).status, 0);
   }
   BootedSystem Boot() {
-    return BootedSystem(BootedSystem::TreeAt{copy_ / "rootfs",
-                                             [this](Words tool) { return AsCaller(tool, copy_); }},
-                        {"--data", copy_ / "data"});
+    return BootedSystem(
+        BootedSystem::TreeAt{copy_ / "rootfs",
+                             [this](const Words& tool) { return AsCaller(tool, copy_); }},
+        {"--data", copy_ / "data"});
   }
 
  private:

@@ -44,8 +44,8 @@ class Container : public SharedSystem<BootAHostWithCrun> {
   }
   Result End() {
     if (!system.AwaitFile("/tmp/status", "\n")) return {};
-    const Result end{std::stoi(system.Read("/tmp/status")), system.Read("/tmp/out"),
-                     system.Read("/tmp/err")};
+    Result end{std::stoi(system.Read("/tmp/status")), system.Read("/tmp/out"),
+               system.Read("/tmp/err")};
     EXPECT_EQ(end.out, "");
     EXPECT_EQ(system.Run("dmesg | grep -e syslogd -e reboot,update").out, "")
         << "in the host's log";

@@ -75,7 +75,7 @@ class RecoveryRamdisk : public testing::Test {
     EXPECT_TRUE(vm.WaitForErr("built-in shell"));
     vm.Offer("echo shell >>/dev/notes; exit\n");
     EXPECT_TRUE(vm.WaitForOut("root: "));
-    const Result result = vm.Finish();
+    Result result = vm.Finish();
     EXPECT_EQ(result.status, 0) << result;
     return result;
   }

@@ -140,7 +140,7 @@ TEST_F(Kernel, AMemcgLimitFromAPropertyOverridesOneInBytes) {
 
 TEST_F(Kernel, AMemcgLimitInPercentIsOfAllMemory) {
   EXPECT_NEAR(CgroupValue("by_share", "memory.max"),
-              Number("awk '/MemTotal/ { print $2 }' /proc/meminfo") * 1024 / 4, 65536);
+              Number("awk '/MemTotal/ { print $2 }' /proc/meminfo") * 1024 * 0.25, 65536);
 }
 
 TEST_F(Kernel, SharedKallsymsHandsOverTheFile) {
