@@ -153,6 +153,36 @@ TEST(StandIns, PlayTheMountsOfAFirmwareWithoutVendor) {
   EXPECT_EQ(system.State("z"), "running");
 }
 
+TEST(StandIns, AWaitThatCannotBeGrantedDoesNotUndoAFinishedBoot) {
+  const Tree tree(R"rc(
+on init
+    setprop ro.a 1
+    start zygote
+on property:sys.boot_completed=1
+    wait_for_prop ro.a 2
+service zygote /z
+)rc");
+  EXPECT_EQ(tree.Boot("true", {"--stand-ins"}).status, 0);
+  EXPECT_EQ(tree.Boot("true", {"--play", "zygote"}).status, 0);
+}
+
+TEST(StandIns, GrantAndListAWaitThatComesAfterTheSummary) {
+  const Tree tree("on property:go=1\n  wait_for_prop late 1\n  setprop gone 1\n");
+  const Result result = tree.Boot("setprop go 1; wait_prop gone 1", {"--stand-ins"});
+  EXPECT_THAT(result.err, HasSubstr("granted wait_for_prop late 1"));
+}
+
+TEST(StandIns, HideTheFailuresThatTheyCauseThemselves) {
+  const Tree tree(R"rc(
+on init
+    mount ext4 /dev/block/a /persist
+    copy /persist/a /tmp/a
+    chmod 0750 /vendor/bin/a
+service a /vendor/bin/a
+)rc");
+  EXPECT_THAT(tree.Boot("true", {"--stand-ins"}).err, HasSubstr("nothing failed"));
+}
+
 TEST(StandIns, SayWhyTheMainClassNeverStarts) {
   const Tree tree("on property:a.b=1\n  class_start main\nservice z /z\n  class main\n");
   EXPECT_THAT(tree.Boot("true", {"--stand-ins"}).err,

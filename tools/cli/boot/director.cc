@@ -74,15 +74,14 @@ absl::Status Director::Act() {
   ASSIGN_OR_RETURN(const bool acted, PlayRoles(status, is_idle));
   if (acted) {
     again_at(os::Now());
-  } else if (is_idle) {
-    finishing_ = false;
   } else if (const os::Nanos left = queue.since + kGrantPatience - status.now;
-             !grants_waits_ || (left > 0 && MayStillCome(status))) {
-    if (finishing_) again_at(os::Now() + 10 * kAskAgain);
-    if (grants_waits_) again_at(os::Now() + left);
-  } else {
+             !is_idle && left > 0 && MayStillCome(status)) {
+    again_at(os::Now() + (finishing_ ? std::min(left, 10 * kAskAgain) : left));
+  } else if (!is_idle && grants_waits_) {
     if (finishing_) again_at(os::Now() + kAskAgain);
     return Grant(queue);
+  } else {
+    finishing_ = false;
   }
   return absl::OkStatus();
 }
@@ -117,7 +116,7 @@ absl::Status Director::Perform(const Role& role, const std::string& service,
         std::ranges::count(status.services, property.value, &model::ServiceStatus::name) == 0) {
       continue;
     }
-    const absl::Status set = client_.SetProperty(property.name, property.value);
+    absl::Status set = client_.SetProperty(property.name, property.value);
     if (set.ok()) {
       deeds_.push_back({service, property});
     } else if (absl::IsFailedPrecondition(set)) {
@@ -152,6 +151,7 @@ absl::Status Director::Grant(const model::QueueStatus& wait) {
   if (absl::IsFailedPrecondition(granted)) {
     os::LogError(DescribeLocation(wait.where), ": cannot grant this wait: ", granted.message());
     due_ = 0;
+    finishing_ = false;
     return absl::OkStatus();
   }
   const auto same_line = [&](const model::QueueStatus& old) { return old.where == wait.where; };

@@ -25,7 +25,7 @@ class Director {
   // When Act has something to do; 0 for never.
   os::Nanos due() const { return due_; }
   absl::Status Act();
-  // From OnBootDone until the last role has acted and the queue is empty again.
+  // From OnBootDone until the last role has acted and the queue is empty again, or stuck.
   bool finishing() const { return finishing_; }
 
   struct Deed {

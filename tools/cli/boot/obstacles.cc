@@ -103,18 +103,23 @@ bool ProgramInspector::IsOfTheHardware(const std::string& path) const {
 Obstacle ProgramInspector::InspectBinary(const std::string& path, std::string_view head) {
   if (std::ranges::count(platform_.machines, MachineOf(head)) == 0)
     return Obstacle::kOtherProcessor;
-  const std::string loader = rc::InterpreterOf(head);
-  if (!system_.is_firmware || !os::Basename(loader).starts_with("linker")) return Obstacle::kNone;
+  const auto file = OpenInLayout(layout_, path);
+  if (!system_.is_firmware || !file.ok()) return Obstacle::kNone;
+  const elf::Object object = elf::ReadObject(*file).value_or(elf::Object());
+  const std::string& loader = object.interpreter;
+  // A static program of bionic's is known by its note.
+  const bool is_androids =
+      loader.empty() ? head.find(std::string_view("Android\0", 8)) != std::string_view::npos
+                     : os::Basename(loader).starts_with("linker");
+  if (!is_androids) return Obstacle::kNone;
   if (!platform_.has_kernel && !platform_.runs_android) return Obstacle::kNeedsAndroid;
   if (IsOfTheHardware(path)) return Obstacle::kNeedsDevice;
-  const auto file = OpenInLayout(layout_, path);
-  if (!file.ok() || !OpenInLayout(layout_, loader).ok()) return Obstacle::kLacksLibrary;
+  if (!loader.empty() && !OpenInLayout(layout_, loader).ok()) return Obstacle::kLacksLibrary;
   // logd needs binder only to ask the user about an app's request.
-  if (!platform_.has_kernel && os::Basename(path) != "logd") {
-    const std::vector<std::string> needed = elf::ReadObject(*file).value_or(elf::Object()).needed;
-    if (std::ranges::find_first_of(needed, kBinderLibraries) != needed.end()) {
-      return Obstacle::kNeedsAndroid;
-    }
+  if (!platform_.has_kernel && os::Basename(path) != "logd" &&
+      (std::ranges::find_first_of(object.needed, kBinderLibraries) != object.needed.end() ||
+       elf::ReadConstants(*file).find("/dev/binder") != std::string::npos)) {
+    return Obstacle::kNeedsAndroid;
   }
   return libraries_.FindMissing(path).empty() ? Obstacle::kNone : Obstacle::kLacksLibrary;
 }

@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "lib/os/files.h"
 #include "lib/props/contexts.h"
 #include "lib/selinux/file_contexts.h"
 #include "lib/text/lines.h"
@@ -117,15 +118,6 @@ selinux::FileContexts FileLabels(const Layout& layout) {
   return selinux::FileContexts::Parse(sources, bad_lines);
 }
 
-// A flattened APEX's files are labelled where they lie.
-std::string LabelledPath(const System& system, const std::string& program) {
-  for (const Apex& apex : system.apexes) {
-    const std::string place = "/apex/" + apex.name;
-    if (program.starts_with(place + "/")) return apex.file + program.substr(place.size());
-  }
-  return program;
-}
-
 std::vector<std::string> PatternsOf(const props::ContextRule& rule) {
   constexpr std::string_view kControl = "ctl.";
   const std::string end = rule.exact ? "" : "*";
@@ -151,10 +143,13 @@ void AddPropertyGrants(System& system) {
         process.user == "system" || !scripts.MayBeLoaded(service.where.file)) {
       continue;
     }
-    const std::string program = LabelledPath(system, layout.Resolve(process.args[0]));
-    const std::string domain = !process.seclabel.empty()
-                                   ? TypeOf(process.seclabel)
-                                   : policy.DomainOf(TypeOf(labels.Lookup(program, S_IFREG)));
+    const std::string program = layout.Resolve(process.args[0]);
+    // The labels of an APEX are in its image. By custom, they follow the programs' names.
+    const std::string label = os::IsBelow(program, "/apex")
+                                  ? os::Basename(program) + "_exec"
+                                  : TypeOf(labels.Lookup(program, S_IFREG));
+    const std::string domain =
+        process.seclabel.empty() ? policy.DomainOf(label) : TypeOf(process.seclabel);
     for (const std::string& type : policy.TypesSetBy(domain))
       users_by_type[type].insert(process.user);
   }

@@ -144,7 +144,8 @@ class Casting {
         obstacle = own;
       } else if (CastFile(use)) {
         return true;
-      } else if (plays_devices_ && NeedsDevice(name)) {
+      } else if (plays_devices_ &&
+                 (NeedsDevice(name) || (name == "reboot" && system_.lacks_vendor))) {
         obstacle = Obstacle::kNeedsDevice;
       } else if (use.holds_queue && (name == "sleep" || name == "usleep")) {
         obstacle = Obstacle::kWouldIdle;
@@ -176,6 +177,9 @@ class Casting {
       real_uses_.push_back(args);
       result_.real_services.insert(service.name);
       return;
+    } else if (keeps_files_ && system_.is_firmware && !service.reboot_on_failure.empty()) {
+      // These check the device, and a check that fails here would end the run.
+      use.obstacle = Obstacle::kNeedsDevice;
     } else if (is_console && plays_devices_) {
       use.obstacle = Obstacle::kWouldIdle;
     } else if (options_.stand_ins && service.updatable && name == "false") {

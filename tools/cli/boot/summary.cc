@@ -136,8 +136,7 @@ Lines GrantLines(const Director& director, size_t most) {
   Lines lines;
   Lines names;
   for (const model::QueueStatus& wait : director.granted()) {
-    lines.push_back(Cat("granted wait_for_prop ", wait.name, " ", wait.value, " (",
-                        DescribeLocation(wait.where), ")"));
+    lines.push_back(DescribeGrant(wait));
     names.push_back(wait.name);
   }
   if (lines.size() <= most) return lines;
@@ -266,6 +265,11 @@ Lines ProblemLines(const BootStory& story, const std::vector<LogLine>& log, size
 }
 
 }  // namespace
+
+std::string DescribeGrant(const model::QueueStatus& wait) {
+  return Cat("granted wait_for_prop ", wait.name, " ", wait.value, " (",
+             DescribeLocation(wait.where), ")");
+}
 
 Lines ShortSummary(const BootStory& story, const std::vector<LogLine>& log) {
   Lines lines;

@@ -27,6 +27,8 @@ struct BootStory {
   const Director& director;
 };
 
+std::string DescribeGrant(const model::QueueStatus& wait);
+
 // One screen, in place of `log`.
 std::vector<std::string> ShortSummary(const BootStory& story, const std::vector<LogLine>& log);
 

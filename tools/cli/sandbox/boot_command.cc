@@ -153,9 +153,15 @@ class SandboxedBoot {
     return absl::OkStatus();
   }
 
-  // Only the first call prints.
+  // A later call adds the waits that were granted since.
   void SumUp(const BootFollower& follower) {
-    if (!sums_up_ || !boot_log_.holding()) return;
+    if (!sums_up_) return;
+    const std::vector<model::QueueStatus>& granted = follower.story().director.granted();
+    const size_t told = std::exchange(told_grants_, granted.size());
+    if (!boot_log_.holding()) {
+      for (const auto& wait : std::span(granted).subspan(told)) os::LogInfo(DescribeGrant(wait));
+      return;
+    }
     for (LineRelay& relay : relays_) relay.Drain();
     for (const std::string& line : ShortSummary(follower.story(), boot_log_.Release())) {
       os::LogInfo(line);
@@ -253,6 +259,7 @@ class SandboxedBoot {
   BootOptions options_;
   const SandboxArguments& arguments_;
   bool sums_up_ = false;  // In place of the log.
+  size_t told_grants_ = 0;
   EventLoop loop_;
   os::UniqueFd data_lock_;
   System system_;
