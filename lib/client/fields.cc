@@ -40,7 +40,9 @@ FieldLines StructLines(capnp::DynamicStruct::Reader object) {
     const capnp::Type type = field.getType();
     const auto add_struct = [&](const capnp::DynamicValue::Reader& member) {
       const FieldLines inner = StructLines(member.as<capnp::DynamicStruct>());
-      lines.push_back(inner.empty() ? name : Cat(name, ": ", absl::StrJoin(inner, ", ")));
+      if (!inner.empty()) lines.push_back(Cat(name, ": ", absl::StrJoin(inner, ", ")));
+      // Only an optional one, such as `critical`, means something by being there.
+      if (inner.empty() && field.getProto().getAnnotations().size() > 0) lines.push_back(name);
     };
     if (type.isStruct() && name == "process") {
       for (std::string& line : StructLines(value.as<capnp::DynamicStruct>())) {

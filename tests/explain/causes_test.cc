@@ -221,6 +221,15 @@ TEST(WhyCauses, TakesNoPeriodicJobForADaemonThatForks) {
   EXPECT_THAT(Why(system, "job") + system.log(), Not(HasSubstr("background")));
 }
 
+TEST(WhyCauses, FollowsNeedsToTheServiceThatIsNotReady) {
+  BootedSystem system(
+      "on init\n start app\nservice app /bin/sleep 1000\n needs db\nservice db /bin/sleep 1000\n "
+      "notify\n");
+  system.AwaitState("db", "running");
+  EXPECT_THAT(Why(system, "app"), AllOf(HasSubstr("app waits for db, which it needs"),
+                                        ContainsRegex("db is running .* not ready yet  .rc:5")));
+}
+
 TEST(WhyCauses, TakesAStopForNoFailure) {
   BootedSystem system("on init\n start a\nservice a /bin/sleep 1000\n");
   system.Stop("a");

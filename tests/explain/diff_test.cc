@@ -35,6 +35,23 @@ TEST(DiffOfTrees, ShowsTheOptionsOfAServiceThatChanged) {
             "NET_RAW\n");
 }
 
+TEST(DiffOfTrees, ShowsOnlyWhatANewServiceHas) {
+  EXPECT_THAT(
+      DiffOfScripts("on init\n", "service a /bin/true\n critical\n"),
+      testing::EndsWith(
+          "The service a is new  (rc:1)\n  + args /bin/true\n  + classes default\n  + critical\n"));
+}
+
+TEST(DiffOfTrees, ShowsTheLineOfAnFstabThatChanged) {
+  const auto with = [](const std::string& line) {
+    return std::vector<File>{{"vendor/etc/fstab.a", "/dev/a /a ext4 ro wait\n" + line}};
+  };
+  EXPECT_EQ(Diff(Tree("on init\n", with("/dev/b /b ext4 ro wait\n")).path(),
+                 Tree("on init\n", with("/dev/b  /b  f2fs ro wait\n")).path()),
+            "The file /vendor/etc/fstab.a has changed\n  - /dev/b /b ext4 ro wait\n  + /dev/b /b "
+            "f2fs ro wait\n");
+}
+
 TEST(DiffOfTrees, ComparesTheDefinitionThatOverrides) {
   const std::string script = "service a /bin/true\n";
   EXPECT_THAT(

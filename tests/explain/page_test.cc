@@ -28,6 +28,14 @@ TEST(PageWaits, AreTheLongOnesInTheirOrder) {
               HasSubstr("wait /dev/a 200 /init.rc:2; wait /dev/b 700 /init.rc:4"));
 }
 
+TEST(PageWaits, NameTheTriggerInWhichTheShortStepsWent) {
+  MadeTrace trace;
+  trace.Command("wait /dev/a", 1000);
+  for (int count = 0; count < 50; ++count) trace.Command("mkdir /a", 2);
+  trace.EndBoot();
+  EXPECT_THAT(PageSays(trace.Save(), ".busy_triggers[].cause"), HasSubstr("100 ms in `on boot`"));
+}
+
 TEST(PageWaits, CountCommandsThatTravelTogetherOnce) {
   MadeTrace trace;
   trace.Command("start a", 0).ended_at += 500 * os::kMillisecond;
@@ -93,7 +101,7 @@ constexpr char kReaderScript[] = R"html(<script>
   const cut = [...document.querySelectorAll('.label, .span:not(.unlabelled):not(.event):not([hidden])')]
       .filter(label => label.textContent && label.scrollWidth > label.clientWidth + 1);
   seen.push(`cut=${cut.length}`);
-  for (const link of document.querySelectorAll('#failures a, #waits a')) {
+  for (const link of document.querySelectorAll('#failures .line, #waits .line')) {
     link.click();
     const bar = document.querySelector('.chosen');
     bar.dispatchEvent(new MouseEvent('mousemove', {bubbles: true}));

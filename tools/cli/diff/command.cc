@@ -22,7 +22,8 @@
 namespace splinit::cli {
 namespace {
 
-constexpr std::string_view kKindNames[] = {"service", "finding", "property", "command", "stage"};
+constexpr std::string_view kKindNames[] = {"service", "finding", "property",
+                                           "file",    "command", "stage"};
 constexpr std::string_view kAspectNames[] = {"outcome", "definition", "time"};
 
 struct DiffArguments {
@@ -171,7 +172,8 @@ Command DiffCommand(const unpack::Unpacker& unpacker) {
       .name = "diff",
       .summary = "List what differs between two trees, or between two boots",
       .details =
-          "Of two trees it compares the services, their programs, the properties, the commands and "
+          "Of two trees it compares the services, their programs, the properties, the commands, "
+          "fstabs, ueventd's rules and "
           "what `splinit check` finds, without booting. Of two traces it compares the definitions, "
           "the final properties, how each service and command went, and how long each command "
           "took. "

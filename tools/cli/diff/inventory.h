@@ -13,7 +13,7 @@ namespace splinit::diff {
 using Lines = std::vector<std::string>;
 
 // In the order of their importance.
-enum class Kind { kService, kFinding, kProperty, kCommand, kStage };
+enum class Kind { kService, kFinding, kProperty, kFile, kCommand, kStage };
 
 struct Outcome {
   std::string text;  // Holds nothing that changes from boot to boot, such as a pid.

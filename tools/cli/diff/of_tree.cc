@@ -2,7 +2,9 @@
 #include <map>
 #include <set>
 
+#include "absl/strings/str_join.h"
 #include "lib/text/expand.h"
+#include "lib/text/lines.h"
 #include "tools/cli/check/check.h"
 #include "tools/cli/check/checks.h"
 #include "tools/cli/diff/sources.h"
@@ -26,6 +28,18 @@ void AddProgramContents(const check::Config& config, Inventory& inventory) {
     const auto hash = static_cast<uint32_t>(std::hash<std::string>()(*content));
     item.definition.push_back(
         Cat(path, ": ", content->size(), " bytes, hash ", absl::Hex(hash, absl::kZeroPad8)));
+  }
+}
+
+void AddTables(const check::Config& config, Inventory& inventory) {
+  for (const auto& [name, file] : config.files) {
+    if (file.kind != check::FileKind::kFstab && file.kind != check::FileKind::kUeventd) continue;
+    Item item{Kind::kFile, name};
+    for (const text::Line& line : text::ContentLines(file.text)) {
+      item.definition.push_back(
+          absl::StrJoin(text::Fields(line.text), " ", absl::StreamFormatter()));
+    }
+    inventory.items.push_back(std::move(item));
   }
 }
 
@@ -57,6 +71,7 @@ absl::StatusOr<Inventory> InventoryOfTree(const check::Options& options) {
   AddScripts(config.scripts, inventory);
   if (config.tree) AddProgramContents(config, inventory);
   AddProperties(config, inventory);
+  AddTables(config, inventory);
   AddFindings(config.findings, inventory);
   return inventory;
 }

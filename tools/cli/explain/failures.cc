@@ -1,9 +1,9 @@
 #include "tools/cli/explain/failures.h"
 
 #include <algorithm>
-#include <set>
 
 #include "lib/os/files.h"
+#include "lib/text/lines.h"
 #include "protocol/names.h"
 #include "tools/cli/text.h"
 #include "tools/cli/trace/spans.h"
@@ -12,7 +12,6 @@ namespace splinit::cli {
 namespace {
 
 constexpr size_t kMaxFolders = 16;
-constexpr int kDeepestFolder = 8;
 constexpr char kNotStarted[] = "was not started: ";
 
 // Gathers the repeats of one failure.
@@ -36,39 +35,60 @@ class FailureList {
   std::vector<Failure> list_;
 };
 
-// The longest argument that the cause names, or else the last path.
+// The longest argument that the cause names, or else the last path in the command or the cause.
 std::string MissingPathOf(const model::Span& command) {
   std::string named;
-  std::string last = "/";
+  const size_t start = std::min(command.note.find('/'), command.note.size());
+  std::string last = command.note.substr(start, command.note.find(": ", start) - start);
   for (const std::string& word : WordsOf(command.name)) {
     if (!word.starts_with('/')) continue;
     last = word;
     if (word.size() > named.size() && command.note.find(word) != std::string::npos) named = word;
   }
-  return named.empty() ? last : named;
+  std::string path;
+  for (const std::string_view name : text::Split(named.empty() ? last : named, '/')) {
+    if (!name.empty()) path += Cat("/", name);
+  }
+  return path.empty() ? "/" : path;
 }
 
-std::string FolderAtDepth(const std::string& path, int depth) {
-  const std::string folder = os::Dirname(path);
-  size_t end = 0;
-  for (; depth > 0 && end != std::string::npos; --depth) end = folder.find('/', end + 1);
-  return folder.substr(0, end);
+// The deepest folder that holds all their paths.
+std::string CommonFolder(const std::vector<Failure>& commands) {
+  std::string folder = os::Dirname(commands.front().path);
+  for (const Failure& failure : commands) {
+    while (folder != "/" && !os::IsBelow(failure.path, folder)) folder = os::Dirname(folder);
+  }
+  return folder;
 }
 
+// By what lies directly in `folder`.
+MissingPaths Subdivide(const std::string& folder, const std::vector<Failure>& commands) {
+  MissingPaths by_name;
+  for (const Failure& failure : commands) {
+    const size_t end = failure.path.find('/', folder.size() + 1);
+    by_name[end == std::string::npos ? folder : failure.path.substr(0, end)].push_back(failure);
+  }
+  MissingPaths parts;
+  for (auto& [name, part] : by_name) parts[CommonFolder(part)].swap(part);
+  return parts;
+}
+
+// Divides the fullest folder, for as long as the list stays short.
 MissingPaths GroupByFolder(std::vector<Failure> commands) {
+  if (commands.empty()) return {};
   for (Failure& failure : commands) failure.path = MissingPathOf(*failure.span);
-  int depth = kDeepestFolder;
-  for (; depth > 1; --depth) {
-    std::set<std::string> folders;
-    for (const Failure& failure : commands) folders.insert(FolderAtDepth(failure.path, depth));
-    if (folders.size() <= kMaxFolders) break;
+  MissingPaths settled;
+  for (MissingPaths open = Subdivide("/", commands); !open.empty();) {
+    auto fullest = open.extract(
+        std::ranges::max_element(open, {}, [](const auto& group) { return group.second.size(); }));
+    MissingPaths parts = Subdivide(fullest.key(), fullest.mapped());
+    if (parts.size() > 1 && settled.size() + open.size() + parts.size() <= kMaxFolders) {
+      open.merge(parts);
+    } else {
+      settled.insert(std::move(fullest));
+    }
   }
-  MissingPaths groups;
-  for (Failure& failure : commands) {
-    std::vector<Failure>& group = groups[FolderAtDepth(failure.path, depth)];
-    group.push_back(std::move(failure));
-  }
-  return groups;
+  return settled;
 }
 
 void DescribeServiceFailure(const SystemFacts& facts, Failure& failure) {

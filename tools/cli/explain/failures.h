@@ -17,7 +17,7 @@ struct Failure {
   std::string path;  // That does not exist.
 };
 
-// By folder. Folders are joined until there are few.
+// By folder. There are few, so one may stand for all below it.
 using MissingPaths = std::map<std::string, std::vector<Failure>>;
 
 struct Failures {

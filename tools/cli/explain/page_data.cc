@@ -45,10 +45,14 @@ class PageEntries {
     Json entry = Entry(RcLine(*wait.span), "", wait.span->where, wait.span);
     entry["from"] = wait.from - Origin(facts_.timeline);
     entry["length"] = wait.length;
-    for (const WaitCause& cause : wait.causes) {
-      entry["details"].push_back(Entry("", cause.text, cause.where, cause.span));
-    }
+    entry["details"] = Of(wait.causes);
     return entry;
+  }
+
+  Json Of(const std::vector<WaitCause>& causes) const {
+    Json list = Json::array();
+    for (const auto& [text, where, span] : causes) list.push_back(Entry("", text, where, span));
+    return list;
   }
 
   // Lines of rc and prop files that had no effect.
@@ -135,7 +139,8 @@ std::string PageData(const SystemFacts& facts) {
                      {"mistakes", entries.Mistakes()},
                      {"missing", missing},
                      {"waits", waits},
-                     {"rest", chain.rest}};
+                     {"rest", chain.rest},
+                     {"busy_triggers", entries.Of(chain.busy_triggers)}};
   return absl::StrReplaceAll(Dump(page, -1), {{"<", "\\u003c"}});
 }
 

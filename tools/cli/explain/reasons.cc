@@ -104,6 +104,10 @@ bool Reasons::AddServiceBehind(int depth, const std::string& property) {
             service->started_at == 0 ? "has never run" : Cat("is ", StateName(service->state)),
             "; see `splinit why ", name, "`"),
         spec->where);
+  } else if (!spec->notify && !spec->pidfile.empty()) {
+    Add(depth,
+        Cat("init sets it to 1 when ", spec->pidfile, " names the daemon of the service ", name),
+        spec->where);
   } else if (!spec->notify) {
     Add(depth,
         Cat("init sets it only for a service with `notify`; add `notify` to ", name,

@@ -9,6 +9,8 @@
 namespace splinit::cli {
 namespace {
 
+constexpr int kMaxNeeds = 16;
+
 bool Has(const Words& words, const std::string& word) {
   return std::ranges::count(words, word) > 0;
 }
@@ -19,10 +21,12 @@ std::string ServiceSummary(const SystemFacts& facts, const model::ServiceStatus&
   if (service.state == model::ServiceState::kRunning) {
     return Cat("is running as pid ", service.pid, ", for ",
                FormatDuration(now - service.started_at),
+               service.starting ? ", and is not ready yet" : "",
                facts.IsLooping(service)
                    ? Cat(", in a crash loop (", Counted(service.restarts, "restart"), ")")
                    : "");
   }
+  if (!service.waits_for.empty()) return Cat("waits for ", service.waits_for, ", which it needs");
   if (service.state == model::ServiceState::kStopping) return "is stopping";
   if (service.state == model::ServiceState::kRestarting) {
     return Cat(facts.IsLooping(service)
@@ -56,6 +60,22 @@ void AddStart(const SystemFacts& facts, Reasons& reasons, const model::ServiceSt
   if (first != nullptr) reasons.AddChain(0, "first started by ", first->cause);
 }
 
+// Follows the needs to the service that holds them up.
+void AddReadiness(const SystemFacts& facts, Reasons& reasons, const model::ServiceStatus& service,
+                  const model::ServiceSpec& spec) {
+  if (service.starting)
+    reasons.Add(0, spec.notify ? "it has not sent READY=1"
+                               : Cat(spec.pidfile, " names no process of it yet"));
+  if (!service.status_text.empty()) reasons.Add(0, "it says: " + service.status_text);
+  const model::ServiceStatus* need = facts.FindService(service.waits_for);
+  for (int depth = 0; need != nullptr && depth < kMaxNeeds; ++depth) {
+    const model::ServiceSpec* its_spec = facts.FindSpec(need->name);
+    if (its_spec == nullptr) return;
+    reasons.Add(depth, Cat(need->name, " ", ServiceSummary(facts, *need, *its_spec)), need->where);
+    need = facts.FindService(need->waits_for);
+  }
+}
+
 void AddExitsAndOutput(const SystemFacts& facts, Reasons& reasons,
                        const model::ServiceStatus& service) {
   for (const model::Exit& exit : service.exits) {
@@ -84,6 +104,10 @@ void AddWaysToStart(const SystemFacts& facts, Reasons& reasons, const model::Ser
     }
   }
   if (!never_asked) return;
+  for (const model::ServiceSpec& other : facts.scripts.services) {
+    if (Has(other.needs, service.name))
+      reasons.Add(0, Cat("starting ", other.name, ", which needs it, would start it"), other.where);
+  }
   if (service.disabled) {
     reasons.Add(0,
                 Cat("it is disabled, so `class_start` passes it over",
@@ -119,12 +143,13 @@ std::optional<Explanation> ExplainService(const SystemFacts& facts, const std::s
   const bool runs = service->state == model::ServiceState::kRunning;
   if (!runs && !service->failure.empty()) reasons.Add(0, "its start failed: " + service->failure);
   AddStart(facts, reasons, *service);
+  AddReadiness(facts, reasons, *service, *spec);
   if (service->stopped_by.kind != model::CauseKind::kNone &&
       service->stopped_by.time >= service->started_by.time) {
     reasons.AddChain(0, "stopped by ", service->stopped_by);
   }
   AddExitsAndOutput(facts, reasons, *service);
-  if (service->state == model::ServiceState::kStopped)
+  if (service->state == model::ServiceState::kStopped && service->waits_for.empty())
     AddWaysToStart(facts, reasons, *service, *spec);
   return reasons.Finish("service", ServiceSummary(facts, *service, *spec));
 }

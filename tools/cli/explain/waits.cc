@@ -1,6 +1,7 @@
 #include "tools/cli/explain/waits.h"
 
 #include <algorithm>
+#include <map>
 
 #include "absl/strings/numbers.h"
 #include "protocol/names.h"
@@ -11,6 +12,7 @@ namespace splinit::cli {
 namespace {
 
 constexpr size_t kMaxWaits = 8;
+constexpr size_t kMaxBusyTriggers = 3;
 // A wait counts if it is one part in this many of the boot.
 constexpr int kSmallestShare = 100;
 
@@ -122,13 +124,40 @@ std::vector<WaitCause> CausesOfPause(const SystemFacts& facts, const model::Span
   return causes;
 }
 
+std::vector<WaitCause> BusyTriggers(const model::Timeline& timeline,
+                                    const std::vector<os::Nanos>& own) {
+  struct Total {
+    os::Nanos time = 0;
+    const model::Span* first = nullptr;
+  };
+  std::map<std::string_view, Total> by_trigger;
+  const std::vector<const model::Span*> actions = EnclosingActions(timeline);
+  for (size_t at = 0; at < actions.size(); ++at) {
+    if (actions[at] == nullptr || own[at] == 0) continue;
+    Total& total =
+        by_trigger.try_emplace(actions[at]->name, Total{.first = actions[at]}).first->second;
+    total.time += own[at];
+  }
+  std::vector<Total> totals;
+  totals.reserve(by_trigger.size());
+  for (const auto& [trigger, total] : by_trigger) totals.push_back(total);
+  std::ranges::stable_sort(totals, std::greater(), &Total::time);
+  totals.resize(std::min(totals.size(), kMaxBusyTriggers));
+  std::vector<WaitCause> causes;
+  causes.reserve(totals.size());
+  for (const auto& [time, first] : totals) {
+    causes.push_back({Cat(FormatDuration(time), " in `on ", first->name, "`"), {}, first});
+  }
+  return causes;
+}
+
 }  // namespace
 
 WaitChain FindWaits(const SystemFacts& facts) {
   const model::Timeline& timeline = facts.timeline;
   WaitChain chain{.end = EndOfBoot(timeline)};
   chain.rest = chain.end - Origin(timeline);
-  const QueueTime time = ShareQueueTime(timeline, chain.end);
+  QueueTime time = ShareQueueTime(timeline, chain.end);
   std::vector<Wait>& waits = chain.waits;
   for (size_t at = 0; at < timeline.spans.size(); ++at) {
     waits.push_back({&timeline.spans[at], timeline.spans[at].started_at, time.own[at]});
@@ -142,10 +171,12 @@ WaitChain FindWaits(const SystemFacts& facts) {
   std::ranges::stable_sort(waits, {}, &Wait::from);
   for (Wait& wait : waits) {
     chain.rest -= wait.length;
+    time.own[wait.span - timeline.spans.data()] = 0;
     if (wait.span->kind == model::SpanKind::kCommand)
       wait.causes = CausesOfCommand(facts, *wait.span);
     if (wait.span->kind == model::SpanKind::kAction) wait.causes = CausesOfPause(facts, *wait.span);
   }
+  chain.busy_triggers = BusyTriggers(timeline, time.own);
   return chain;
 }
 

@@ -28,7 +28,9 @@ struct WaitChain {
   // boot that is not done, the end of the timeline.
   os::Nanos end = 0;
   std::vector<Wait> waits;  // The longest few, in the order in which they came.
-  os::Nanos rest = 0;       // What they leave of the boot's time.
+  // The triggers whose other commands took longest.
+  std::vector<WaitCause> busy_triggers;
+  os::Nanos rest = 0;  // What `waits` leave of the boot's time.
 };
 
 WaitChain FindWaits(const SystemFacts& facts);
