@@ -118,6 +118,19 @@ enum KillMode {
   process @2;  # It leaves the rest alone, and so does the main one's exit.
 }
 
+enum LogKind {
+  none @0;
+  file @1;
+  syslog @2;
+  console @3;
+}
+
+struct LogDestination {
+  kind @0 :LogKind;
+  path @1 :Text;
+  maxBytes @2 :UInt64 = 1048576;  # Of a file, before it is rotated.
+}
+
 struct Critical {
   windowMinutes @0 :UInt32 = 4;
   target @1 :Text;  # Empty for the system's fatal target.
@@ -151,6 +164,7 @@ struct ServiceSpec {
   startTimeoutSeconds @24 :UInt32;     # 0 for none.
   watchdogSeconds @25 :UInt32;         # Likewise.
   essential @26 :Bool;
+  logTo @27 :LogDestination;
 }
 
 struct Scripts {

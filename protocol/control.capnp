@@ -97,6 +97,7 @@ struct LogChunk {
   service @0 :Text;
   time @1 :Int64;
   bytes @2 :Data;  # As written: not cut at line ends.
+  lostBytes @3 :UInt64;  # After these, for a follower that was too slow.
 }
 
 struct BootDone {

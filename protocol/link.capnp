@@ -116,6 +116,7 @@ struct ShutdownBegun {
   fatal @2 :Bool;
   deadline @3 :Int64;
   exitStatus @4 :UInt8;  # What a container that powers off exits with.
+  service @5 :Text;  # The one whose end is the cause.
 }
 
 struct ShutdownDone {}

@@ -18,6 +18,7 @@ constexpr os::Nanos kLongestStall = 200 * os::kMillisecond;
 // While a shutdown ends this many services, they need the processors more than their reports do.
 constexpr size_t kStormSize = 32;
 constexpr auto kStormPause = 2 * kj::MILLISECONDS;
+constexpr size_t kMaxFollowerBacklog = 256;
 // A request to restart a daemon goes to PID 1 in one packet.
 constexpr size_t kMaxRestartBytes = 16 << 10;
 
@@ -28,6 +29,19 @@ void ShowLinkMessage(Subscribers<model::Message>& monitors, const char* from, co
   capnp::MallocMessageBuilder builder;
   wire::ToWire(message, builder.initRoot<Wire>());
   monitors.Tell({os::Now(), from, to, kj::str(builder.getRoot<Wire>()).cStr()});
+}
+
+// One chunk for each service tells of its gap, and ends the line that the follower is in.
+void NoteLostOutput(model::LogChunk lost, std::deque<model::LogChunk>& gaps) {
+  const auto gap = std::ranges::find(gaps, lost.service, &model::LogChunk::service);
+  if (gap != gaps.end()) {
+    gap->lost_bytes += lost.bytes.size();
+    return;
+  }
+  const size_t kept = lost.bytes.rfind('\n') + 1;
+  lost.lost_bytes = lost.bytes.size() - kept;
+  lost.bytes.resize(kept);
+  gaps.push_back(std::move(lost));
 }
 
 template <typename Container>
@@ -43,10 +57,12 @@ Engine::Engine(ipc::Daemon& daemon, StateStore store, std::unique_ptr<System> sy
     : daemon_(daemon),
       store_(std::move(store)),
       system_(std::move(system)),
+      followers_(kMaxFollowerBacklog, NoteLostOutput),
       channels_(
           daemon.Descriptor(ipc::descriptor::kOutputDirectory),
           [this](const model::ToInit& message, std::span<const int> fds) { Tell(message, fds); },
           [this](const model::Notification& notice) { Feed(notice); }),
+      routes_(daemon.Descriptor(ipc::descriptor::kOutputDirectory), *system_, channels_.log()),
       peers_(daemon, *this, monitors_),
       // Apart from the tokens of earlier engines, which may still be in the state.
       next_token_(os::Now()) {
@@ -144,12 +160,18 @@ void Engine::KeepInitInformed() {
   if (!shutdown) return;
   if (!std::exchange(told_shutdown_, true)) {
     Tell({shutdown->begun});
+    if (!shutdown->begun.service.empty()) {
+      CatchUpOnOutput();
+      routes_.LogLastOutput(shutdown->begun.service);
+    }
     watchers_.Tell({model::ShuttingDown{shutdown->begun.command, shutdown->begun.cause,
                                         shutdown->begun.fatal, shutdown->begun.exit_status}});
   }
   if (shutdown->step == model::ShutdownStep::kDone && !std::exchange(told_shutdown_done_, true)) {
     // After the last answers and notices have been written.
     daemon_.Spawn(daemon_.timer().afterDelay(0 * kj::SECONDS).then([this] {
+      CatchUpOnOutput();
+      routes_.Flush();
       Tell({model::ShutdownDone{}});
     }));
   }
@@ -252,6 +274,7 @@ void Engine::OnExits(model::Exits exits) {
 }
 
 void Engine::Resume() {
+  routes_.Resume();
   daemon_.Spawn(daemon_.WhileReadable(
       channels_.output_poll_fd(), [this] { return TakeOutput(); }, kOutputPause));
   daemon_.Spawn(daemon_.WhileReadable(
@@ -282,16 +305,22 @@ void Engine::PrepareLaunches(std::span<const model::Launch* const> launches) {
 }
 
 bool Engine::TakeOutput() {
-  std::vector<model::LogChunk> chunks;
-  const bool any = channels_.TakeOutput(followers_.empty() ? nullptr : &chunks);
-  for (const model::LogChunk& chunk : chunks) followers_.Tell(chunk);
-  return any;
+  const std::vector<model::LogChunk> chunks = channels_.TakeOutput();
+  for (const model::LogChunk& chunk : chunks) {
+    followers_.Tell(chunk);
+    routes_.Forward(chunk);
+  }
+  return !chunks.empty();
 }
 
-std::vector<model::LogChunk> Engine::ReadOutput(const std::string& service) {
+void Engine::CatchUpOnOutput() {
   // Bounded, since a service may write for ever.
   for (int round = 0; round < 4 && TakeOutput(); ++round) {
   }
+}
+
+std::vector<model::LogChunk> Engine::ReadOutput(const std::string& service) {
+  CatchUpOnOutput();
   return channels_.log().Read(service);
 }
 

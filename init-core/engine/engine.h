@@ -3,6 +3,7 @@
 #pragma once
 
 #include "init-core/engine/keychords.h"
+#include "init-core/engine/output_routes.h"
 #include "init-core/engine/peers.h"
 #include "init-core/engine/script_reader.h"
 #include "init-core/engine/service_channels.h"
@@ -57,15 +58,17 @@ class Engine final : private PeerHost {
   void SetTimer();
   void WatchKeychords(bool takes_over);
   bool TakeOutput();
+  void CatchUpOnOutput();
   kj::Promise<model::DaemonStatus> AwaitRestart(model::DaemonStatus before);
 
   ipc::Daemon& daemon_;
   StateStore store_;
   std::unique_ptr<System> system_;
   Subscribers<model::Notice> watchers_{4096};
-  Subscribers<model::LogChunk> followers_{256};
+  Subscribers<model::LogChunk> followers_;
   Subscribers<model::Message> monitors_{4096};
   ServiceChannels channels_;
+  OutputRoutes routes_;
   Peers peers_;
   std::function<void()> on_resumed_;
 

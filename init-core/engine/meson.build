@@ -10,7 +10,8 @@ engine_logic_dep = declare_dependency(
 # The parts of the event loop that can be tested without the other daemons.
 engine_parts_dep = declare_dependency(
   link_with: static_library('engine-parts',
-    'file_reader.cc', 'heartbeat.cc', 'keychords.cc', 'output_log.cc', 'state_store.cc', 'vendor_triggers.cc',
+    'file_reader.cc', 'heartbeat.cc', 'keychords.cc', 'output_forwarder.cc', 'output_log.cc',
+    'output_routes.cc', 'output_sinks.cc', 'state_store.cc', 'vendor_triggers.cc',
     dependencies: [engine_logic_dep, wire_dep]),
   dependencies: [engine_logic_dep, wire_dep])
 

@@ -57,8 +57,10 @@ void OutputLog::Take(const std::string& service, int fifo, std::vector<model::Lo
     if (Append(service, fifo, length, copy)) continue;
     // With no room to keep it, the service must still be able to write.
     sizes_.erase(service);
-    char discarded[kMaxRecordSize];
-    if (read(fifo, discarded, length) <= 0) return;
+    char bytes[kMaxRecordSize];
+    const ssize_t size = read(fifo, bytes, length);
+    if (size <= 0) return;
+    if (copy != nullptr) copy->push_back({service, os::Now(), std::string(bytes, size)});
   }
 }
 
@@ -94,12 +96,17 @@ bool OutputLog::Append(const std::string& service, int fifo, size_t length,
 }
 
 std::vector<model::LogChunk> OutputLog::Read(const std::string& service) const {
+  return ReadIf([&](const std::string& owner) { return service.empty() || owner == service; });
+}
+
+std::vector<model::LogChunk> OutputLog::ReadIf(
+    const std::function<bool(const std::string& service)>& wants) const {
   std::vector<model::LogChunk> chunks;
   for (const std::string& name :
        os::ListDirectory(".", directory_).value_or(std::vector<std::string>())) {
     const size_t mark = name.find('#');
     const std::string owner = name.substr(0, mark);
-    if (mark == std::string::npos || (!service.empty() && owner != service)) continue;
+    if (mark == std::string::npos || name.ends_with(kSentSuffix) || !wants(owner)) continue;
     const auto file = os::Open(name, O_RDONLY, 0, directory_);
     if (!file.ok()) continue;
     ForEachRecord(os::ReadAll(file->get()).value_or(""),
@@ -112,7 +119,7 @@ std::vector<model::LogChunk> OutputLog::Read(const std::string& service) const {
 }
 
 void OutputLog::Remove(const std::string& service) {
-  for (const char* suffix : {"", "#new", "#old"})
+  for (const char* suffix : {"", "#new", "#old", kSentSuffix})
     unlinkat(directory_, (service + suffix).c_str(), 0);
   sizes_.erase(service);
 }

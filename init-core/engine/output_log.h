@@ -4,6 +4,7 @@
 // are spliced from the service's FIFO, so at every instant they are in one or the other.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
@@ -11,6 +12,9 @@
 #include "protocol/control.model.h"
 
 namespace splinit::engine {
+
+// A third file, of output_forwarder.h.
+inline constexpr char kSentSuffix[] = "#sent";
 
 class OutputLog {
  public:
@@ -22,6 +26,8 @@ class OutputLog {
   void Take(const std::string& service, int fifo, std::vector<model::LogChunk>* copy);
   // By time. An empty name stands for all services.
   std::vector<model::LogChunk> Read(const std::string& service) const;
+  std::vector<model::LogChunk> ReadIf(
+      const std::function<bool(const std::string& service)>& wants) const;
   void Remove(const std::string& service);
 
  private:

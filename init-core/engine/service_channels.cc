@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "absl/strings/numbers.h"
+#include "lib/ipc/link.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
@@ -40,7 +41,7 @@ std::optional<model::Notification> ParseNotification(std::string_view text) {
 ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send,
                                  OnNotice on_notice)
     : output_directory_(output_directory),
-      fifos_("output:", send),
+      fifos_(ipc::kKeptOutputPrefix, send),
       sockets_("notify:", send),
       log_(output_directory),
       on_notice_(std::move(on_notice)) {}
@@ -100,10 +101,10 @@ void ServiceChannels::Remove(const std::string& service) {
   unlink(NotifyPath(service).c_str());
 }
 
-bool ServiceChannels::TakeOutput(std::vector<model::LogChunk>* copy) {
-  const std::vector<std::string> names = fifos_.Readable();
-  for (const std::string& name : names) log_.Take(name, fifos_.Find(name), copy);
-  return !names.empty();
+std::vector<model::LogChunk> ServiceChannels::TakeOutput() {
+  std::vector<model::LogChunk> chunks;
+  for (const std::string& name : fifos_.Readable()) log_.Take(name, fifos_.Find(name), &chunks);
+  return chunks;
 }
 
 bool ServiceChannels::ReadNotifications() {

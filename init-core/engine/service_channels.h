@@ -21,8 +21,8 @@ class ServiceChannels {
   void Remove(const std::string& service);
 
   int output_poll_fd() const { return fifos_.poll_fd(); }
-  // Whether there was any. Adds it to `copy` if that is given.
-  bool TakeOutput(std::vector<model::LogChunk>* copy);
+  // Moves it into the log, and gives a copy.
+  std::vector<model::LogChunk> TakeOutput();
   const OutputLog& log() const { return log_; }
 
   int notify_poll_fd() const { return sockets_.poll_fd(); }

@@ -20,7 +20,11 @@ class Subscribers {
   using Filter = std::function<bool(const Item&)>;
   using Deliver = kj::Function<kj::Promise<void>(const std::deque<Item>&)>;
 
-  explicit Subscribers(size_t max_backlog) : max_backlog_(max_backlog) {}
+  // Keeps what a subscriber must know of an item that it misses. `gaps` precede its backlog.
+  using NoteGap = void (*)(Item dropped, std::deque<Item>& gaps);
+
+  explicit Subscribers(size_t max_backlog, NoteGap note_gap = nullptr)
+      : max_backlog_(max_backlog), note_gap_(note_gap) {}
 
   bool empty() const { return members_.empty(); }
 
@@ -34,7 +38,10 @@ class Subscribers {
   void Tell(const Item& item) {
     for (Member* member : members_) {
       if (member->wants && !member->wants(item)) continue;
-      if (member->backlog.size() >= max_backlog_) member->backlog.pop_front();
+      if (member->backlog.size() >= max_backlog_) {
+        if (note_gap_ != nullptr) note_gap_(std::move(member->backlog.front()), member->gaps);
+        member->backlog.pop_front();
+      }
       member->backlog.push_back(item);
       member->Wake();
     }
@@ -56,18 +63,22 @@ class Subscribers {
     kj::Promise<void> SendAll() {
       is_sending = !backlog.empty();
       if (!is_sending) return kj::READY_NOW;
+      backlog.insert(backlog.begin(), gaps.begin(), gaps.end());
+      gaps.clear();
       return deliver(std::exchange(backlog, {})).then([this] { return SendAll(); });
     }
 
     Subscribers& list;
     Filter wants;
     Deliver deliver;
+    std::deque<Item> gaps;
     std::deque<Item> backlog;
     bool is_sending = false;
     kj::Promise<void> sending = nullptr;
   };
 
   const size_t max_backlog_;
+  const NoteGap note_gap_;
   std::set<Member*> members_;
 };
 

@@ -1,4 +1,4 @@
-// The descriptors that must outlive the daemons. PID 1 opens them once and never reads them.
+// The descriptors that must outlive the daemons. PID 1 opens them once.
 #pragma once
 
 #include <map>
@@ -33,6 +33,7 @@ class DescriptorStore {
   // Descriptors that the engine deposits.
   void Keep(const std::string& name, os::UniqueFd fd);
   void Release(const std::string& name) { kept_.erase(name); }
+  const std::map<std::string, os::UniqueFd>& kept() const { return kept_; }
   std::vector<NamedDescriptors> KeptInBatches() const;
 
   void EnterDefaultNamespace() const;

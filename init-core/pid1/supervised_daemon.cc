@@ -156,6 +156,7 @@ void SupervisedDaemon::Suspect() {
     return;
   }
   process_->Post({model::Ping{}});
+  silent_since_ = os::Now();
   deadline_ = os::Now() + kPingPatience;
 }
 
@@ -185,6 +186,7 @@ bool SupervisedDaemon::OnExit(const model::Exit& exit) {
 void SupervisedDaemon::OnDeath(const std::string& how, int signal) {
   process_.reset();
   inbox_check_at_ = kNever;
+  silent_since_ = std::min(silent_since_, os::Now());
   const std::string cause = kill_reason_.empty() ? how : std::exchange(kill_reason_, "");
   const bool was_trial = std::exchange(is_trial_, false);
   if (successor_waits_) {
@@ -239,7 +241,7 @@ void SupervisedDaemon::OnReady() {
   if (std::exchange(is_trial_, false)) program_ = status_.program;
   last_good_.Propose(process_->OpenExecutable());
   status_.state = State::kRunning;
-  deadline_ = kNever;
+  deadline_ = silent_since_ = kNever;
   owner_.OnStatusChange();
 }
 
@@ -252,7 +254,7 @@ void SupervisedDaemon::ReadLink(int max_messages) {
     if (std::holds_alternative<model::Ready>(payload)) {
       OnReady();
     } else if (std::holds_alternative<model::Ping>(payload)) {
-      if (status_.state == State::kRunning) deadline_ = kNever;
+      if (status_.state == State::kRunning) deadline_ = silent_since_ = kNever;
       // It is busy with a large saved state.
       if (status_.state == State::kStarting)
         deadline_ = std::max(deadline_, os::Now() + kPingPatience);

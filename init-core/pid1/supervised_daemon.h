@@ -46,6 +46,8 @@ class SupervisedDaemon {
 
   // Readable while work waits for the process: its listening sockets, and what it has added.
   int inbox() const { return inbox_.get(); }
+  // Since when it has been down, or has left a ping unanswered. kNever while it is well.
+  os::Nanos silent_since() const { return silent_since_; }
   int failures() const { return policy_.failures(); }
   int last_good_build() const { return last_good_.get(); }
 
@@ -90,6 +92,7 @@ class SupervisedDaemon {
   os::UniqueFd inbox_;
   std::string kill_reason_;
   os::Nanos deadline_ = kNever;
+  os::Nanos silent_since_ = kNever;
   os::Nanos inbox_check_at_ = kNever;
 
   std::string program_;  // The name of the latest build that came up.

@@ -85,6 +85,7 @@ void Supervisor::Turn() {
   os::Nanos wake_at = std::min(engine_due_at_, shutdown_ ? shutdown_->deadline : kNever);
   for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
   wake_at = std::min(wake_at, upgrade_.Prepare(fds));
+  wake_at = std::min(wake_at, overflow_.Serve(engine().silent_since(), store_));
   const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
   const timespec timeout{wait / os::kSecond, wait % os::kSecond};
   ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);

@@ -5,6 +5,7 @@
 
 #include "init-core/pid1/descriptor_store.h"
 #include "init-core/pid1/exit_queue.h"
+#include "init-core/pid1/output_overflow.h"
 #include "init-core/pid1/supervised_daemon.h"
 #include "init-core/pid1/upgrade.h"
 
@@ -52,6 +53,7 @@ class Supervisor : private SupervisedDaemon::Owner {
   os::UniqueFd signals_;
   std::list<SupervisedDaemon> daemons_;
   std::map<model::Daemon, uint8_t> log_levels_;
+  OutputOverflow overflow_;
   ExitQueue exits_;
   bool has_zombies_ = false;
   std::optional<model::Reap> reap_request_;

@@ -20,6 +20,9 @@ inline constexpr char kActAsOption[] = "--as";
 // In the environment of the daemon that launches services: CLONE_PARENT gives them its parent.
 inline constexpr char kNeedsInitAsParent[] = "SPLINIT_NEEDS_INIT_AS_PARENT";
 
+// Among the descriptors that the engine deposits, it marks the services' output FIFOs.
+inline constexpr char kKeptOutputPrefix[] = "output:";
+
 // The descriptors in a Welcome. One that the place does not allow is left out.
 namespace descriptor {
 // For each daemon: an epoll descriptor that is readable while work waits for it.

@@ -52,6 +52,9 @@ struct Conventions {
       "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:/system_ext/bin:"
       "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin:/usr/sbin:/usr/bin:/sbin:/bin";
 
+  // In a container, a service without `log_to` has `log_to console`.
+  bool container_logs_output = false;
+
   // A `critical` service's crashes reboot the system once a day at most.
   bool limits_fatal_reboots = true;
   // A shutdown calls `vdc volume abort_fuse` and `apexd --unmount-all`.

@@ -309,6 +309,25 @@ absl::Status ApplyUmask(const OptionLine& line) {
   return absl::OkStatus();
 }
 
+absl::Status ApplyLogTo(const OptionLine& line) {
+  const std::string& place = line.args[1];
+  model::LogDestination to;
+  if (place.starts_with('/')) {
+    to = {model::LogKind::kFile, place};
+  } else if (place == "syslog" || place == "console") {
+    to.kind = place == "syslog" ? model::LogKind::kSyslog : model::LogKind::kConsole;
+  } else {
+    return Invalid(text::Quoted(place),
+                   " is neither syslog, console nor a path that starts with /");
+  }
+  if (line.args.size() > 2) {
+    if (to.path.empty()) return Invalid("only a file has a size");
+    ASSIGN_OR_RETURN(to.max_bytes, text::ParseInteger(line.args[2], 1024, INT64_MAX));
+  }
+  line.service.log_to = std::move(to);
+  return absl::OkStatus();
+}
+
 absl::Status ApplyEnvFile(const OptionLine& line) {
   const bool may_be_absent = line.args[1].starts_with('-');
   const std::string path = line.args[1].substr(may_be_absent ? 1 : 0);
@@ -351,6 +370,7 @@ constexpr OptionKeyword kOptions[] = {
     {"keycodes",                  1, kUnbounded, "CODE...", ApplyKeycodes},
     Extension({"kill_mode", 1, 1, "all|mixed|process", ApplyKillMode}),
     Extension({"listen", 2, 6, "tcp|udp|unix ADDRESS [SETTING=VALUE...]", ApplyListen}),
+    Extension({"log_to", 1, 2, "PATH [BYTES] | syslog | console", ApplyLogTo}),
     {"memcg.limit_in_bytes",      1, 1,          "BYTES", SetNumber<&Memcg::limit_in_bytes, 0, INT64_MAX>},
     {"memcg.limit_percent",       1, 1,          "PERCENT", SetNumber<&Memcg::limit_percent, 0, 10'000>},
     {"memcg.limit_property",      1, 1,          "NAME", SetWord<&Memcg::limit_property>},

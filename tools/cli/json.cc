@@ -136,7 +136,9 @@ std::string ToJson(const std::vector<model::Span>& spans, int64_t now) {
 }
 
 std::string ToJson(const model::LogChunk& line) {
-  return Dump({{"service", line.service}, {"time", line.time}, {"text", line.bytes}}, -1);
+  Json json = {{"service", line.service}, {"time", line.time}, {"text", line.bytes}};
+  if (line.lost_bytes > 0) json["lost_bytes"] = line.lost_bytes;
+  return Dump(json, -1);
 }
 
 std::string ToJson(const model::Message& message) {

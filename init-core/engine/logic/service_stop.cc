@@ -299,6 +299,7 @@ void Service::EndSystemIfDue(const Ending& ending, bool was_ordered) {
   if (!order.ok()) return context_.Log(kError, service_.name, ": ", order.status().message());
   follow_up_.shutdown = *order;
   follow_up_.shutdown->exit_status = ending.exit_status;
+  follow_up_.shutdown->service = service_.name;
 }
 
 void Service::CountCrash(const std::string& how) {
@@ -333,6 +334,7 @@ void Service::CountCrash(const std::string& how) {
   // An empty target leaves the choice to PID 1.
   follow_up_.shutdown =
       model::ShutdownBegun{target.empty() ? "reboot" : "reboot," + target, cause, true};
+  follow_up_.shutdown->service = service_.name;
 }
 
 }  // namespace splinit::engine

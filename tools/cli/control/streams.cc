@@ -48,7 +48,8 @@ class LogPrinter {
   explicit LogPrinter(const LogArguments& arguments) : arguments_(arguments) {}
   LogPrinter(const LogPrinter&) = delete;
   ~LogPrinter() {
-    for (const auto& [service, line] : partial_) {
+    for (auto& [service, line] : partial_) {
+      if (line.lost_bytes > 0) MarkGap(line);
       if (!line.bytes.empty()) Print(line);
     }
   }
@@ -59,12 +60,23 @@ class LogPrinter {
     line.service = chunk.service;
     line.time = chunk.time;
     for (const char byte : chunk.bytes) {
+      // The rest of the line that a gap has cut.
+      if (line.lost_bytes > 0) {
+        ++line.lost_bytes;
+        if (byte == '\n') MarkGap(line);
+        continue;
+      }
       if (byte != '\n') line.bytes += byte;
       if (byte != '\n' && line.bytes.size() < kMaxLine) continue;
       if (line.bytes.ends_with('\r')) line.bytes.pop_back();
       Print(line);
       line.bytes.clear();
       shown_ = 0;
+    }
+    if (chunk.lost_bytes > 0) {
+      line.lost_bytes += chunk.lost_bytes + line.bytes.size() - shown_;
+      if (std::exchange(shown_, 0) > 0) PrintLine("");
+      line.bytes.clear();
     }
     // One service's output has no prefixes, so a prompt or a row of dots need not wait for its end.
     if (!arguments_.json && !arguments_.service.empty()) {
@@ -76,6 +88,14 @@ class LogPrinter {
   }
 
  private:
+  void MarkGap(model::LogChunk& line) const {
+    line.bytes =
+        Cat("[splinit: ", line.lost_bytes, " bytes of output lost: this reader was too slow]");
+    Print(line);
+    line.bytes.clear();
+    line.lost_bytes = 0;
+  }
+
   void Print(const model::LogChunk& line) const {
     if (arguments_.json) {
       std::puts(ToJson(line).c_str());
