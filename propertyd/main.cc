@@ -10,6 +10,7 @@
 #include "lib/ipc/daemon.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/paths.h"
 #include "lib/os/place.h"
 #include "lib/props/validate.h"
 #include "lib/selinux/capabilities.h"
@@ -104,9 +105,9 @@ void Main() {
   const os::Nanos start = os::Now();
   const auto conventions = os::Conventions::Choose(daemon.welcome().boot_arguments);
   Access access = LoadAccess(has_selinux, conventions);
-  const auto opened =
-      Database::Open(daemon.Descriptor(ipc::descriptor::kPropertyState), props::kDirectory,
-                     [&] { return ReadSeed(daemon, access, has_selinux, conventions); });
+  const auto opened = Database::Open(
+      daemon.Descriptor(ipc::descriptor::kPropertyState), Cat(os::RuntimeRoot(), props::kDirectory),
+      [&] { return ReadSeed(daemon, access, has_selinux, conventions); });
   if (!opened.ok()) ipc::Daemon::Fail(Std(opened.status().message()));
   Database& database = **opened;
   malloc_trim(0);

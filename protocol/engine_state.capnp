@@ -337,6 +337,7 @@ struct ShutdownState {
   isThermal @4 :Bool;
   awaited @5 :List(Text);  # Services whose end this step waits for.
   held @6 :List(Text);     # Those that it stops once nothing needs them.
+  beganAt @7 :Int64;
 }
 
 # The system.

@@ -42,4 +42,5 @@ struct Handover {
   descriptors @9 :List(HeldDescriptor);
   firstExit @10 :UInt64;  # The sequence number of the first of `exits`.
   exits @11 :List(Common.Exit);  # Reaped, and not yet saved by the engine.
+  commandPid @12 :Int32;  # Of a container's command, while it runs.
 }

@@ -140,7 +140,7 @@ class ControlSession final : public wire::Control::Server {
   kj::Promise<void> configuration(ConfigurationContext context) override {
     RequireRoot("read the configuration");
     wire::ToWire(ReportScripts(engine_.state()), context.getResults().initScripts());
-    const auto environment = BaseEnvironment(engine_.state().settings, engine_.conventions());
+    const auto environment = BaseEnvironment(engine_.context());
     wire::ListToWire(environment, context.getResults().initEnvironment(environment.size()));
     return kj::READY_NOW;
   }
@@ -279,7 +279,7 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
   ucred caller{.uid = static_cast<uid_t>(-1)};
   socklen_t size = sizeof caller;
   getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &caller, &size);
-  const bool is_root = is_trusted || caller.uid == 0;
+  const bool is_root = is_trusted || caller.uid == 0 || caller.uid == geteuid();
 
   const auto is_user = [](const Client& client) { return !client.is_root; };
   if (!is_root && std::count_if(clients_.begin(), clients_.end(), is_user) >= kMaxUserConnections) {

@@ -21,6 +21,7 @@ class Engine final : private PeerHost {
 
   const model::EngineState& state() const override { return system_->state(); }
   const os::Conventions& conventions() const { return system_->conventions(); }
+  const Context& context() const { return system_->context(); }
   void Feed(Occurrence occurrence) override;
   kj::Promise<void> InTurn(bool fresh) override;
 

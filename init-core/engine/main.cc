@@ -2,10 +2,37 @@
 
 #include "init-core/engine/control_server.h"
 #include "init-core/engine/heartbeat.h"
+#include "lib/os/paths.h"
+#include "lib/os/place.h"
 #include "lib/selinux/capabilities.h"
 #include "protocol/link.convert.h"
 
 namespace splinit::engine {
+namespace {
+
+// With PID 1's last second, this fits the ten that a runtime waits by default.
+constexpr os::Nanos kContainerShutdownBudget = 8 * os::kSecond;
+
+os::Conventions ChooseConventions(const std::vector<std::string>& boot_arguments) {
+  auto conventions = os::Conventions::Choose(boot_arguments);
+  if (os::HasOwnKernel()) return conventions;
+  conventions.runtime_root = os::RuntimeRoot();
+  conventions.shutdown_budget = kContainerShutdownBudget;
+  if (auto& folders = conventions.drop_in_folders; !folders.empty()) {
+    folders.insert(folders.begin(), conventions.runtime_root + os::kBuiltInScriptsDirectory);
+  }
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    std::string_view variable = *entry;
+    if (!variable.starts_with(ipc::kContainerVariable)) continue;
+    variable.remove_prefix(ipc::kContainerVariable.size());
+    const size_t equals = variable.find('=');
+    conventions.container_environment.emplace_back(variable.substr(0, equals),
+                                                   variable.substr(equals + 1));
+  }
+  return conventions;
+}
+
+}  // namespace
 
 void Main() {
   ipc::Daemon daemon("init-engine");
@@ -16,7 +43,7 @@ void Main() {
   AllowHeartbeats(kLongestLoad);
   auto store = StateStore::Open(daemon.Descriptor(ipc::descriptor::kEngineState));
   if (!store.ok()) ipc::Daemon::Fail(Std(store.status().message()));
-  auto system = store->Restore(os::Conventions::Choose(daemon.welcome().boot_arguments));
+  auto system = store->Restore(ChooseConventions(daemon.welcome().boot_arguments));
   if (!system.ok()) ipc::Daemon::Fail(Std(system.status().message()));
 
   Engine engine(daemon, *std::move(store), *std::move(system));

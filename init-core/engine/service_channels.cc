@@ -18,7 +18,7 @@ namespace {
 constexpr int kNotificationsPerTurn = 16;
 
 std::string NotifyPath(const std::string& service) {
-  return Cat(os::kNotifyDirectory, "/", service);
+  return Cat(os::RuntimeRoot(), os::kNotifyDirectory, "/", service);
 }
 
 // sd_notify's format. Nothing if it says nothing that init acts on.

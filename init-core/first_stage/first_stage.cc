@@ -18,7 +18,15 @@ int Main(int argc, char** argv) {
   os::StartLogging("init");
   if (getpid() != 1) {
     os::LogError("the first stage runs only as PID 1; try `splinit boot` or `splinit vm`");
+    os::LogError(
+        "in a container, leave out the runtime's own init (--init, `init: true`) and the host's "
+        "PID namespace, and have a wrapper script `exec` this program");
     return 2;
+  }
+  if (argc > 1 && std::string_view(argv[1]) == "selinux_setup") {
+    os::LogError("first stage failed: this file is only the first stage, and there is no ",
+                 kNextStagePath);
+    return 125;
   }
   umask(0);
   // Only /proc tells a kernel of our own from a container. Whoever may not mount it is a container.
@@ -31,7 +39,7 @@ int Main(int argc, char** argv) {
   if (os::HasOwnKernel()) BootOnOwnKernel(arguments, started_at);
 
   absl::Status status = PrepareContainer();
-  if (status.ok()) status = NextStage(arguments, started_at).Execute();
+  if (status.ok()) status = NextStage(ContainerArguments(arguments), started_at).Execute();
   os::LogError("first stage failed: ", status.message());
   return 125;
 }

@@ -1,3 +1,6 @@
+configure_file(input: 'base_script.h.in', output: 'base_script.h',
+  configuration: {'BOOT': import('fs').read('../base/boot.rc')})
+
 first_stage_needs = [disk_links_dep, disk_formats_dep, reboot_dep, modules_dep, props_dep]
 first_stage_dep = declare_dependency(
   link_with: static_library('first-stage',

@@ -10,8 +10,9 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
     const model::Handover& state, const std::vector<std::string>& boot_arguments) {
   using enum model::Daemon;
   const bool has_selinux = selinux::IsEnabled();
-  // A build that PID 1 was told to exec has no links beside it.
-  const bool is_installed = state.init.program == state.installed_program;
+  // A build that PID 1 was told to exec has no links beside it, nor has one copied into an image.
+  const bool is_installed = state.init.program == state.installed_program &&
+                            os::Exists(os::Dirname(state.init.program) + "/init-engine");
   const auto invoke = [&](const char* name, const char* domain) {
     return Invocation{.name = name,
                       .program = is_installed ? Cat(os::Dirname(state.init.program), "/", name)
@@ -19,6 +20,10 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
                       .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"},
                       .domain = has_selinux ? Cat("u:r:", domain, ":s0") : ""};
   };
+  Invocation engine = invoke("init-engine", "init_engine");
+  for (char** variable = environ; *variable != nullptr && !state.own_kernel; ++variable) {
+    engine.environment.push_back(Cat(ipc::kContainerVariable, *variable));
+  }
   Invocation platform = invoke("subcontextd", "subcontextd");
   platform.environment.push_back(Cat(ipc::kNeedsInitAsParent, "=1"));
   Invocation vendor = invoke("subcontextd", "vendor_init");
@@ -27,7 +32,7 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
 
   std::vector<std::pair<model::Daemon, Invocation>> table = {
       {kPropertyd, invoke("propertyd", "propertyd")},
-      {kEngine, invoke("init-engine", "init_engine")},
+      {kEngine, engine},
       {kSubcontextd, platform},
       {kUeventd, invoke("ueventd", "ueventd")},
       {kVendorSubcontextd, vendor}};

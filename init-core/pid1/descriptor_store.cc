@@ -12,6 +12,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
+#include "lib/os/place.h"
 #include "lib/os/sockets.h"
 #include "lib/os/users.h"
 
@@ -49,6 +50,7 @@ absl::StatusOr<os::UniqueFd> AdoptListener(const std::string& number) {
 absl::StatusOr<DescriptorStore> DescriptorStore::Open(
     const std::vector<std::string>& boot_arguments, bool own_kernel) {
   DescriptorStore held;
+  const std::string root = os::RuntimeRoot();
   RETURN_IF_ERROR(held.OpenSockets(boot_arguments, own_kernel));
 
   RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
@@ -58,10 +60,10 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
   RETURN_IF_ERROR(
       held.Add(descriptor::kStepTable, MakeMemory("vendor-step-table"), {kVendorSubcontextd}));
 
-  RETURN_IF_ERROR(os::MakeDirectories(os::kNotifyDirectory, 0711));
-  RETURN_IF_ERROR(os::MakeDirectories(os::kOutputDirectory, 0700));
+  RETURN_IF_ERROR(os::MakeDirectories(root + os::kNotifyDirectory, 0711));
+  RETURN_IF_ERROR(os::MakeDirectories(root + os::kOutputDirectory, 0700));
   RETURN_IF_ERROR(held.Add(descriptor::kOutputDirectory,
-                           os::Open(os::kOutputDirectory, O_RDONLY | O_DIRECTORY),
+                           os::Open(root + os::kOutputDirectory, O_RDONLY | O_DIRECTORY),
                            {kEngine, kSubcontextd}));
 
   // The kernel decides at open whether addresses show, so this precedes kptr_restrict.
@@ -84,20 +86,23 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
 
 absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments,
                                           bool own_kernel) {
+  const std::string root = os::RuntimeRoot();
   if (const auto number = ipc::FindBootArgument(boot_arguments, "splinit.control_fd")) {
     RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
   }
-  RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(os::kControlSocketPath)));
-  RETURN_IF_ERROR(Add(descriptor::kControlSocket, os::ListenSocket(os::kControlSocketPath, 0666),
-                      {kEngine}, true));
-  RETURN_IF_ERROR(Add(descriptor::kPropertySocket, os::ListenSocket(os::kPropertySocketPath, 0666),
-                      {kPropertyd}, true));
+  RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(root + os::kControlSocketPath)));
+  RETURN_IF_ERROR(Add(descriptor::kControlSocket,
+                      os::ListenSocket(root + os::kControlSocketPath, 0666), {kEngine}, true));
+  RETURN_IF_ERROR(Add(descriptor::kPropertySocket,
+                      os::ListenSocket(root + os::kPropertySocketPath, 0666), {kPropertyd}, true));
   RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
-                      os::ListenSocket(os::kSystemPropertySocketPath, 0660), {kPropertyd}, true));
+                      os::ListenSocket(root + os::kSystemPropertySocketPath, 0660), {kPropertyd},
+                      true));
   // With a single id there is no group "system" to give it to.
   if (os::Conventions::Choose(boot_arguments).android_ids &&
-      chown(os::kSystemPropertySocketPath, 0, os::kSystemId) != 0 && errno != EINVAL) {
-    os::LogWarning(ErrnoError("cannot chown ", os::kSystemPropertySocketPath).message());
+      chown((root + os::kSystemPropertySocketPath).c_str(), 0, os::kSystemId) != 0 &&
+      !os::HasSingleId()) {
+    os::LogWarning(ErrnoError("cannot chown ", root + os::kSystemPropertySocketPath).message());
   }
   // Not a listener: events rightly wait there until the coldboot, after which ueventd says so.
   if (own_kernel)

@@ -10,6 +10,7 @@
 #include <csignal>
 
 #include "absl/strings/numbers.h"
+#include "init-core/pid1/command.h"
 #include "init-core/pid1/final_shutdown.h"
 #include "init-core/pid1/handover.h"
 #include "init-core/pid1/own_executable.h"
@@ -47,13 +48,14 @@ void SetUpLogging(const Arguments& arguments, bool own_kernel) {
     (void)null.Release();
     null.Reset(open("/dev/null", O_RDWR));
   }
-  dup2(null.get(), STDIN_FILENO);
+  const bool streams_are_commands = !own_kernel && !CommandIn(arguments).empty();
+  if (!streams_are_commands) dup2(null.get(), STDIN_FILENO);
   if (own_kernel) {
     if (const auto kmsg = os::Open("/dev/kmsg", O_WRONLY); kmsg.ok()) {
       dup2(kmsg->get(), STDERR_FILENO);
     }
   }
-  dup2(STDERR_FILENO, STDOUT_FILENO);
+  if (!streams_are_commands) dup2(STDERR_FILENO, STDOUT_FILENO);
   os::StartLogging("init");
   os::NeverBlockOnLog();
   if (const auto level = NumberArgument<int>(arguments, "splinit.loglevel")) {

@@ -3,6 +3,7 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
+#include "init-core/pid1/command.h"
 #include "init-core/pid1/daemon_table.h"
 #include "init-core/pid1/handover.h"
 #include "init-core/reboot/fatal.h"
@@ -21,6 +22,7 @@ constexpr os::Nanos kEnginePatience = 2 * os::kSecond;
 constexpr os::Nanos kStopPatience = 3 * os::kSecond;
 // Failures in a row of one daemon, after which an upgrade is undone.
 constexpr int kTrialFailures = 3;
+constexpr int kOnlyForCommand[] = {SIGHUP, SIGQUIT, SIGWINCH, SIGCONT, SIGALRM};
 
 std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
   siginfo_t info{};
@@ -41,6 +43,8 @@ Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_argu
       own_kernel_(state.own_kernel),
       installed_program_(state.installed_program),
       boot_done_(state.boot_done),
+      command_(own_kernel_ ? std::vector<std::string>() : CommandIn(boot_arguments_)),
+      command_pid_(state.command_pid),
       upgrade_(state),
       exits_({state.first_exit, state.exits}) {
   for (auto& [role, invocation] : DaemonTable(state, boot_arguments_)) {
@@ -62,6 +66,9 @@ Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_argu
   for (const int signal : {SIGCHLD, SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGPWR}) {
     sigaddset(&wanted, signal);
   }
+  for (const int signal : kOnlyForCommand) {
+    if (!command_.empty()) sigaddset(&wanted, signal);
+  }
   sigprocmask(SIG_BLOCK, &wanted, nullptr);
   signals_.Reset(signalfd(-1, &wanted, SFD_CLOEXEC | SFD_NONBLOCK));
   if (!signals_.valid()) OnUnstartable(Cat(ErrnoError("cannot make a signalfd").message()));
@@ -77,6 +84,7 @@ model::ShutdownBegun Supervisor::Run() {
   Reap();
   while (!shutdown_ || os::Now() < shutdown_->deadline) Turn();
   if (shutdown_->deadline != 0) os::LogError("the engine did not finish the shutdown in time");
+  if (command_status_) shutdown_->exit_status = *command_status_;
   return *shutdown_;
 }
 
@@ -125,7 +133,8 @@ model::Handover Supervisor::Describe() const {
                         .init = upgrade_.status(),
                         .descriptors = store_.Describe(),
                         .first_exit = unsaved.first_sequence,
-                        .exits = std::move(unsaved.exits)};
+                        .exits = std::move(unsaved.exits),
+                        .command_pid = command_pid_};
   for (const SupervisedDaemon& daemon : daemons_) {
     state.daemons.push_back({daemon.status(), log_levels_.at(daemon.status().daemon),
                              std::max(daemon.last_good_build(), 0)});
@@ -193,6 +202,12 @@ void Supervisor::ReadSignals() {
     }
     // From inside, the signals mean what BusyBox's reboot, halt and poweroff mean by them.
     const bool from_outside = signals[i].ssi_pid == 0;
+    if (command_pid_ != 0 && from_outside) {
+      kill(command_pid_, signal);
+      continue;
+    }
+    if (std::ranges::count(kOnlyForCommand, signal) > 0) continue;
+    if (!command_.empty() && from_outside && !shutdown_) command_status_ = 128 + signal;
     const std::string cause = Cat("SIG", sigabbrev_np(signal), " from ",
                                   from_outside ? "outside" : Cat("pid ", signals[i].ssi_pid));
     if (from_outside && !own_kernel_) {
@@ -214,14 +229,30 @@ void Supervisor::RequestShutdown(std::string command, std::string cause) {
   }
 }
 
+void Supervisor::RunCommand() {
+  if (command_.empty() || shutdown_) return;
+  command_pid_ = StartCommand(command_);
+  if (command_pid_ < 0) EndWithCommand(126, Std(ErrnoError("cannot be started").message()));
+}
+
+void Supervisor::EndWithCommand(int status, std::string_view how) {
+  command_pid_ = 0;
+  if (shutdown_) return;
+  command_status_ = status;
+  RequestShutdown("shutdown,container", Cat("the command ", command_[0], " ", how));
+}
+
 void Supervisor::Reap() {
   while (!exits_.IsFull()) {
     const auto exit = ReapChild(P_ALL, 0);
     has_zombies_ = exit.has_value();
     if (!exit) return;
-    if (!upgrade_.OnExit(*exit) &&
-        std::none_of(daemons_.begin(), daemons_.end(),
-                     [&](SupervisedDaemon& daemon) { return daemon.OnExit(*exit); })) {
+    if (exit->pid == command_pid_) {
+      EndWithCommand(exit->signal != 0 ? 128 + exit->signal : exit->code,
+                     model::DescribeExit(*exit));
+    } else if (!upgrade_.OnExit(*exit) &&
+               std::none_of(daemons_.begin(), daemons_.end(),
+                            [&](SupervisedDaemon& daemon) { return daemon.OnExit(*exit); })) {
       exits_.Add(*exit);
     }
   }
@@ -314,7 +345,7 @@ void Supervisor::OnEngineMessage(Received received) {
   } else if (std::holds_alternative<model::EnterDefaultNamespace>(payload)) {
     store_.EnterDefaultNamespace();
   } else if (std::holds_alternative<model::Settle>(payload)) {
-    boot_done_ = true;
+    if (!std::exchange(boot_done_, true)) RunCommand();
     for (SupervisedDaemon& daemon : daemons_) {
       if (daemon.process() != nullptr) daemon.process()->Post({model::Settle{}});
     }

@@ -31,6 +31,8 @@ class Supervisor : private SupervisedDaemon::Owner {
   void SetLogLevel(const model::LogLevel& request);
   void ReadSignals();
   void RequestShutdown(std::string command, std::string cause);
+  void RunCommand();
+  void EndWithCommand(int status, std::string_view how);
   void Reap();
   void SendExits();
   void Turn();
@@ -49,6 +51,9 @@ class Supervisor : private SupervisedDaemon::Owner {
   const bool own_kernel_;
   const std::string installed_program_;
   bool boot_done_;
+  const std::vector<std::string> command_;  // A container's.
+  pid_t command_pid_;
+  std::optional<uint8_t> command_status_;  // Set if that is what ends the system.
   Upgrade upgrade_;
   os::UniqueFd signals_;
   std::list<SupervisedDaemon> daemons_;

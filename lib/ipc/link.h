@@ -20,6 +20,11 @@ inline constexpr char kActAsOption[] = "--as";
 // In the environment of the daemon that launches services: CLONE_PARENT gives them its parent.
 inline constexpr char kNeedsInitAsParent[] = "SPLINIT_NEEDS_INIT_AS_PARENT";
 
+// Among PID 1's arguments, it precedes each word of a container's command.
+inline constexpr std::string_view kCommandWord = "splinit.command=";
+// In the engine's environment, it precedes each of a container's variables.
+inline constexpr std::string_view kContainerVariable = "SPLINIT_CONTAINER_";
+
 // Among the descriptors that the engine deposits, it marks the services' output FIFOs.
 inline constexpr char kKeptOutputPrefix[] = "output:";
 

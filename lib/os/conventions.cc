@@ -48,6 +48,7 @@ Conventions Conventions::Linux() {
           .stop_timeout = 10 * kSecond,
           .search_path = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
           .container_logs_output = true,
+          .imports_environment = true,
           .limits_fatal_reboots = false,
           .has_fuse_and_apex_steps = false,
           .program_folder = "/usr/libexec/splinit",

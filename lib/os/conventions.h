@@ -54,6 +54,8 @@ struct Conventions {
 
   // In a container, a service without `log_to` has `log_to console`.
   bool container_logs_output = false;
+  // Services get the container's environment without `ro.splinit.import_environment`.
+  bool imports_environment = false;
 
   // A `critical` service's crashes reboot the system once a day at most.
   bool limits_fatal_reboots = true;
@@ -78,6 +80,11 @@ struct Conventions {
   bool hardens_kernel = true;
   // Nodes have the kernel's names, with links in /dev/disk, and modprobe loads the modules.
   bool standard_dev = false;
+
+  // What a container adds, for the engine.
+  std::string runtime_root;
+  std::vector<std::pair<std::string, std::string>> container_environment;
+  Nanos shutdown_budget = 0;  // For all the stops whose time no script has set. 0 for no limit.
 };
 
 // The drop-ins whose names end in `suffix`, in the order of their names. `list` gives the names in

@@ -1,5 +1,9 @@
 #include "lib/os/place.h"
 
+#include <linux/capability.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <vector>
 
 #include "absl/strings/str_split.h"
@@ -17,6 +21,11 @@ bool HasOwnKernel() {
 }
 
 bool HasSingleId() {
+  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3};
+  __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3] = {};
+  constexpr uint32_t kNeeded = 1 << CAP_SETUID | 1 << CAP_SETGID;
+  if (syscall(SYS_capget, &header, held) == 0 && (held[0].permitted & kNeeded) != kNeeded)
+    return true;
   const auto map = ReadFile("/proc/self/uid_map");
   if (!map.ok()) return false;
   const std::vector<std::string> fields =

@@ -7,7 +7,8 @@ namespace splinit::os {
 // Needs /proc.
 bool HasOwnKernel();
 
-// True in a user namespace that maps a single id, where nothing can change its user or group.
+// True where nothing can change its user or group: in a user namespace that maps a single id, or in
+// a container that grants no capability for it.
 bool HasSingleId();
 
 struct Place {

@@ -6,7 +6,9 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 
+#include "lib/os/paths.h"
 #include "lib/props/booleans.h"
 #include "lib/props/request.h"
 #include "lib/props/shared_memory.h"
@@ -21,8 +23,10 @@ const SharedMemory* OpenProcessMemory() {
   const int saved_errno = errno;
   auto* memory = static_cast<SharedMemory*>(std::calloc(1, sizeof(SharedMemory)));
   SharedMemory* none = nullptr;
+  char directory[sizeof os::kSpareRuntimeRoot + sizeof kDirectory];
+  stpcpy(stpcpy(directory, os::RuntimeRoot()), kDirectory);
   if (memory != nullptr &&
-      (memory->Open(kDirectory) != 0 || !process_memory.compare_exchange_strong(none, memory))) {
+      (memory->Open(directory) != 0 || !process_memory.compare_exchange_strong(none, memory))) {
     memory->Close();
     std::free(memory);
   }

@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "lib/os/clock.h"
+#include "lib/os/paths.h"
 #include "lib/os/status.h"
 #include "lib/props/shared_memory.h"
 
@@ -17,7 +18,8 @@ namespace splinit::props {
 
 class Reader {
  public:
-  explicit Reader(std::string directory = kDirectory) : directory_(std::move(directory)) {}
+  explicit Reader(std::string directory = std::string(os::RuntimeRoot()) + kDirectory)
+      : directory_(std::move(directory)) {}
   Reader(const Reader&) = delete;
   Reader& operator=(const Reader&) = delete;
   ~Reader() { memory_.Close(); }

@@ -79,12 +79,15 @@ int AskOnce(const sockaddr_un& address, Command command, uint64_t token, std::st
 int Ask(const char* socket_path, Command command, std::string_view name, std::string_view value,
         Reply& reply) {
   if (name.size() > kMaxStringLength || value.size() > kMaxStringLength) return EMSGSIZE;
+  char own_path[sizeof os::kSpareRuntimeRoot + sizeof os::kSystemPropertySocketPath];
   if (socket_path == nullptr) {
     // No app can crowd the second socket, and the engine never pauses it.
     const bool is_message =
         name == "sys.powerctl" || (name.size() > 4 && std::memcmp(name.data(), "ctl.", 4) == 0);
     const bool urgent = is_message && access(os::kSystemPropertySocketPath, W_OK) == 0;
-    socket_path = urgent ? os::kSystemPropertySocketPath : os::kPropertySocketPath;
+    stpcpy(stpcpy(own_path, os::RuntimeRoot()),
+           urgent ? os::kSystemPropertySocketPath : os::kPropertySocketPath);
+    socket_path = own_path;
   }
   sockaddr_un address{.sun_family = AF_UNIX};
   const size_t path_length = std::strlen(socket_path);

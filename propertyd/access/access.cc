@@ -1,5 +1,7 @@
 #include "propertyd/access/access.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 
 #include "lib/props/parsing.h"
@@ -124,7 +126,7 @@ absl::Status Access::AskGrants(const Client& client, std::string_view name) cons
   const auto applies = [&](const Grant& grant) {
     return grant.Covers(name) && (grant.to_group ? IsInGroup(client, grant.id) : grant.id == uid);
   };
-  if (uid == 0 || (trusts_system_ && uid == os::kSystemId) ||
+  if (uid == 0 || uid == geteuid() || (trusts_system_ && uid == os::kSystemId) ||
       std::ranges::any_of(grants_, applies)) {
     return absl::OkStatus();
   }

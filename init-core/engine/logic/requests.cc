@@ -26,12 +26,24 @@ StepRank RankOf(const model::Step& step) {
 
 }  // namespace
 
-std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
-                                             const os::Conventions& conventions) {
-  std::vector<model::Variable> environment = settings.environment;
-  if (std::ranges::count(environment, "PATH", &model::Variable::name) == 0) {
-    environment.push_back({"PATH", conventions.search_path});
+std::vector<model::Variable> BaseEnvironment(const Context& context, bool has_user) {
+  // These are meant for init, or describe its user.
+  constexpr std::string_view kInitsOwn[] = {"NOTIFY_SOCKET",  "LISTEN_FDS",    "LISTEN_PID",
+                                            "LISTEN_FDNAMES", "WATCHDOG_USEC", "WATCHDOG_PID"};
+  constexpr std::string_view kOfAccount[] = {"HOME", "USER", "LOGNAME", "SHELL"};
+  std::vector<model::Variable> environment = context.settings().environment;
+  const auto add = [&](const std::string& name, const std::string& value) {
+    if (std::ranges::count(environment, name, &model::Variable::name) == 0)
+      environment.push_back({name, value});
+  };
+  if (context.conventions.imports_environment || context.IsTrue("ro.splinit.import_environment")) {
+    for (const auto& [name, value] : context.conventions.container_environment) {
+      if (std::ranges::count(kInitsOwn, name) == 0 &&
+          (!has_user || std::ranges::count(kOfAccount, name) == 0))
+        add(name, value);
+    }
   }
+  add("PATH", context.conventions.search_path);
   return environment;
 }
 
@@ -65,7 +77,7 @@ void Requests::GiveSlots() {
 // Only once the launch has a slot: a copy for each of the thousands that may wait would fill
 // memory.
 void Requests::AddSettings(model::ProcessSpec& process) const {
-  const auto base = BaseEnvironment(context_.settings(), context_.conventions);
+  const auto base = BaseEnvironment(context_, !process.user.empty());
   process.environment.insert(process.environment.begin(), base.begin(), base.end());
   const auto& limits = context_.settings().rlimits;
   process.rlimits.insert(process.rlimits.begin(), limits.begin(), limits.end());

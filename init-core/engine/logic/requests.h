@@ -15,8 +15,7 @@ namespace splinit::engine {
 inline model::Waiter JobWaiter(uint64_t job) { return {model::WaiterKind::kJob, job}; }
 
 // What every process starts with.
-std::vector<model::Variable> BaseEnvironment(const model::Settings& settings,
-                                             const os::Conventions& conventions);
+std::vector<model::Variable> BaseEnvironment(const Context& context, bool has_user = false);
 
 class Requests {
  public:

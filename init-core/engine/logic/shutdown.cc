@@ -48,6 +48,7 @@ void Shutdown::Begin(model::ShutdownBegun order) {
   const os::Nanos actions_patience = std::max(timeout, os::kSecond);
   state_ =
       model::ShutdownState{order, Step::kActions, context.now + actions_patience, timeout, thermal};
+  state_->began_at = context.now;
   state_->begun.deadline =
       state_->due + LongestStop() + 3 * (timeout / 2) + kNewcomerGrace + 5 * os::kSecond;
 

@@ -23,6 +23,7 @@ class System {
 
   const model::EngineState& state() const { return state_; }
   const os::Conventions& conventions() const { return context_.conventions; }
+  const Context& context() const { return context_; }
   const ServiceList& services() const { return services_; }
   const ActionQueue& queue() const { return queue_; }
 

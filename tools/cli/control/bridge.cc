@@ -32,7 +32,7 @@ int CopyBothWays(int control) {
 }  // namespace
 
 Command BridgeCommand() {
-  const auto socket = std::make_shared<std::string>(os::kControlSocketPath);
+  const auto socket = std::make_shared<std::string>(Cat(os::RuntimeRoot(), os::kControlSocketPath));
   const auto port = std::make_shared<std::string>();
   return {.name = "bridge",
           .summary = "Carry the control protocol over standard input and output",

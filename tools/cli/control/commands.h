@@ -8,6 +8,7 @@
 namespace splinit::cli {
 
 Command StatusCommand();
+Command HealthCommand();
 Command LogCommand();
 Command StartCommand();
 Command StopCommand();

@@ -56,7 +56,8 @@ class ViaConnector {
 };
 
 absl::StatusOr<int> ConnectInside() {
-  if (os::Exists(os::kControlSocketPath)) return client::SocketConnector()();
+  const std::string path = Cat(os::RuntimeRoot(), os::kControlSocketPath);
+  if (os::Exists(path)) return client::SocketConnector(path)();
   return absl::UnavailableError(Cat("no splinit system runs here (there is no ",
                                     os::kControlSocketPath,
                                     "); reach one with --socket PATH or --via COMMAND"));

@@ -20,7 +20,7 @@ constexpr char kContainerConfig[] = R"({
   "root": {"path": "rootfs", "readonly": true},
   "process": {
     "args": $4,
-    "env": ["PATH=/system/bin"],
+    "env": ["PATH=$5"],
     "cwd": "/",
     "user": {"uid": 0, "gid": 0},
     "noNewPrivileges": true,
@@ -35,6 +35,8 @@ constexpr char kContainerConfig[] = R"({
     {"destination": "/dev", "type": "tmpfs", "source": "tmpfs", "options": ["nosuid", "mode=755"]},
     {"destination": "/dev/pts", "type": "devpts", "source": "devpts",
      "options": ["nosuid", "noexec", "newinstance", "ptmxmode=0666"]},
+    {"destination": "/dev/shm", "type": "tmpfs", "source": "shm", "options": ["nosuid", "nodev", "mode=1777"]},
+    {"destination": "/run", "type": "tmpfs", "source": "tmpfs", "options": ["nosuid", "nodev", "mode=755"]},
     {"destination": "/data", "type": "tmpfs", "source": "tmpfs", "options": ["nosuid", "nodev", "mode=771"]},
     {"destination": "/mnt", "type": "tmpfs", "source": "tmpfs", "options": ["nosuid", "nodev", "mode=755"]},
     {"destination": "/tmp", "type": "tmpfs", "source": "tmpfs", "options": ["nosuid", "nodev", "mode=1777"]}
@@ -72,7 +74,7 @@ absl::Status WriteContainerBundle(const System& system, const std::string& out) 
       out + "/config.json",
       absl::Substitute(kContainerConfig, as_root ? kFirstContainerId : geteuid(),
                        as_root ? kFirstContainerId : getegid(), as_root ? kContainerIds : 1,
-                       kContainerCapabilities, arguments.dump()),
+                       kContainerCapabilities, arguments.dump(), system.conventions.search_path),
       0644);
 }
 

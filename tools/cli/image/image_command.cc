@@ -10,7 +10,9 @@
 #include "tools/cli/future_path.h"
 #include "tools/cli/image/builder.h"
 #include "tools/cli/image/container.h"
+#include "tools/cli/image/host_files.h"
 #include "tools/cli/image/licenses.h"
+#include "tools/cli/image/oci_archive.h"
 
 namespace splinit::cli {
 namespace {
@@ -33,6 +35,14 @@ absl::Status MakeImage(const ImageCall& call) {
   ASSIGN_OR_RETURN(System system, DescribeBootedSystem(*options));
   ASSIGN_OR_RETURN(const Architecture* architecture, ChooseArchitecture(call.image, system.layout));
   umask(022);
+  if (call.container && out.ends_with(".tar")) {
+    ASSIGN_OR_RETURN(const ScratchFolder scratch, ScratchFolder::Make());
+    RETURN_IF_ERROR(Retarget(system.layout, *architecture));
+    RETURN_IF_ERROR(ListLicenses(system.layout, /*has_kernel_code=*/false, scratch.path()));
+    RETURN_IF_ERROR(WriteOciArchive(system, *architecture, out));
+    os::LogInfo("wrote the image; load it with: podman load -i ", call.out);
+    return absl::OkStatus();
+  }
   RETURN_IF_ERROR(os::MakeDirectories(out));
   if (call.container) {
     RETURN_IF_ERROR(Retarget(system.layout, *architecture));
@@ -80,10 +90,12 @@ Command ImageCommand() {
           "a kernel that needs no modules, say --kernel none.",
       .examples = {"splinit image my-tree out --kernel my-kernel --module sdhci-pci --key key.pem",
                    "splinit image my-tree bundle --container"},
-      .options = {{"TREE", "", kTreeHelp, &call->tree, true},
-                  {"OUT", "", "The folder to write", &call->out, true},
-                  {"--container", "", "Write an OCI bundle for crun or runc instead",
-                   &call->container}},
+      .options =
+          {{"TREE", "", kTreeHelp, &call->tree, true},
+           {"OUT", "", "The folder to write", &call->out, true},
+           {"--container", "",
+            "Write an OCI bundle for crun or runc instead, or an OCI image if OUT ends in .tar",
+            &call->container}},
       .run = [call] {
         const absl::Status status = MakeImage(*call);
         return status.ok()

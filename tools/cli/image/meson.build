@@ -21,6 +21,7 @@ image_dep = declare_dependency(
     'kernel.cc',
     'licenses.cc',
     'linux_image.cc',
+    'oci_archive.cc',
     'policy.cc',
     'ramdisk.cc',
     'signing_key.cc',

@@ -16,6 +16,7 @@ int RunWithCommands(std::vector<Command> commands, int argc, char** argv) {
   // clang-format off
   commands.insert(commands.end(), {
       StatusCommand(),
+      HealthCommand(),
       LogCommand(),
       WhyCommand(),
       BlameCommand(),

@@ -127,6 +127,7 @@ absl::StatusOr<System> DescribeAndroid(const SystemOptions& options) {
       system.own_init.push_back(init->source);
     }
   }
+  if (!system.is_firmware) system.layout.Add("/run", {});
   RETURN_IF_ERROR(system.layout.Complete(options.outline));
   system.conventions = system.sdk == 0 ? os::Conventions() : os::Conventions::Android(system.sdk);
   // Init would take it for a Linux root, now that /etc leads into a partition.
