@@ -144,6 +144,13 @@ TEST(StandIns, CarryTheBootToItsEndOnThePathOfItsEncryption) {
   }
 }
 
+TEST(StandIns, AScriptThatIsNeverLoadedDoesNotDecideTheEncryption) {
+  const Tree tree(kAndroidLike,
+                  {{"fstab", "/dev/block/a /data ext4 noatime forceencrypt=footer\n"},
+                   {"init.factory.rc", "on fs\n  setprop ro.crypto.state unencrypted\n"}});
+  EXPECT_EQ(tree.Boot("getprop ro.crypto.state", {"--stand-ins"}).out, "encrypted\n");
+}
+
 TEST(StandIns, PlayTheMountsOfAFirmwareWithoutVendor) {
   BootedSystem system(
       "on late-init\n  trigger fs\non nonencrypted\n  class_start main\nservice z /z\n  class "

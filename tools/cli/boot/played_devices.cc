@@ -5,6 +5,7 @@
 #include "lib/os/files.h"
 #include "lib/storage/fstab.h"
 #include "lib/text/lines.h"
+#include "tools/cli/system/properties.h"
 
 namespace splinit::cli {
 namespace {
@@ -26,7 +27,7 @@ std::set<std::string> FstabPaths(const TreeScripts& scripts, const Layout& layou
 }
 
 Encryption EncryptionOf(const storage::FstabEntry& entry, const std::string& fstab,
-                        const TreeScripts& scripts) {
+                        const TreeScripts& scripts, const std::string& given_state) {
   if (entry.file_encryption || entry.metadata_encryption) return Encryption::kFile;
   if (!entry.full_disk_encryption || !scripts.HasActionOn("vold.decrypt")) {
     return Encryption::kNone;
@@ -34,13 +35,15 @@ Encryption EncryptionOf(const storage::FstabEntry& entry, const std::string& fst
   // `encryptable` leaves it to the owner, and a new device is not encrypted.
   const bool is_optional =
       text::Split(fstab, '\n')[entry.where.line - 1].find("encryptable") != std::string_view::npos;
-  return !is_optional || scripts.Value("ro.crypto.state") == "encrypted" ? Encryption::kFullDisk
-                                                                         : Encryption::kNone;
+  return !is_optional || given_state == "encrypted" ? Encryption::kFullDisk : Encryption::kNone;
 }
 
 // In a guest, `mount_all` mounts nothing, calls the device unencrypted unless ro.crypto.state is
 // set already, and raises `nonencrypted`.
-void PlayDataPartition(TreeScripts& scripts, const Layout& layout, PlayedDevices& devices) {
+void PlayDataPartition(TreeScripts& scripts, const System& system, PlayedDevices& devices) {
+  const Layout& layout = system.layout;
+  // Not what a script sets: those of a factory mode do, and are never loaded.
+  const std::string given = ValueOf(system.properties, "ro.crypto.state");
   std::vector<model::Location> raising_events;
   bool is_encryptable = false;
   for (const auto& [where, args, event] : scripts.commands()) {
@@ -56,12 +59,11 @@ void PlayDataPartition(TreeScripts& scripts, const Layout& layout, PlayedDevices
           raising_events.push_back(where);
         if (!devices.data_entry.file.empty()) continue;
         devices.data_entry = entry.where;
-        devices.encryption = EncryptionOf(entry, text, scripts);
+        devices.encryption = EncryptionOf(entry, text, scripts, given);
         is_encryptable = entry.full_disk_encryption;
       }
     }
   }
-  const std::string given = scripts.Value("ro.crypto.state");
   if (given == "unencrypted" || given == "unsupported") devices.encryption = Encryption::kNone;
   if (devices.encryption == Encryption::kNone) {
     if (is_encryptable && given.empty()) devices.properties = {{"ro.crypto.state", "unencrypted"}};
@@ -139,7 +141,7 @@ PlayedDevices PlayDevices(TreeScripts& scripts, System& system,
     if (args[0] == "mount" && args[1] != "tmpfs" && args[1] != "none")
       devices.mount_points.insert(args[3]);
   }
-  PlayDataPartition(scripts, layout, devices);
+  PlayDataPartition(scripts, system, devices);
   ShortenWaits(scripts, layout, real_uses);
   return devices;
 }
