@@ -202,6 +202,16 @@ TEST(Queue, AQueuedChangeReachesActionsThatAreLoadedBeforeItsTurn) {
   EXPECT_EQ(world.marks, (Lines{"change", "after"}));
 }
 
+TEST(Apex, ServicemanagerAwaitsThemOnlySinceAndroid14) {
+  const auto namespace_in = [](int sdk) {
+    World world("on init\n start servicemanager\nservice servicemanager /run\n", {},
+                os::Conventions::Android(sdk));
+    return world.Boot().launches.at(0).mount_namespace;
+  };
+  EXPECT_EQ(namespace_in(33), model::MountNamespace::kBootstrap);
+  EXPECT_EQ(namespace_in(34), model::MountNamespace::kDefault);
+}
+
 TEST(Apex, UnloadingGivesItsServicesTenSeconds) {
   World world("on init\n perform_apex_config\n start s\n");
   world.apex_scripts["/apex/a/etc/a.rc"] = "service s /run\n";

@@ -306,5 +306,24 @@ TEST(VendorTriggers, NeedAPropertyThatVendorInitMayRead) {
   EXPECT_THAT(scripts.findings[0].message, HasSubstr("'secret'"));
 }
 
+TEST(VendorCommands, SeeNoPropertyThatVendorInitMayNotRead) {
+  const SavedState saved{.contexts = "open. u:r:open\n"};
+  const auto database = saved.Open();
+  const model::Action action{
+      .commands = {{.args = {"write", "${open.a:-1}", "${secret:-2}$${secret}"}},
+                   {.args = {"write", "/a", "${secret}"}}}};
+  model::Scripts scripts{.actions = {action, action}};
+  scripts.actions[1].vendor = true;
+  engine::HideUnexportedProperties(
+      props::Reader(saved.directory()),
+      [](const std::string& context) { return context == "u:r:open"; }, scripts);
+  EXPECT_EQ(scripts.actions[0], action);
+  ASSERT_EQ(scripts.actions[1].commands.size(), 1U);
+  EXPECT_THAT(scripts.actions[1].commands[0].args,
+              testing::ElementsAre("write", "${open.a:-1}", "2$${secret}"));
+  ASSERT_EQ(scripts.findings.size(), 1U);
+  EXPECT_THAT(scripts.findings[0].message, HasSubstr("cannot expand 'secret'"));
+}
+
 }  // namespace
 }  // namespace splinit::propertyd

@@ -56,6 +56,12 @@ TEST_F(LoaderTest, ADropInOfEtcReplacesThatOfTheSameName) {
   EXPECT_THAT(scripts.findings, IsEmpty());
 }
 
+TEST_F(LoaderTest, AScriptOfAVendorsModulePartitionIsTheVendors) {
+  Add("init.rc", "import /vendor_dlkm/etc/m.rc\n");
+  Add("vendor_dlkm/etc/m.rc", "on boot\n start a\n");
+  EXPECT_TRUE(LoadBootScripts(Context()).actions.at(0).vendor);
+}
+
 TEST_F(LoaderTest, LoadsInAndroidsOrder) {
   Add("system/etc/init/hw/init.rc", "import /x.${hw}.rc\nimport /more/\non boot\n start a\n");
   Add("x.board.rc", "import deep.rc\n");

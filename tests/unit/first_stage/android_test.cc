@@ -1,0 +1,148 @@
+// What images and the early stages do for Android's own programs, and for other processors.
+#include "tools/cli/image/android.h"
+
+#include <elf.h>
+
+#include <set>
+#include <sstream>
+
+#include "init-core/first_stage/snapshots.h"
+#include "init-core/pid1/flattened_apexes.h"
+#include "lib/os/files.h"
+#include "lib/selinux/policy_files.h"
+#include "tests/boot/harness.h"
+#include "tools/cli/image/disk_plan.h"
+#include "tools/cli/image/file_system.h"
+#include "tools/cli/image/kernel.h"
+#include "tools/cli/image/policy.h"
+
+namespace splinit::cli {
+namespace {
+
+using testing::HasSubstr;
+using testing::Not;
+
+Layout LayoutOfFolder(const test::Folder& tree) {
+  Layout layout;
+  EXPECT_TRUE(layout.Graft(tree.path(), "/").ok());
+  return layout;
+}
+
+std::string ProgramFor(uint16_t machine) {
+  Elf64_Ehdr header{.e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, 1},
+                    .e_type = ET_DYN,
+                    .e_machine = machine,
+                    .e_version = 1,
+                    .e_phentsize = sizeof(Elf64_Phdr)};
+  return {reinterpret_cast<const char*>(&header), sizeof header};
+}
+
+TEST(Architecture, IsThatOfTheTreesProgramsOrTheHosts) {
+  const test::Tree tree("on init\n");
+  EXPECT_TRUE(Architecture::Of(LayoutOfFolder(tree)).is_host());
+  tree.Add({"system/bin/sh", ProgramFor(EM_ARM)});
+  EXPECT_EQ(Architecture::Of(LayoutOfFolder(tree)).name, "armhf");
+  tree.Add({"system/bin/linker64", ProgramFor(EM_AARCH64)});
+  EXPECT_EQ(Architecture::Of(LayoutOfFolder(tree)).name, "arm64");
+}
+
+TEST(Architecture, AKernelMustRunIt) {
+  const test::Folder kernel;
+  kernel.Add({"lib/modules/1.0/modules.dep", ""});
+  kernel.Add({"boot/vmlinuz-1.0", std::string(0x38, '\0') + "ARM\x64"});
+  const auto find = [&](const char* name) {
+    return Kernel::Find(kernel.path(), **Architecture::Named(name)).status();
+  };
+  EXPECT_TRUE(find("arm64").ok());
+  EXPECT_TRUE(find("armhf").ok());
+  EXPECT_THAT(Cat(find("amd64").message()), HasSubstr("is for arm64, and the system for amd64"));
+}
+
+TEST(AndroidImage, ItsFstabTakesThePlaceOfTheFirmwares) {
+  const test::Tree tree("on init\n",
+                        {{"system/bin/servicemanager", ""},
+                         {"vendor/etc/fstab.phone", "/dev/block/modem /modem vfat ro wait\n"}});
+  Layout layout = LayoutOfFolder(tree);
+  const std::string fstab = PlanDisk(layout, kDefaultFstabSuffix).value().fstab;
+  EXPECT_THAT(fstab, HasSubstr("/metadata"));
+  EXPECT_EQ(layout.Read("/vendor/etc/fstab.phone").value(), fstab);
+}
+
+TEST(AndroidImage, IsLabelledAsItsBuildWouldHaveIt) {
+  const test::Tree tree(
+      "", {{"system/apex/com.a.current/lib/l.so", ""},
+           {"system/product/etc/selinux/product_file_contexts", "/p u:object_r:p:s0\n"},
+           {"system/etc/selinux/plat_file_contexts",
+            "/(product|system/product)/lib(/.*)? u:object_r:lib:s0\n"
+            "/system(/.*)? u:object_r:system:s0\n"
+            "/system/apex/com\\.a/lib(/.*)? u:object_r:apex_lib:s0\n"}});
+  ASSERT_EQ(symlink("/system/product", (tree / "product").c_str()), 0);
+  const Labels labels = Labels::Load(tree.path());
+  const auto label = [&](const char* path) { return labels.contexts.Lookup(path, 0); };
+  EXPECT_EQ(label("/system/product/lib/l.so"), "u:object_r:lib:s0");
+  EXPECT_EQ(label("/system/product/etc"), "u:object_r:system:s0");
+  EXPECT_EQ(label("/system/apex/com.a.current/lib/l.so"), "u:object_r:apex_lib:s0");
+  EXPECT_EQ(label("/p"), "u:object_r:p:s0");
+}
+
+TEST(AndroidImage, OnlyAThrowawayOneGetsAPermissiveDomain) {
+  const test::Tree tree("", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n"}});
+  const auto addition = [&](bool for_tests) {
+    Layout layout = LayoutOfFolder(tree);
+    AddToAndroidPolicy(layout, for_tests);
+    return layout.Read(selinux::kAddedPolicySource).value_or("none");
+  };
+  EXPECT_THAT(addition(false), HasSubstr("execute_no_trans"));
+  EXPECT_THAT(addition(false), Not(HasSubstr("typepermissive")));
+  EXPECT_THAT(addition(true), HasSubstr("typepermissive"));
+  tree.Add({selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n(type init_engine)\n"});
+  EXPECT_EQ(addition(true), "none");
+}
+
+TEST(AndroidImage, ItsAdditionAllowsNothingToAndroidsOwnDomains) {
+  const test::Tree tree("", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n"}});
+  Layout layout = LayoutOfFolder(tree);
+  AddToAndroidPolicy(layout, false);
+  std::istringstream words(layout.Read(selinux::kAddedPolicySource).value());
+  std::set<std::string> subjects;
+  for (std::string word; words >> word;) {
+    if (word == "(allow" && words >> word) subjects.insert(word);
+  }
+  EXPECT_EQ(subjects, (std::set<std::string>{"init", "ueventd", "vendor_init"}));
+}
+
+TEST(FlattenedApexes, AreFoundByTheirManifestsUnlessApexesAreUpdatable) {
+  const test::Folder root;
+  root.Add({"system/apex/a.release/apex_manifest.json", R"({"name": "a"})"});
+  root.Add({"vendor/apex/a.debug/apex_manifest.pb",
+            "\x0a\x01"
+            "a"});
+  root.Add({"vendor/apex/b/apex_manifest.pb",
+            "\x0a\x01"
+            "b"});
+  root.Add({"vendor/apex/c/apex_manifest.json", R"({"name": "../c"})"});
+  root.Add({"vendor/apex/d.apex", ""});
+  std::string found;
+  for (const auto& [name, file] : pid1::FindFlattenedApexes(root.path()))
+    found += Cat(name, "=", file, " ");
+  EXPECT_EQ(found, "a=/system/apex/a.release b=/vendor/apex/b ");
+  root.Add({"vendor/build.prop", "ro.apex.updatable=true\n"});
+  EXPECT_TRUE(pid1::FindFlattenedApexes(root.path()).empty());
+}
+
+TEST(VirtualAb, OnlyTheNewSlotOfAnUnmergedUpdateIsRefused) {
+  const test::Folder metadata;
+  const auto check = [&](const char* slot, const std::vector<std::string>& updated) {
+    return Cat(first_stage::CheckUpdateIsMerged(metadata.path(), slot, updated).message());
+  };
+  metadata.Add({"ota/snapshots/system_b", ""});
+  EXPECT_EQ(check("_b", {"system_b"}), "");
+  metadata.Add({"ota/snapshot-boot", "_a"});
+  EXPECT_THAT(check("_b", {"system_b"}), HasSubstr("part of system_b is in a snapshot"));
+  EXPECT_EQ(check("_a", {"system_b"}), "");
+  // system_b has been flashed since.
+  EXPECT_EQ(check("_b", {"vendor_b"}), "");
+}
+
+}  // namespace
+}  // namespace splinit::cli
