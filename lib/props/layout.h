@@ -113,7 +113,7 @@ static_assert(sizeof(Node) == 20 && sizeof(Record) == 96 && sizeof(AreaHeader) =
 struct Index {
   static constexpr uint32_t kMagic = 0x31584449;
   static constexpr uint32_t kBuckets = 8192;
-  static constexpr uint32_t kCapacity = 65536;
+  static constexpr uint32_t kCapacity = 1 << 19;
 
   struct Entry {
     uint32_t next;  // Like a bucket: an entry's number plus one, or 0.

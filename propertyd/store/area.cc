@@ -42,11 +42,17 @@ absl::Status Area::Reserve(std::string_view name, std::string_view value, Quota 
   size_t needed = RecordSize(name, value);
   while (!name.empty()) needed += SizeWithText(sizeof(Node), props::TakeSegment(name));
   const size_t used = sizeof(AreaHeader) + header().bytes_used;
-  if (const size_t limit = ShareOf(file_.size(), quota); used + needed > limit) {
+  const size_t limit = ShareOf(file_.size(), kUsualAreaSize, of_services_, quota);
+  if (used + needed > limit) {
     return absl::ResourceExhaustedError(Cat("it is full: ", used, " of ", limit,
                                             " bytes are in use, and this property needs ", needed));
   }
   return file_.Reserve(used + needed);
+}
+
+void Area::CountForServices(std::string_view name, std::string_view value) {
+  of_services_ +=
+      RecordSize(name, value) + SizeWithText(sizeof(Node), name.substr(name.rfind('.') + 1));
 }
 
 Area::Siblings Area::ListChildren(uint32_t parent) const {

@@ -4,6 +4,7 @@
 // same call in the next propertyd finishes the work.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <string>
 #include <string_view>
@@ -18,9 +19,14 @@ namespace splinit::propertyd {
 // more. The number is how many eighths of an area, and of the index, it may fill.
 enum class Quota { kPropFile = 6, kScriptOrClient = 7, kInit = 8 };
 
-constexpr size_t ShareOf(size_t whole, Quota quota) {
-  return whole / 8 * static_cast<size_t>(quota);
+// What a setter may fill of `whole`. Beyond `usual` is only for init, which has up to four
+// properties for each service; what those take costs the others none of their share of `usual`.
+constexpr size_t ShareOf(size_t whole, size_t usual, size_t of_services, Quota quota) {
+  const auto share = [quota](size_t size) { return size / 8 * static_cast<size_t>(quota); };
+  return quota == Quota::kInit ? whole : std::min(share(whole), share(usual) + of_services);
 }
+
+inline constexpr size_t kUsualAreaSize = size_t{4} << 20;
 
 class Area {
  public:
@@ -29,6 +35,8 @@ class Area {
 
   // After this has succeeded, Add cannot fail.
   absl::Status Reserve(std::string_view name, std::string_view value, Quota quota);
+  // Notes a property that tells of a service.
+  void CountForServices(std::string_view name, std::string_view value);
   // Returns the offset of the record.
   uint32_t Add(std::string_view name, std::string_view value);
   void Update(props::Record& record, std::string_view value);
@@ -48,6 +56,7 @@ class Area {
   void WriteRecord(uint32_t offset, std::string_view name, std::string_view value);
 
   SparseFile file_;
+  size_t of_services_ = 0;  // Bytes.
   // Names that arrive in order make a tree into a chain. This finds a place in one without a walk.
   std::map<uint32_t, Siblings> deep_trees_;
 };

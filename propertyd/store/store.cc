@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
+#include <bit>
 #include <climits>
 #include <cstdio>
 #include <functional>
@@ -23,7 +24,10 @@ constexpr char kSerialContext[] = "u:object_r:properties_serial:s0";
 
 // Bionic needs all areas to be of one size, and a 32-bit process may map hundreds of them. With few
 // contexts there is address space to spare, and each has more to hold.
-size_t AreaSizeFor(uint32_t contexts) { return contexts <= 32 ? size_t{4} << 20 : size_t{1} << 20; }
+size_t AreaSizeFor(uint32_t contexts) {
+  constexpr size_t kMebibyte = size_t{1} << 20;
+  return kMebibyte * (contexts > 32 ? 1 : std::min(64U, std::bit_floor(256 / (contexts + 1))));
+}
 
 size_t IndexSizeFor(uint32_t count) {
   return offsetof(Index, entries) + count * sizeof(Index::Entry);
@@ -91,6 +95,7 @@ absl::StatusOr<Store> Store::Open(const std::string& directory) {
   store.areas_.resize(store.info_.context_count());
   for (PropertyId id = 0; id < store.count(); ++id) {
     RETURN_IF_ERROR(store.MapArea(store.index().entries[id].context));
+    store.CountIfOfService(id);
   }
   return store;
 }
@@ -136,7 +141,8 @@ std::string_view Store::Get(std::string_view name) const {
 }
 
 absl::Status Store::Reserve(std::string_view name, std::string_view value, Quota quota) {
-  if (count() >= ShareOf(Index::kCapacity, quota)) {
+  constexpr size_t kUsualCount = 65'536;
+  if (count() >= ShareOf(Index::kCapacity, kUsualCount, of_services_, quota)) {
     return absl::ResourceExhaustedError(
         Cat("the system is full: it has ", count(), " properties, which is the limit"));
   }
@@ -146,6 +152,13 @@ absl::Status Store::Reserve(std::string_view name, std::string_view value, Quota
   absl::Status room = areas_[context]->Reserve(name, value, quota);
   if (room.ok()) return room;
   return Annotate(room, Cat("no room in the property area of ", info_.context(context)));
+}
+
+void Store::CountIfOfService(PropertyId id) {
+  const std::string_view name = Name(id);
+  if (!name.starts_with("init.svc") && !name.starts_with("ro.boottime.")) return;
+  ++of_services_;
+  areas_[index().entries[id].context]->CountForServices(name, Value(id));
 }
 
 void Store::Add(std::string_view name, std::string_view value) {
@@ -158,6 +171,7 @@ void Store::Add(std::string_view name, std::string_view value) {
   if (!counted) {
     index().entries[count()] = {bucket, hash, offset, context, static_cast<uint16_t>(name.size())};
     StoreWithBarrier(index().count, count() + 1);
+    CountIfOfService(count() - 1);
   }
   StoreWithBarrier(bucket, count());
 }

@@ -52,9 +52,11 @@ class Store {
   props::Record& RecordOf(const props::Index::Entry& entry) const;
   absl::Status MapArea(uint32_t context);
   void Add(std::string_view name, std::string_view value);
+  void CountIfOfService(PropertyId id);
 
   std::string directory_;
   bool published_ = false;
+  size_t of_services_ = 0;
   SparseFile info_file_;
   SparseFile index_file_;
   SparseFile serial_file_;

@@ -108,6 +108,24 @@ TEST(Areas, AnOverlongPropFileLosesItsEndAndNothingElseDoes) {
   EXPECT_TRUE(database->store().Reserve("sys.boot_completed", "1", Quota::kScriptOrClient).ok());
 }
 
+TEST(Areas, ThePropertiesOfTheMostServicesFitAndCostTheOthersNothing) {
+  const SavedState saved;
+  const auto database = saved.Open();
+  Store& store = database->store();
+  for (int service = 0; service < 50'000; ++service) {
+    for (const char* prefix :
+         {"init.svc.", "init.svc_debug_pid.", "init.svc_ready.", "ro.boottime."}) {
+      const std::string name = Cat(prefix, "service", service);
+      ASSERT_TRUE(store.Reserve(name, "1", Quota::kInit).ok()) << name;
+      store.Set(name, "1");
+    }
+  }
+  int others = 0;
+  while (store.Reserve(Cat("p", others), "v", Quota::kScriptOrClient).ok())
+    store.Set(Cat("p", others++), "v");
+  EXPECT_THAT(others, testing::AllOf(testing::Gt(25'000), testing::Lt(30'000)));
+}
+
 TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
   const SavedState saved{.contexts = "other. u:r:other\n", .area_size = 1024};
   const auto database = saved.Open();
