@@ -16,9 +16,17 @@ namespace {
 
 // The program comes first, and any result but 0 ends the walk there.
 int LockSegments(dl_phdr_info* program, size_t /*size*/, void* /*unused*/) {
+  const os::UniqueFd file(open("/proc/self/exe", O_RDONLY | O_CLOEXEC));
   for (const auto& segment : std::span(program->dlpi_phdr, program->dlpi_phnum)) {
+    if (segment.p_type != PT_LOAD) continue;
     const auto* start = reinterpret_cast<const void*>(program->dlpi_addr + segment.p_vaddr);
-    if (segment.p_type == PT_LOAD && mlock(start, segment.p_memsz) != 0) return -errno;
+    if (mlock(start, segment.p_memsz) != 0) return -errno;
+    if ((segment.p_flags & PF_W) == 0) continue;
+    // Those pages are our own copies, and a new daemon needs the file's.
+    const size_t lead = segment.p_offset % getpagesize();
+    const void* original = mmap(nullptr, lead + segment.p_filesz, PROT_READ, MAP_PRIVATE,
+                                file.get(), static_cast<off_t>(segment.p_offset - lead));
+    if (original == MAP_FAILED || mlock(original, lead + segment.p_filesz) != 0) return -errno;
   }
   return 1;
 }
