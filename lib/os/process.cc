@@ -1,5 +1,6 @@
 #include "lib/os/process.h"
 
+#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #include <csignal>
@@ -79,6 +80,11 @@ ProcessHandle::ProcessHandle(pid_t pid)
     : pid_(pid),
       fd_(static_cast<int>(syscall(SYS_pidfd_open, pid, 0))),
       found_(fd_.valid() || kill(pid, 0) == 0 || errno != ESRCH) {}
+
+uint64_t ProcessHandle::Serial() const {
+  struct stat info {};
+  return fstat(fd_.get(), &info) == 0 ? info.st_ino : 0;
+}
 
 int ProcessHandle::Signal(int signal) const {
   if (!found_) return ESRCH;

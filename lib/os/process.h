@@ -28,6 +28,8 @@ class ProcessHandle {
 
   pid_t pid() const { return pid_; }
   bool found() const { return found_; }
+  // The inode of its pidfd, or 0. Since Linux 6.9 no later process has the same.
+  uint64_t Serial() const;
   // Both return 0 or an errno.
   int Signal(int signal) const;
   int SignalGroup(int signal) const;

@@ -248,11 +248,13 @@ absl::Status Launcher::Attempt(const model::Launch& request, Record& record, Lau
     status = Prepare(launch, request);
     record.progress.uid = launch.plan.identity ? launch.plan.identity->user : 0;
     if (status.ok()) status = Spawn(launch.plan, record, turn);
+    if (status.ok()) system_.launched().Add(record.progress.pid, record.progress.started_at);
   }
   if (record.progress.pid != 0) status = ReadRecord(launch, record);
 
   // The engine will hear of no exit, so nobody else tidies up.
   if (!status.ok() && (launch.plan.output >= 0 || record.progress.pid != 0)) {
+    system_.launched().Remove(record.progress.pid);
     system_.cgroups().Remove(request.name, /*kill=*/record.progress.pid != 0);
     for (const model::SocketSpec& socket : request.process.sockets) {
       if (const auto path = ServiceSocketPath(socket.name); path.ok()) unlink(path->c_str());

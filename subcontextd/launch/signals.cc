@@ -14,20 +14,28 @@
 namespace splinit::subcontextd {
 namespace {
 
+absl::StatusOr<os::Nanos> BirthOf(const os::ProcessHandle& process, SystemState& system) {
+  if (const auto known = system.launched().BirthOf(process)) return *known;
+  ASSIGN_OR_RETURN(const os::ProcessInfo info, os::InspectProcess(process.pid()));
+  return info.born_at;
+}
+
 // Returns whether the group was still there.
-absl::StatusOr<bool> SignalProcessGroup(const model::Signal& request, pid_t group) {
+absl::StatusOr<bool> SignalProcessGroup(const model::Signal& request, pid_t group,
+                                        SystemState& system) {
   // The kernel does not give out a number while a process or a group has it. So if no process has
   // the leader's number, what is left of the group is the service's.
   const os::ProcessHandle leader(group);
   for (const pid_t pid : std::set{request.pid, group}) {
-    const os::ProcessHandle process(pid);
+    std::optional<os::ProcessHandle> other;
+    const os::ProcessHandle& process = pid == group ? leader : other.emplace(pid);
     if (!process.found()) continue;
     if (request.exited && pid == request.pid) return false;
-    const auto info = os::InspectProcess(pid);
-    if (absl::IsNotFound(info.status())) continue;
-    RETURN_IF_ERROR(info.status());
-    if (info->born_at > request.launched_at) return false;
-    if (pid == request.pid && (request.only_main || info->group != group))
+    const auto born_at = BirthOf(process, system);
+    if (absl::IsNotFound(born_at.status())) continue;
+    RETURN_IF_ERROR(born_at.status());
+    if (*born_at > request.launched_at) return false;
+    if (pid == request.pid && (request.only_main || getpgid(pid) != group))
       process.Signal(request.signal);
   }
   if (request.only_main) return true;
@@ -98,7 +106,7 @@ absl::Status SignalService(const model::Signal& request, SystemState& system) {
   if (request.pid <= 1 || group <= 1) return Invalid(request.pid, " is not the pid of a service");
   absl::Status status;
   if (request.signal != 0 || !request.exited) {
-    const absl::StatusOr<bool> reached = SignalProcessGroup(request, group);
+    const absl::StatusOr<bool> reached = SignalProcessGroup(request, group, system);
     const bool asks_for_survivors = request.exited || request.signal == 0;
     if (asks_for_survivors && reached.ok() && !*reached &&
         !system.cgroups().IsPopulated(request.name)) {
@@ -109,6 +117,7 @@ absl::Status SignalService(const model::Signal& request, SystemState& system) {
     }
   }
   if (request.exited) {
+    system.launched().Remove(request.pid);
     system.cgroups().Remove(request.name, request.signal == SIGKILL);
     for (const std::string& name : request.sockets) {
       if (const auto path = ServiceSocketPath(name); path.ok()) unlink(path->c_str());

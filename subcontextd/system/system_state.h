@@ -11,6 +11,7 @@
 #include "subcontextd/cgroups/cgroups.h"
 #include "subcontextd/dispatch/step_status.h"
 #include "subcontextd/system/bootchart.h"
+#include "subcontextd/system/launched_processes.h"
 
 namespace splinit::subcontextd {
 
@@ -23,6 +24,7 @@ class SystemState {
   bool has_selinux() const { return has_selinux_; }
   const text::PropertyLookup& properties() const { return properties_; }
   Cgroups& cgroups() { return cgroups_; }
+  LaunchedProcesses& launched() { return launched_; }
   Bootchart& bootchart() { return bootchart_; }
 
   // By the passwd and group files as they are now.
@@ -45,6 +47,7 @@ class SystemState {
   props::Reader reader_;
   const text::PropertyLookup properties_;
   Cgroups cgroups_;
+  LaunchedProcesses launched_;
   Bootchart bootchart_;
 
   // Never held while a file is read: that may hang.
