@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <climits>
+#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "lib/os/files.h"
@@ -80,6 +81,11 @@ bool IsHostDevice(const struct stat& info) {
 }
 
 absl::Status CheckInContainer(const std::string& path, PathUse use, SystemState& system) {
+  // Most of a boot's paths are these, and they need no look.
+  if (os::IsWithin(path, "/sys") && !os::IsWithin(path, "/sys/fs/cgroup") &&
+      !os::IsWithin(path, system.cgroups().view()->config.unified.path)) {
+    return Skipped(reason::kKernelSetting);
+  }
   struct stat info {};
   const bool exists = lstat(path.c_str(), &info) == 0;
   if (exists && (S_ISCHR(info.st_mode) || S_ISBLK(info.st_mode))) {
@@ -89,16 +95,23 @@ absl::Status CheckInContainer(const std::string& path, PathUse use, SystemState&
   if (!exists && (path == "/dev/kmsg" || os::IsBelow(path, "/dev/block"))) {
     if (use == PathUse::kContent) return Skipped(reason::kDevice);
   }
+  for (const std::string_view root : kCustomaryKernelMounts) {
+    // /config is also a common name for a container's volume.
+    if (os::IsBelow(path, root) && !os::IsMountPoint(std::string(root))) {
+      return Skipped(reason::kKernelFileSystem);
+    }
+  }
 
   // No command follows a link in the last place. Callers that do, resolve it first.
   std::string nearest = exists && !S_ISLNK(info.st_mode) ? path : os::Dirname(path);
   struct statfs mounted {};
+  std::string first_absent;
   while (statfs(nearest.c_str(), &mounted) != 0 && nearest != os::Dirname(nearest)) {
-    // Such as /d, Android's link to a debugfs that is not mounted here.
-    if (os::IsBelow(os::ReadLink(nearest).value_or(""), "/sys"))
-      return Skipped(reason::kKernelSetting);
-    nearest = os::Dirname(nearest);
+    first_absent = std::exchange(nearest, os::Dirname(nearest));
   }
+  // Such as /d, Android's link to a debugfs that is not mounted here.
+  if (!first_absent.empty() && os::IsBelow(os::ReadLink(first_absent).value_or(""), "/sys"))
+    return Skipped(reason::kKernelSetting);
   const auto type = static_cast<uint32_t>(mounted.f_type);
   if (type == CGROUP2_SUPER_MAGIC || type == CGROUP_SUPER_MAGIC) {
     const bool ours = type == CGROUP2_SUPER_MAGIC && use == PathUse::kContent &&
@@ -112,12 +125,6 @@ absl::Status CheckInContainer(const std::string& path, PathUse use, SystemState&
   }
   if (std::ranges::count(kKernelFileSystems, type) > 0 || os::IsWithin(path, "/sys")) {
     return Skipped(reason::kKernelSetting);
-  }
-  for (const std::string_view root : kCustomaryKernelMounts) {
-    // /config is also a common name for a container's volume.
-    if (os::IsBelow(path, root) && !os::IsMountPoint(std::string(root))) {
-      return Skipped(reason::kKernelFileSystem);
-    }
   }
   return absl::OkStatus();
 }
