@@ -66,6 +66,7 @@ recovery_helpers += executable('other-build', 'other_build.cc', multicall_main, 
   build_by_default: false)
 test('recovery',
   executable('recovery_test', 'debugging_test.cc', 'outage_test.cc', 'recovery_test.cc',
-    'supervision_test.cc', 'upgrade_test.cc',
-    dependencies: [booted_system_dep, capnp_rpc_dep], override_options: test_options, build_by_default: false),
+    'stored_state_test.cc', 'supervision_test.cc', 'upgrade_test.cc',
+    dependencies: [booted_system_dep, capnp_rpc_dep, pid1_dep], override_options: test_options,
+    build_by_default: false),
   depends: recovery_helpers, suite: 'boot', protocol: 'gtest', timeout: 1200)
