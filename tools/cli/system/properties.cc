@@ -66,11 +66,16 @@ PropertyMap PropertiesOfArguments(const std::vector<std::string>& words) {
   return properties;
 }
 
-PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments) {
+PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments,
+                           const os::Conventions& conventions) {
   PropertyMap properties;
   int imports = 0;
   for (const char* path : kPropFiles)
     ReadPropFile(layout, path, "", arguments, properties, imports);
+  const auto list = [&layout](const std::string& folder) { return layout.List(folder); };
+  for (const std::string& path : os::DropIns(conventions, ".prop", list)) {
+    ReadPropFile(layout, path, "", arguments, properties, imports);
+  }
   for (const auto& [name, value] : arguments) properties[name] = value;
   return properties;
 }

@@ -12,7 +12,8 @@ namespace splinit::cli {
 PropertyMap PropertiesOfArguments(const std::vector<std::string>& words);
 
 // The prop files, with their imports, under `arguments`.
-PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments);
+PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments,
+                           const os::Conventions& conventions = {});
 
 // Empty if it is not set.
 std::string ValueOf(const PropertyMap& properties, std::string_view name);
