@@ -166,7 +166,8 @@ absl::Status SwitchRoot(const std::string& new_root) {
 
 Ramdisk::Ramdisk() {
   struct statfs info {};
-  if (statfs("/", &info) == 0 && (info.f_type == RAMFS_MAGIC || info.f_type == TMPFS_MAGIC)) {
+  if (statfs("/", &info) == 0 &&
+      (static_cast<uint32_t>(info.f_type) == RAMFS_MAGIC || info.f_type == TMPFS_MAGIC)) {
     root_.Reset(open("/", O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   }
 }

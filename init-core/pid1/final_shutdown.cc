@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "absl/strings/str_join.h"
+#include "absl/time/time.h"
 #include "init-core/pid1/own_executable.h"
 #include "init-core/reboot/reboot.h"
 #include "lib/os/clock.h"
@@ -29,7 +30,7 @@ bool ReapAllWithin(os::Nanos patience) {
     if (reaped < 0) return true;
     const os::Nanos left = deadline - os::Now();
     if (left <= 0) return false;
-    const timespec timeout{left / os::kSecond, left % os::kSecond};
+    const timespec timeout = absl::ToTimespec(absl::Nanoseconds(left));
     if (reaped == 0) sigtimedwait(&child_signal, nullptr, &timeout);
   }
 }

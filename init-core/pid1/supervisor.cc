@@ -3,6 +3,7 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
+#include "absl/time/time.h"
 #include "init-core/pid1/command.h"
 #include "init-core/pid1/daemon_table.h"
 #include "init-core/pid1/handover.h"
@@ -95,7 +96,7 @@ void Supervisor::Turn() {
   wake_at = std::min(wake_at, upgrade_.Prepare(fds));
   wake_at = std::min(wake_at, overflow_.Serve(engine().silent_since(), store_));
   const os::Nanos wait = std::max<os::Nanos>(wake_at - os::Now(), 0);
-  const timespec timeout{wait / os::kSecond, wait % os::kSecond};
+  const timespec timeout = absl::ToTimespec(absl::Nanoseconds(wait));
   ppoll(fds.data(), fds.size(), wake_at == kNever ? nullptr : &timeout, nullptr);
 
   const auto is_ready = [&fds](int fd) {

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "absl/time/time.h"
+
 namespace splinit::cli {
 
 EventLoop::EventLoop() {
@@ -41,7 +43,7 @@ absl::Status EventLoop::Turn(int also_fd, os::Nanos wake_at) {
   if (deadline_ != 0 && now >= deadline_) return absl::DeadlineExceededError("timed out");
   if (wake_at == 0 || (deadline_ != 0 && deadline_ < wake_at)) wake_at = deadline_;
   const os::Nanos pause = std::max<os::Nanos>(wake_at - now, 0);
-  const timespec timeout{.tv_sec = pause / os::kSecond, .tv_nsec = pause % os::kSecond};
+  const timespec timeout = absl::ToTimespec(absl::Nanoseconds(pause));
 
   std::vector<pollfd> polled = {{.fd = signals_.get(), .events = POLLIN},
                                 {.fd = also_fd, .events = POLLIN}};

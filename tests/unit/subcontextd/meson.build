@@ -1,1 +1,3 @@
-unit_tests += {'subcontextd': [files('dispatcher_test.cc', 'files_test.cc', 'signals_test.cc'), [subcontextd_dep]]}
+unit_tests += {'subcontextd': [
+  files('dispatcher_test.cc', 'files_test.cc', 'lmkd_test.cc', 'signals_test.cc'),
+  [subcontextd_dep, harness_dep]]}

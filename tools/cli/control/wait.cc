@@ -2,6 +2,7 @@
 #include <sys/inotify.h>
 #include <sys/stat.h>
 
+#include "absl/time/time.h"
 #include "lib/os/files.h"
 #include "tools/cli/control/commands.h"
 #include "tools/cli/control/remote.h"
@@ -35,7 +36,7 @@ class Waiting {
 
   absl::Status Sleep(int fd) const {
     const os::Nanos left = std::max<os::Nanos>(deadline_ - os::Now(), 0);
-    const timespec pause{.tv_sec = left / os::kSecond, .tv_nsec = left % os::kSecond};
+    const timespec pause = absl::ToTimespec(absl::Nanoseconds(left));
     pollfd readable{.fd = fd, .events = POLLIN};
     if (deadline_ == 0 || left > 0) {
       if (ppoll(&readable, 1, deadline_ == 0 ? nullptr : &pause, nullptr) != 0)

@@ -1,0 +1,44 @@
+// What Android's devices meet, on trees of our own.
+#include "lib/os/files.h"
+#include "lib/storage/super.h"
+#include "tests/vm/harness.h"
+
+namespace splinit::test {
+namespace {
+
+using testing::HasSubstr;
+
+TEST(FlattenedApexes, AreMountedInOneNamespaceForAndroid12) {
+  const Tree tree(
+      "on init\n start daemon\n enter_default_mount_ns\nservice daemon /bin/sh -c cat\n",
+      {{"system/build.prop", "ro.build.version.sdk=31\n"},
+       {"system/bin/apexd", "#!/bin/sh\n"},
+       {"system/apex/com.a.release/apex_manifest.json", R"({"name": "com.a"})"}});
+  const Result result = BootVm(tree.path(), R"(
+    grep -c ' /apex/com.a ' /proc/mounts; ls /apex/com.a; grep -c com.a.release /apex/*.xml
+    ls -l /proc/1/fd | grep -c mnt:)");
+  EXPECT_EQ(result.out, "1\napex_manifest.json\n1\n0\n") << result;
+}
+
+TEST(VirtualAb, ASlotThatIsPartlyInSnapshotsIsNotMounted) {
+  const Tree tree("on init\n",
+                  {{"fstab.splinit",
+                    "system /system erofs ro logical,slotselect,first_stage_mount\n"
+                    "/dev/block/by-name/metadata /metadata ext4 rw first_stage_mount\n"},
+                   {"metadata/ota/snapshot-boot", "_b"},
+                   {"metadata/ota/snapshots/system_a", ""}});
+  const Image image(tree.path());
+  const std::string super = image.ReadPartition("super");
+  image.Add({"super.img", super});
+  auto table = storage::ReadSuper(storage::PartitionFile::Open(image / "super.img").value(), "_a");
+  for (storage::LogicalPartition& partition : table.value().partitions) partition.updated = true;
+  image.Overwrite("super", 0, storage::EncodeSuper(table->partitions, super.size()));
+
+  const Result result = BootVm(image.path(), "echo booted");
+  EXPECT_EQ(result.out, "");
+  EXPECT_THAT(result.err, HasSubstr("a Virtual A/B update of slot _a is in progress"));
+  EXPECT_THAT(result.err, testing::Not(HasSubstr("mounted system_a")));
+}
+
+}  // namespace
+}  // namespace splinit::test
