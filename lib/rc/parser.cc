@@ -231,6 +231,10 @@ void Parser::ReadOption(const OptionKeyword& keyword) {
     code = "bad-argument";
   }
   if (absl::IsUnavailable(status)) return Warn("unset-property", std::string(status.message()));
+  // The service still starts, with the groups before that one.
+  if (absl::IsNotFound(status) && keyword.name == "group" && users_->Group(words[1]).ok()) {
+    return Warn("unknown-user", std::string(status.message()));
+  }
   if (absl::IsNotFound(status)) return Error("unknown-user", Std(status.message()));
   if (!keyword.drops_privileges) return Error(code, Std(status.message()));
   Error(code, Cat("service '", service.name, "' will not start: ", status.message()));

@@ -60,6 +60,8 @@ TEST(Check, FindsEachMistakeInAScript) {
       {"on init\n write /a ${b\n", "2 error bad-argument"},
       {"on init\n chmod 0988 /${a}\n", "2 error bad-argument"},
       {"on init\n chown sytem /a\n", "2 error unknown-user"},
+      {"service a /bin/true\n group system nosuch\n", "2 warning unknown-user"},
+      {"service a /bin/true\n group nosuch system\n", "2 error unknown-user"},
       {"on init\n mount tmpfs tmpfs /a mode=0755 uid=0\n", "2 warning ignored-argument"},
       {"on init\n mount tmpfs tmpfs /a nosuid,nodev\n", "2 warning bad-argument"},
       {"on init\n mount /dev/block/a /a ext4\n", "2 error bad-argument"},
