@@ -19,6 +19,7 @@
 #include <cstring>
 
 #include "lib/os/process.h"
+#include "lib/rc/options.h"
 #include "lib/selinux/selinux.h"
 
 namespace splinit::subcontextd {
@@ -53,6 +54,17 @@ void Note(const Child& child, SetupStep step, size_t item = 0) {
 [[noreturn]] void GiveUp(const Child& child, SetupStep step, size_t item = 0) {
   child.record.progress.fatal = LastSetupError(step, item);
   _exit(kCannotExecute);
+}
+
+// The same for an option whose keyword says enough.
+size_t RowOf(std::string_view keyword) {
+  return rc::FindOption(keyword) - rc::OptionKeywords().data();
+}
+void Note(const Child& child, std::string_view keyword) {
+  Note(child, SetupStep::kOption, RowOf(keyword));
+}
+[[noreturn]] void GiveUp(const Child& child, std::string_view keyword) {
+  GiveUp(child, SetupStep::kOption, RowOf(keyword));
 }
 
 bool WriteOnce(int directory, const char* path, std::string_view value) {
@@ -173,13 +185,13 @@ void SetScheduling(const Child& child) {
     }
     if (nice == 0) nice = plan.scheduling->nice.value_or(0);
   }
-  if (setpriority(PRIO_PROCESS, 0, nice) != 0 && nice != 0) Note(child, SetupStep::kPriority);
+  if (setpriority(PRIO_PROCESS, 0, nice) != 0 && nice != 0) Note(child, "priority");
 
   constexpr int kOneProcess = 1, kClassShift = 13;
   if (plan.spec.io_class != 0 &&
       syscall(SYS_ioprio_set, kOneProcess, 0,
               plan.spec.io_class << kClassShift | plan.spec.io_priority) != 0) {
-    Note(child, SetupStep::kIoPriority);
+    Note(child, "ioprio");
   }
 }
 
@@ -208,7 +220,7 @@ void DropPrivileges(const Child& child) {
         GiveUp(child, SetupStep::kBoundingSet);
       }
     }
-    if (prctl(PR_SET_KEEPCAPS, 1) != 0) GiveUp(child, SetupStep::kCapabilities);
+    if (prctl(PR_SET_KEEPCAPS, 1) != 0) GiveUp(child, "capabilities");
   }
   if (const std::optional<Identity>& identity = plan.identity) {
     const bool changes_groups = !identity->groups.empty() || getgroups(0, nullptr) != 0;
@@ -224,10 +236,10 @@ void DropPrivileges(const Child& child) {
     syscall(kSetGroups, 0, nullptr);
   }
   if (plan.capabilities && cap_set_proc(plan.capabilities.get()) != 0) {
-    GiveUp(child, SetupStep::kCapabilities);
+    GiveUp(child, "capabilities");
   }
   for (cap_value_t bit = 0; plan.kept_bits && bit < cap_max_bits(); ++bit) {
-    if (keeps(bit) && cap_set_ambient(bit, CAP_SET) != 0) GiveUp(child, SetupStep::kCapabilities);
+    if (keeps(bit) && cap_set_ambient(bit, CAP_SET) != 0) GiveUp(child, "capabilities");
   }
 }
 

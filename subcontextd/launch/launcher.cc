@@ -8,6 +8,7 @@
 
 #include "absl/strings/numbers.h"
 #include "lib/os/files.h"
+#include "lib/rc/options.h"
 #include "lib/storage/mount_table.h"
 #include "subcontextd/launch/exec_errors.h"
 #include "subcontextd/system/host_protection.h"
@@ -40,27 +41,28 @@ constexpr SetupMessage kSetupMessages[] = {
     {SetupStep::kWritepid, "writepid", "cannot write the pid"},
     {SetupStep::kTaskProfile, "task_profiles", "cannot apply a profile"},
     {SetupStep::kMemcg, "memcg", "cannot join its memory cgroup"},
-    {SetupStep::kIoPriority, "ioprio", "cannot set the I/O priority"},
-    {SetupStep::kPriority, "priority", "cannot set the priority"},
     {SetupStep::kRlimit, "rlimit", "cannot set the limit of resource"},
     {SetupStep::kDomain, "seclabel", "the policy does not let it run as"},
     {SetupStep::kBoundingSet, "capabilities", "cannot drop the capabilities that it does not list"},
     {SetupStep::kGroups, "group", "cannot change to its groups"},
     {SetupStep::kUser, "user", "cannot change to user"},
-    {SetupStep::kCapabilities, "capabilities", "cannot set its capabilities"},
     {SetupStep::kWorkingDirectory, "working_directory", "cannot enter"},
     {SetupStep::kExecute, "", "cannot execute its program"},
 };
 
-const SetupMessage& MessageFor(SetupError failure) {
-  const auto* words =
-      std::ranges::find(kSetupMessages, static_cast<SetupStep>(failure.step), &SetupMessage::step);
+SetupMessage MessageFor(SetupError failure) {
+  const auto step = static_cast<SetupStep>(failure.step);
+  if (step == SetupStep::kOption && failure.item < rc::OptionKeywords().size()) {
+    return {step, rc::OptionKeywords()[failure.item].name.data(), "cannot set its"};
+  }
+  const auto* words = std::ranges::find(kSetupMessages, step, &SetupMessage::step);
   return words == std::end(kSetupMessages) ? kSetupMessages[std::size(kSetupMessages) - 1] : *words;
 }
 
 absl::Status DescribeSetupError(SetupError failure, const Plan& plan) {
-  const SetupMessage& words = MessageFor(failure);
+  const SetupMessage words = MessageFor(failure);
   std::string subject;
+  if (words.step == SetupStep::kOption) subject = Cat(" ", words.option);
   if (words.step == SetupStep::kRlimit) subject = Cat(" ", int{failure.item});
   if (words.step == SetupStep::kDomain) subject = " " + plan.spec.seclabel;
   if (words.step == SetupStep::kUser) subject = " " + plan.spec.user;

@@ -28,16 +28,14 @@ enum class SetupStep : uint8_t {
   kWritepid,
   kTaskProfile,
   kMemcg,
-  kIoPriority,
-  kPriority,
   kRlimit,
   kDomain,
   kBoundingSet,
   kGroups,
   kUser,
-  kCapabilities,
   kExecute,
   kWorkingDirectory,
+  kOption,  // One without a message of its own. The item is its row in rc::OptionKeywords.
 };
 
 struct FileWrite {
