@@ -48,6 +48,8 @@ class SandboxedBoot {
     if (const absl::Status status = Plan(); !status.ok()) {
       return Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
     }
+    if (const absl::Status status = TakeIds(); !status.ok()) return Fail(status, kExitInternal);
+    if (const absl::Status status = LockData(); !status.ok()) return Fail(status, kExitUsage);
     if (const absl::Status status = Start(); !status.ok()) return Fail(status, kExitInternal);
     BootFollower follower(options_, stand_ins_, loop_, client::SocketConnector(control_path_),
                           [this] { return init_->ended(); });
@@ -80,7 +82,6 @@ class SandboxedBoot {
   absl::Status Prepare() {
     if (!options_.data.empty()) {
       ASSIGN_OR_RETURN(options_.data, ChooseDataFolder(options_.data, options_.tree));
-      ASSIGN_OR_RETURN(data_lock_, LockDataFolder(options_.data));
     }
     if (!options_.socket.empty()) {
       ASSIGN_OR_RETURN(listener_, offered_socket_.Listen(options_.socket));
@@ -118,12 +119,23 @@ class SandboxedBoot {
     return absl::OkStatus();
   }
 
-  absl::Status Start() {
+  absl::Status TakeIds() {
     ASSIGN_OR_RETURN(ids_, AcquireIds());
     if (!ids_.single_id_reason.empty()) {
       os::LogWarning("the sandbox has a single id, so `user` and `group` cannot apply: ",
                      ids_.single_id_reason);
     }
+    return absl::OkStatus();
+  }
+
+  // With the sandbox's ids, since an earlier boot may have given the folder to one of them.
+  absl::Status LockData() {
+    if (options_.data.empty()) return absl::OkStatus();
+    ASSIGN_OR_RETURN(data_lock_, LockDataFolder(options_.data));
+    return absl::OkStatus();
+  }
+
+  absl::Status Start() {
     if (!options_.data.empty()) RETURN_IF_ERROR(AdoptDataFolder(options_.data, ids_));
     ASSIGN_OR_RETURN(root_, BuildRoot(system_, options_.data, ids_));
     if (!listener_.valid()) {
