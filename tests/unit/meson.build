@@ -18,16 +18,18 @@ subdir('tools')
 subdir('unpack')
 subdir('system')
 
-# These step through each instruction, so they run on the optimized code that is shipped.
-stepping_tests = '*.AtAnyInstruction*'
+# These need the optimized programs that are shipped: to run the tool, or to step through each
+# instruction.
+on_shipped_code = {'check': 'Baseline.*:CheckCommand.*', 'propertyd': '*.AtAnyInstruction*'}
 
 foreach name, parts : unit_tests
   program = executable(name + '_test', parts[0], dependencies: [gtest_dep, parts[1]],
     override_options: test_options, build_by_default: false)
-  test(name, program, args: '--gtest_filter=-' + stepping_tests, suite: 'unit', protocol: 'gtest',
+  shipped = on_shipped_code.get(name, '')
+  test(name, program, args: '--gtest_filter=-' + shipped, suite: 'unit', protocol: 'gtest',
     timeout: 300)
-  if name == 'propertyd'
-    test('propertyd-deaths', program, args: '--gtest_filter=' + stepping_tests, suite: 'boot',
+  if shipped != ''
+    test(name + '-shipped', program, args: '--gtest_filter=' + shipped, suite: 'boot',
       protocol: 'gtest', timeout: 600)
   endif
 endforeach

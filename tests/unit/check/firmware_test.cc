@@ -120,7 +120,7 @@ TEST(Firmware, OnlyWarnsOfACommentInAnotherLanguagesStyle) {
                           "ueventd.rc:2 warning unknown-ueventd-keyword"));
 }
 
-TEST(Firmware, TakesAPartitionFromElsewhere) {
+TEST(CheckCommand, TakesAPartitionFromElsewhere) {
   const test::Folder dump;
   for (const test::File& file : Dump({})) dump.Add(file);
   const test::Folder vendor;
@@ -139,7 +139,7 @@ void AddNoisyDump(const test::Folder& folder, int count) {
   for (const test::File& file : Dump({{kVendorScript, script}})) folder.Add(file);
 }
 
-TEST(FirmwareOutput, CountsWhatWouldNotFitAScreen) {
+TEST(CheckCommand, CountsWhatWouldNotFitAScreen) {
   const test::Folder dump;
   AddNoisyDump(dump, 30);
   const std::string out = test::Splinit({"check", dump.path()}).out;
@@ -149,7 +149,7 @@ TEST(FirmwareOutput, CountsWhatWouldNotFitAScreen) {
   EXPECT_EQ(std::ranges::count(test::Splinit({"check", dump.path(), "--all"}).out, '\n'), 61);
 }
 
-TEST(FirmwareOutput, ServesAsABaselineUntilACountGrows) {
+TEST(CheckCommand, ServesAsABaselineUntilACountGrows) {
   const test::Folder dump;
   const test::Folder notes;
   AddNoisyDump(dump, 30);
