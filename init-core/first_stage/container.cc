@@ -23,7 +23,7 @@ constexpr std::string_view kOwnArguments[] = {"splinit.control_domain", "splinit
 
 // A runtime's /dev belongs to root, and its /dev/shm to everyone.
 absl::Status MakeSocketFolder() {
-  const absl::Status usual = os::MakeDirectories("/dev/socket");
+  absl::Status usual = os::MakeDirectories("/dev/socket");
   if (usual.ok()) return usual;
   if (mkdir(os::kSpareRuntimeRoot, 0755) != 0 && errno != EEXIST) {
     return Annotate(usual, "init needs a /dev or /dev/shm that it can write to, such as a tmpfs");

@@ -10,7 +10,7 @@ class Images : public UnpackTest {
   // What each partition's file "id" holds.
   static test::NamedBytes Ids(const std::string& path, const std::set<std::string>& skip = {}) {
     test::NamedBytes folders = Value(UnpackImages(path, skip));
-    for (auto& [name, folder] : folders) folder = Text(folder + "/id");
+    for (auto& [name, folder] : folders) folder = Text(Cat(folder, "/id"));
     return folders;
   }
 };

@@ -46,7 +46,7 @@ absl::Status BuildErofs(const FileSystem& file_system, const Labels& labels,
 
 unpack::FileAttributes WantedAttributes(const FileSystem& file_system, const std::string& path,
                                         const struct stat& info) {
-  const unpack::FileAttributes plain{.mode = info.st_mode};
+  unpack::FileAttributes plain{.mode = info.st_mode};
   if (file_system.layout == nullptr) return plain;
   const auto entry = file_system.layout->entries().find(path);
   return entry == file_system.layout->entries().end() ? plain : entry->second.exact.value_or(plain);

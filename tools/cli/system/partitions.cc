@@ -206,7 +206,7 @@ class PartitionFinder {
     SearchFolders(result_.top);
     const bool has_folders = !found_.empty() && (found_.size() > 1 || HasScripts(result_.top));
     if (has_folders && !(result_.is_firmware && HasAnyImage(result_.top))) return absl::OkStatus();
-    const absl::Status images = SearchImages(result_.top).status();
+    absl::Status images = SearchImages(result_.top).status();
     if (!has_folders) return images;
     if (!images.ok()) result_.problems.emplace_back(images.message());
     return absl::OkStatus();
