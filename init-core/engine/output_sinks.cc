@@ -53,7 +53,7 @@ absl::Status WriteToFile(const std::string& /*service*/, const model::LogDestina
     struct stat info {};
     size_t size = lines.size();
     if (fstat(file.get(), &info) == 0 && S_ISREG(info.st_mode) &&
-        info.st_size + size > to.max_bytes) {
+        static_cast<uint64_t>(info.st_size) + size > to.max_bytes) {
       const size_t room = to.max_bytes - std::min<uint64_t>(info.st_size, to.max_bytes);
       size = lines.substr(0, room).rfind('\n') + 1;
       if (size == 0 && info.st_size == 0) size = room;
