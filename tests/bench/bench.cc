@@ -112,8 +112,9 @@ void Hardening() {
   const std::string file = Built("tools/multicall/init");
   const std::string headers = OutputOf({"/usr/bin/readelf", "-W", "-l", "-d", file});
   const auto has = [&](const char* word) { return headers.find(word) != std::string::npos; };
-  // The C library's own code calls none of these.
-  const bool fortified = OutputOf({"/usr/bin/nm", file}).find(" __read_chk\n") != std::string::npos;
+  // The C library's own code does not call it.
+  const bool fortified =
+      OutputOf({"/usr/bin/nm", file}).find(" __realpath_chk\n") != std::string::npos;
   std::printf("| Hardening | %s, %s RELRO, %s `_FORTIFY_SOURCE` | | |\n",
               has("INTERP") ? "Dynamic"
               : has(" PIE") ? "Static PIE"

@@ -42,7 +42,9 @@ void PutToUse(const Scratch& scratch) {
     OutputOf(words);
   };
   for (int round = 0; round < 10; ++round) {
-    ask({"restart", Cat("s", round)});
+    // `restart` would wait for the restart period, and so end after the measuring has begun.
+    ask({"stop", Cat("s", round)});
+    ask({"start", Cat("s", round)});
     ask({"setprop", "bench.round", Cat(round)});
   }
   ask({"status"});
