@@ -29,8 +29,9 @@ Words PlayOptions(const std::string& folder) {
             awk '$2 !~ /^(vndservicemanager|boringssl)/ { print $2 }' | sort -u)")
           .out;
   Words options = {"--stand-ins"};
-  for (const std::string_view name : text::Split(
-           vendors + "bootanim\nbpfloader\ngpu\nnetd\nodsign\nzygote\nzygote_secondary", '\n')) {
+  const std::string names =
+      vendors + "bootanim\nbpfloader\ngpu\nnetd\nodsign\nzygote\nzygote_secondary";
+  for (const std::string_view name : text::Split(names, '\n')) {
     options.push_back(Cat("--play=", name));
   }
   return options;
