@@ -66,6 +66,14 @@ TEST_F(Container, RunsItsServicesAndLeavesItsHostAloneUntilSigterm) {
   EXPECT_THAT(end.err, ContainsRegex("init: powering off: [^\n]*SIGTERM"));
 }
 
+TEST_F(Container, HasAWritableRunAndDevShmAsItsHostHas) {
+  constexpr char kWrite[] = "touch /dev/shm/a /run/a";
+  EXPECT_EQ(system.Run(kWrite).status, 0) << "on a kernel";
+  EXPECT_EQ(system.Run(Crun(std::string("exec it ") + kWrite)).status, 0) << "in the container";
+  system.Check(Crun("kill it TERM"));
+  End();
+}
+
 TEST_F(Container, TellsOfARebootWithStatus133) {
   system.Run(Crun("exec it setprop sys.powerctl reboot,update"));
   const Result end = End();
