@@ -13,21 +13,24 @@ namespace {
 // With PID 1's last second, this fits the ten that a runtime waits by default.
 constexpr os::Nanos kContainerShutdownBudget = 8 * os::kSecond;
 
-os::Conventions ChooseConventions(const std::vector<std::string>& boot_arguments) {
-  auto conventions = os::Conventions::Choose(boot_arguments);
-  if (os::HasOwnKernel()) return conventions;
-  conventions.runtime_root = os::RuntimeRoot();
-  conventions.shutdown_budget = kContainerShutdownBudget;
-  if (auto& folders = conventions.drop_in_folders; !folders.empty()) {
-    folders.insert(folders.begin(), conventions.runtime_root + os::kBuiltInScriptsDirectory);
-  }
+os::Place FindPlace() {
+  if (os::HasOwnKernel()) return {.own_kernel = true};
+  os::Place place{.runtime_root = os::RuntimeRoot(), .shutdown_budget = kContainerShutdownBudget};
   for (char** entry = environ; *entry != nullptr; ++entry) {
     std::string_view variable = *entry;
     if (!variable.starts_with(ipc::kContainerVariable)) continue;
     variable.remove_prefix(ipc::kContainerVariable.size());
     const size_t equals = variable.find('=');
-    conventions.container_environment.emplace_back(variable.substr(0, equals),
-                                                   variable.substr(equals + 1));
+    place.environment.emplace_back(variable.substr(0, equals), variable.substr(equals + 1));
+  }
+  return place;
+}
+
+os::Conventions ChooseConventions(const std::vector<std::string>& boot_arguments,
+                                  const os::Place& place) {
+  auto conventions = os::Conventions::Choose(boot_arguments);
+  if (auto& folders = conventions.drop_in_folders; !place.own_kernel && !folders.empty()) {
+    folders.insert(folders.begin(), Cat(place.runtime_root, os::kBuiltInScriptsDirectory));
   }
   return conventions;
 }
@@ -43,7 +46,8 @@ void Main() {
   AllowHeartbeats(kLongestLoad);
   auto store = StateStore::Open(daemon.Descriptor(ipc::descriptor::kEngineState));
   if (!store.ok()) ipc::Daemon::Fail(Std(store.status().message()));
-  auto system = store->Restore(ChooseConventions(daemon.welcome().boot_arguments));
+  const os::Place place = FindPlace();
+  auto system = store->Restore(ChooseConventions(daemon.welcome().boot_arguments, place), place);
   if (!system.ok()) ipc::Daemon::Fail(Std(system.status().message()));
 
   Engine engine(daemon, *std::move(store), *std::move(system));

@@ -45,9 +45,10 @@ StateStore::StateStore(int fd, os::Mapping header) : fd_(fd), header_(std::move(
   end_ = (extent & UINT32_MAX) * kWord;
 }
 
-absl::StatusOr<std::unique_ptr<System>> StateStore::Restore(const os::Conventions& conventions) {
+absl::StatusOr<std::unique_ptr<System>> StateStore::Restore(const os::Conventions& conventions,
+                                                            const os::Place& place) {
   if (end_ == 0) {
-    auto system = std::make_unique<System>(model::EngineState(), conventions);
+    auto system = std::make_unique<System>(model::EngineState(), conventions, place);
     RETURN_IF_ERROR(Snapshot(*system));
     return system;
   }
@@ -59,7 +60,7 @@ absl::StatusOr<std::unique_ptr<System>> StateStore::Restore(const os::Convention
   auto state = wire::Decode<wire::EngineState>(TakeRecord(records).value_or(""));
   if (!state) return absl::DataLossError("the saved state is damaged");
   snapshot_size_ = bytes.size() - records.size();
-  auto system = std::make_unique<System>(std::move(*state), conventions);
+  auto system = std::make_unique<System>(std::move(*state), conventions, place);
   while (!records.empty()) {
     auto event = wire::Decode<wire::Event>(TakeRecord(records).value_or(""));
     if (!event) return absl::DataLossError("the saved journal is damaged");

@@ -16,7 +16,8 @@ class StateStore {
   static absl::StatusOr<StateStore> Open(int fd);
 
   // The system as it was after the last saved event; a new one for an empty file.
-  absl::StatusOr<std::unique_ptr<System>> Restore(const os::Conventions& conventions);
+  absl::StatusOr<std::unique_ptr<System>> Restore(const os::Conventions& conventions,
+                                                  const os::Place& place);
 
   // Applies the event and saves it. An event that crashes the system is so never replayed.
   absl::StatusOr<Effects> Apply(System& system, model::Event event);

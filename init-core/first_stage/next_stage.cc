@@ -23,8 +23,10 @@ void SupplyScratchFolders() {
 }  // namespace
 
 std::string NextStagePath(const os::Conventions& conventions) {
-  const std::string path = Cat(conventions.program_folder, "/init");
-  return !os::Exists(path) && os::Exists(kNextStagePath) ? kNextStagePath : path;
+  std::string usual = Cat(conventions.program_folder, "/init");
+  if (os::Exists(usual)) return usual;
+  if (os::Exists(kNextStagePath)) return kNextStagePath;
+  return os::HasOwnKernel() ? usual : os::ReadLink("/proc/self/exe").value_or(usual);
 }
 
 absl::Status NextStage::Execute() const {
@@ -32,10 +34,7 @@ absl::Status NextStage::Execute() const {
   os::WriteFile(os::kBootingMarkerPath, "", 0).IgnoreError();
   const auto conventions = os::Conventions::Choose(arguments_);
   SupplyScratchFolders();
-  std::string path = NextStagePath(conventions);
-  // An image may have been given this one file.
-  if (!os::Exists(path) && !os::HasOwnKernel())
-    path = os::ReadLink("/proc/self/exe").value_or(path);
+  const std::string path = NextStagePath(conventions);
   const std::string choice = Cat(os::kConventionsArgument, "=", conventions.name);
   std::vector<const char*> words = {path.c_str(), "selinux_setup"};
   for (const std::string& argument : arguments_) words.push_back(argument.c_str());

@@ -12,7 +12,8 @@ namespace splinit::first_stage {
 
 inline constexpr char kNextStagePath[] = "/system/bin/init";
 
-// Where the conventions have it, or else in Android's place.
+// Where the conventions have it, or else in Android's place. A container's image that has neither
+// was given just the file that runs now.
 std::string NextStagePath(const os::Conventions& conventions);
 
 // Gathers the arguments of `init selinux_setup`.

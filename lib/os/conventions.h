@@ -80,11 +80,6 @@ struct Conventions {
   bool hardens_kernel = true;
   // Nodes have the kernel's names, with links in /dev/disk, and modprobe loads the modules.
   bool standard_dev = false;
-
-  // What a container adds, for the engine.
-  std::string runtime_root;
-  std::vector<std::pair<std::string, std::string>> container_environment;
-  Nanos shutdown_budget = 0;  // For all the stops whose time no script has set. 0 for no limit.
 };
 
 // The drop-ins whose names end in `suffix`, in the order of their names. `list` gives the names in

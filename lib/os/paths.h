@@ -3,6 +3,7 @@
 
 #include <sys/stat.h>
 
+#include <atomic>
 #include <cerrno>
 
 namespace splinit::os {
@@ -23,14 +24,23 @@ inline constexpr char kSpareRuntimeRoot[] = "/dev/shm/splinit";
 // What precedes init's own paths in /dev. It is empty, except in a container whose user may not
 // write there. The C library uses this too, so it needs no C++ run time.
 inline const char* RuntimeRoot() {
+  // Stays null until the first stage has made one of the two folders.
+  static constinit std::atomic<const char*> found = nullptr;
+  if (const char* known = found.load(std::memory_order_relaxed)) return known;
   const int saved_errno = errno;
   struct stat spare {};
   struct stat init {};
-  // Anyone can make a folder in /dev/shm, so only PID 1's own counts.
-  const bool is_spare = stat("/dev/socket", &init) != 0 && lstat(kSpareRuntimeRoot, &spare) == 0 &&
-                        stat("/proc/1", &init) == 0 && spare.st_uid == init.st_uid;
+  const char* root = nullptr;
+  if (stat("/dev/socket", &init) == 0) {
+    root = "";
+  } else if (lstat(kSpareRuntimeRoot, &spare) == 0 && stat("/proc/1", &init) == 0 &&
+             spare.st_uid == init.st_uid) {
+    // Anyone can make a folder in /dev/shm, so only PID 1's own counts.
+    root = kSpareRuntimeRoot;
+  }
   errno = saved_errno;
-  return is_spare ? kSpareRuntimeRoot : "";
+  found.store(root, std::memory_order_relaxed);
+  return root != nullptr ? root : "";
 }
 
 }  // namespace splinit::os

@@ -1,4 +1,11 @@
+// The answer to "where does it run?": on a kernel of its own, or in a container or the sandbox.
 #pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "lib/os/clock.h"
 
 namespace splinit::os {
 
@@ -14,6 +21,11 @@ bool HasSingleId();
 struct Place {
   bool own_kernel = false;
   bool single_id = false;
+
+  // What a container adds. Only the engine asks for these.
+  const char* runtime_root = "";  // See RuntimeRoot.
+  std::vector<std::pair<std::string, std::string>> environment;
+  Nanos shutdown_budget = 0;  // For all the stops whose time no script has set. 0 for no limit.
 };
 
 }  // namespace splinit::os

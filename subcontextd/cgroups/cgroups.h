@@ -36,7 +36,7 @@ class Cgroups {
     bool is_new = false;
   };
 
-  explicit Cgroups(os::Place place) : place_(place) {}
+  explicit Cgroups(const os::Place& place) : place_(place) {}
 
   // Takes a new configuration, and looks for the v2 hierarchy.
   void Configure(CgroupConfig config);

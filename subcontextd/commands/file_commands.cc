@@ -75,7 +75,8 @@ absl::StatusOr<std::pair<uid_t, gid_t>> FindOwner(const SystemState& system,
   return std::pair(uid, gid);
 }
 
-absl::Status ChangeOwner(const std::string& path, std::pair<uid_t, gid_t> owner, os::Place place) {
+absl::Status ChangeOwner(const std::string& path, std::pair<uid_t, gid_t> owner,
+                         const os::Place& place) {
   if (lchown(path.c_str(), owner.first, owner.second) == 0) return absl::OkStatus();
   if (errno == EINVAL && !place.own_kernel) {
     return Invalid("cannot change the owner of ", path, ": this user namespace maps no such id");
@@ -83,7 +84,7 @@ absl::Status ChangeOwner(const std::string& path, std::pair<uid_t, gid_t> owner,
   return SkipIfWithheld(ErrnoError("cannot change the owner of ", path), place);
 }
 
-absl::Status ChangeMode(const std::string& path, mode_t mode, os::Place place) {
+absl::Status ChangeMode(const std::string& path, mode_t mode, const os::Place& place) {
   if (fchmodat(AT_FDCWD, path.c_str(), mode, AT_SYMLINK_NOFOLLOW) == 0) return absl::OkStatus();
   const absl::Status status = ErrnoError("cannot change the mode of ", path);
   return os::ReadLink(path).ok() ? RefuseLink(path) : SkipIfWithheld(status, place);

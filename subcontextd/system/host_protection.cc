@@ -50,7 +50,7 @@ bool IsInAbsentHierarchy(const std::string& path, const CgroupConfig& config) {
                              [&](const auto& entry) { return absent(entry.second.path); });
 }
 
-absl::Status CheckProcContent(const std::string& path, os::Place place) {
+absl::Status CheckProcContent(const std::string& path, const os::Place& place) {
   char resolved[PATH_MAX];
   const std::string_view real =
       realpath(path.c_str(), resolved) != nullptr ? resolved : path.c_str();
@@ -138,17 +138,17 @@ absl::Status CheckPathAccess(const std::string& path, PathUse use, SystemState& 
   return system.place().own_kernel ? absl::OkStatus() : CheckInContainer(path, use, system);
 }
 
-bool OwnsNetwork(os::Place place) {
+bool OwnsNetwork(const os::Place& place) {
   // Only the host's own network namespace has the second setting.
   return place.own_kernel || (os::Exists("/proc/sys/net/core/somaxconn") &&
                               !os::Exists("/proc/sys/net/core/netdev_max_backlog"));
 }
 
-bool OwnsHostname(os::Place place) {
+bool OwnsHostname(const os::Place& place) {
   return place.own_kernel || HasOwnNamespace("/proc/self/ns/uts", kFirstUtsNamespace);
 }
 
-absl::Status SkipIfWithheld(const absl::Status& status, os::Place place) {
+absl::Status SkipIfWithheld(const absl::Status& status, const os::Place& place) {
   const int error = ErrnoOf(status);
   return !place.own_kernel && (error == EPERM || error == EACCES) ? Skipped(reason::kNoPrivilege)
                                                                   : status;

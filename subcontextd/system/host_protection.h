@@ -20,10 +20,10 @@ enum class PathUse {
 absl::Status CheckPathAccess(const std::string& path, PathUse use, SystemState& system);
 
 // False where a container shares that namespace with the host.
-bool OwnsNetwork(os::Place place);
-bool OwnsHostname(os::Place place);
+bool OwnsNetwork(const os::Place& place);
+bool OwnsHostname(const os::Place& place);
 
 // In a container, turns the kernel's refusal into Skipped.
-absl::Status SkipIfWithheld(const absl::Status& status, os::Place place);
+absl::Status SkipIfWithheld(const absl::Status& status, const os::Place& place);
 
 }  // namespace splinit::subcontextd

@@ -15,7 +15,8 @@ absl::StatusOr<gid_t> SystemState::FindGroup(std::string_view name) const {
   return id.ok() && conventions_.android_ids ? id : ReadUsers().Group(name);
 }
 
-SystemState::SystemState(os::Place place, os::Conventions conventions, std::atomic<bool>& charting)
+SystemState::SystemState(const os::Place& place, os::Conventions conventions,
+                         std::atomic<bool>& charting)
     : place_(place),
       conventions_(std::move(conventions)),
       has_selinux_(place.own_kernel && selinux::IsEnabled()),

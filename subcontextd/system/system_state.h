@@ -17,9 +17,9 @@ namespace splinit::subcontextd {
 
 class SystemState {
  public:
-  SystemState(os::Place place, os::Conventions conventions, std::atomic<bool>& charting);
+  SystemState(const os::Place& place, os::Conventions conventions, std::atomic<bool>& charting);
 
-  os::Place place() const { return place_; }
+  const os::Place& place() const { return place_; }
   const os::Conventions& conventions() const { return conventions_; }
   bool has_selinux() const { return has_selinux_; }
   const text::PropertyLookup& properties() const { return properties_; }

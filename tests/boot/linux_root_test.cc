@@ -1,6 +1,7 @@
 // An ordinary Linux root in the sandbox. BusyBox is its whole distribution.
 #include <unistd.h>
 
+#include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "tests/boot/booted_system.h"
 
@@ -61,6 +62,19 @@ TEST_F(LinuxRoot, AnEmptyScriptInEtcMasksABaseScript) {
   BootedSystem system(root_);
   EXPECT_THAT(system.Run("splinit start getty").err, HasSubstr("getty"));
   EXPECT_EQ(system.Get("sys.boot_completed"), "1");
+}
+
+TEST_F(LinuxRoot, ItsStopsShareAContainersEightSeconds) {
+  const std::string deaf = "/bin/sh -c \"trap '' TERM; echo deaf; exec sleep 1000\"\n";
+  AddScript(Cat("service db ", deaf, "service app ", deaf, "  needs db\n"));
+  BootedSystem system(root_);
+  system.AwaitOutput("db", "deaf");
+  system.AwaitOutput("app", "deaf");
+  const os::Nanos began_at = os::Now();
+  EXPECT_EQ(system.ShutDown().status, 0);
+  // Without the budget it would take twenty. The margin is for a busy machine.
+  EXPECT_THAT(os::Now() - began_at,
+              testing::AllOf(testing::Ge(8 * os::kSecond), testing::Lt(15 * os::kSecond)));
 }
 
 TEST_F(LinuxRoot, AUserBringsItsAccount) {

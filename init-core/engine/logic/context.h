@@ -10,6 +10,7 @@
 #include "lib/os/clock.h"
 #include "lib/os/conventions.h"
 #include "lib/os/log.h"
+#include "lib/os/place.h"
 #include "lib/props/booleans.h"
 #include "lib/text/expand.h"
 #include "protocol/engine_state.model.h"
@@ -69,8 +70,8 @@ inline absl::StatusOr<model::ShutdownBegun> ParsePowerCommand(const std::string&
 
 class Context {
  public:
-  Context(model::EngineState& state, os::Conventions conventions)
-      : conventions(std::move(conventions)), state_(state) {}
+  Context(model::EngineState& state, os::Conventions conventions, os::Place place)
+      : conventions(std::move(conventions)), place(std::move(place)), state_(state) {}
 
   // The first of `count` ids.
   uint64_t NewId(size_t count = 1) { return std::exchange(state_.next_id, state_.next_id + count); }
@@ -101,6 +102,7 @@ class Context {
   }
 
   const os::Conventions conventions;
+  const os::Place place;
   os::Nanos now = 0;
   int64_t calendar_time = 0;
   Effects effects;

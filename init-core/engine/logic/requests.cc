@@ -37,7 +37,7 @@ std::vector<model::Variable> BaseEnvironment(const Context& context, bool has_us
       environment.push_back({name, value});
   };
   if (context.conventions.imports_environment || context.IsTrue("ro.splinit.import_environment")) {
-    for (const auto& [name, value] : context.conventions.container_environment) {
+    for (const auto& [name, value] : context.place.environment) {
       if (std::ranges::count(kInitsOwn, name) == 0 &&
           (!has_user || std::ranges::count(kOfAccount, name) == 0))
         add(name, value);

@@ -122,7 +122,7 @@ absl::StatusOr<model::Launch> Service::MakeLaunch() const {
   if (!IsExec(service_)) RETURN_IF_ERROR(context_.Expand(process.args, 1));
   process.sigstop = IsOn(overrides_.sigstop, process.sigstop);
   if (HasNotifySocket(spec_)) {
-    process.environment.push_back({"NOTIFY_SOCKET", Cat(context_.conventions.runtime_root,
+    process.environment.push_back({"NOTIFY_SOCKET", Cat(context_.place.runtime_root,
                                                         os::kNotifyDirectory, "/", service_.name)});
   }
   if (spec_.watchdog_seconds != 0) {

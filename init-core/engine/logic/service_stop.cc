@@ -47,9 +47,10 @@ model::StopPolicy StopPolicyOf(const model::ServiceSpec& spec, const Context& co
   } else if (spec.gentle_kill && !patience) {
     policy = {SIGTERM, kGentlePatience, false, Survivors::kSpared};
   }
-  if (context.shutdown() && system.shutdown_budget != 0 && spec.stop_timeout_seconds < 0 &&
+  const os::Nanos budget = context.place.shutdown_budget;
+  if (context.shutdown() && budget != 0 && spec.stop_timeout_seconds < 0 &&
       !context.HasProperty("ro.build.shutdown_timeout")) {
-    const os::Nanos left = context.shutdown()->began_at + system.shutdown_budget - context.now;
+    const os::Nanos left = context.shutdown()->began_at + budget - context.now;
     policy.patience = std::min(policy.patience, std::max(left, kGentlePatience));
   }
   const bool is_shutdown = patience && context.shutdown();

@@ -12,8 +12,8 @@ using Occurrence = decltype(model::Event::payload);
 
 class System {
  public:
-  System(model::EngineState state, os::Conventions conventions)
-      : state_(std::move(state)), context_(state_, std::move(conventions)) {}
+  System(model::EngineState state, os::Conventions conventions, os::Place place)
+      : state_(std::move(state)), context_(state_, std::move(conventions), std::move(place)) {}
   System(const System&) = delete;
   System& operator=(const System&) = delete;
 

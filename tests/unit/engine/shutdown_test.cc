@@ -66,6 +66,31 @@ TEST(Shutdown, AThermalOneIsShortAndMayBeAWarmReset) {
   EXPECT_EQ(world.state().shutdown->begun.command, "reboot,shutdown,thermal");
 }
 
+// Two services that ignore SIGTERM and are stopped in turn, each with ten seconds by convention.
+os::Nanos ShutdownTimeInAContainer(const std::string& options,
+                                   const std::vector<model::Variable>& properties = {}) {
+  World world(WithVerbs("service db /run\nservice app /run\n needs db\n" + options), properties,
+              os::Conventions::Linux(), {.shutdown_budget = 8 * kSecond});
+  world.ignores_term = {"db", "app"};
+  world.Boot().Set("sys.powerctl", "shutdown");
+  os::Nanos taken = 0;
+  for (; !world.processes.empty() && taken < 100 * kSecond; taken += kSecond) world.Pass(kSecond);
+  EXPECT_EQ(world.signals, (Lines{"app:15", "app:9", "db:15", "db:9"}));
+  return taken;
+}
+
+TEST(Shutdown, AContainersStopsShareItsBudget) {
+  EXPECT_EQ(ShutdownTimeInAContainer(""), 9 * kSecond);  // The last still gets a moment.
+}
+
+TEST(Shutdown, AServicesOwnTimeoutOutranksAContainersBudget) {
+  EXPECT_EQ(ShutdownTimeInAContainer(" stop_timeout 30\n"), 31 * kSecond);
+}
+
+TEST(Shutdown, ASetTimeoutOutranksAContainersBudget) {
+  EXPECT_EQ(ShutdownTimeInAContainer("", {{"ro.build.shutdown_timeout", "60"}}), 20 * kSecond);
+}
+
 TEST(Shutdown, OnlyAPowerOffBlanksTheScreen) {
   for (const auto& [command, launches] : {std::pair("shutdown", 1), {"reboot", 0}}) {
     World world("service blank_screen /true\n oneshot\n");

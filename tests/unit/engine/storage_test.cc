@@ -19,7 +19,7 @@ namespace {
 TEST(StateStore, RestoresTheSameStateAndStaysBounded) {
   const os::UniqueFd file(memfd_create("state", MFD_CLOEXEC));
   StateStore store = *StateStore::Open(file.get());
-  const std::unique_ptr<System> system = *store.Restore({});
+  const std::unique_ptr<System> system = *store.Restore({}, {});
   ASSERT_TRUE(store.Apply(*system, {.time = 1, .payload = model::PropertiesGiven{{}, 1}}).ok());
   for (uint64_t i = 1; i <= 4000; ++i) {
     const model::Change change{
@@ -28,7 +28,7 @@ TEST(StateStore, RestoresTheSameStateAndStaysBounded) {
         store.Apply(*system, {.time = static_cast<int64_t>(i), .payload = model::Changes{{change}}})
             .ok());
     if (i % 333 == 0) {
-      ASSERT_TRUE((*StateStore::Open(file.get())->Restore({}))->state() == system->state());
+      ASSERT_TRUE((*StateStore::Open(file.get())->Restore({}, {}))->state() == system->state());
     }
   }
   struct stat info {};

@@ -21,8 +21,8 @@ std::string WithVerbs(const std::string& services) {
 }
 
 World::World(const std::string& init_rc, const std::vector<model::Variable>& properties,
-             const os::Conventions& conventions)
-    : init_rc_(init_rc), system_({}, conventions) {
+             const os::Conventions& conventions, const os::Place& place)
+    : init_rc_(init_rc), system_({}, conventions, place) {
   for (const auto& [name, value] : properties) properties_[name] = value;
 }
 
@@ -40,7 +40,7 @@ void World::Feed(Occurrence occurrence) {
   std::optional<System> restored;
   if (checks_recovery)
     restored.emplace(*wire::Decode<wire::EngineState>(wire::Encode<wire::EngineState>(state())),
-                     system_.conventions());
+                     system_.conventions(), system_.context().place);
   const Effects effects = system_.Apply(event);
   for (const auto& line : effects.log) {
     if (line.level != os::LogLevel::kDebug) log.push_back(line.text);

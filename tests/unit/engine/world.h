@@ -22,7 +22,7 @@ std::string WithVerbs(const std::string& services);
 class World {
  public:
   explicit World(const std::string& init_rc, const std::vector<model::Variable>& properties = {},
-                 const os::Conventions& conventions = {});
+                 const os::Conventions& conventions = {}, const os::Place& place = {});
 
   // Starts the engine, and lets it run until it waits for something.
   World& Boot();
