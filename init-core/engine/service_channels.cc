@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "absl/strings/numbers.h"
+#include "init-core/engine/logic/service.h"
 #include "lib/ipc/link.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
@@ -16,10 +17,6 @@ namespace splinit::engine {
 namespace {
 
 constexpr int kNotificationsPerTurn = 16;
-
-std::string NotifyPath(const std::string& service) {
-  return Cat(os::RuntimeRoot(), os::kNotifyDirectory, "/", service);
-}
 
 // sd_notify's format. Nothing if it says nothing that init acts on.
 std::optional<model::Notification> ParseNotification(std::string_view text) {
@@ -62,8 +59,8 @@ absl::Status ServiceChannels::MakeFifo(const std::string& name) {
 
 absl::Status ServiceChannels::MakeSocket(const std::string& service) {
   // Anyone may send; the system decides whom to believe.
-  ASSIGN_OR_RETURN(os::UniqueFd socket,
-                   os::BindSocket(NotifyPath(service), SOCK_DGRAM | SOCK_NONBLOCK, 0666));
+  ASSIGN_OR_RETURN(os::UniqueFd socket, os::BindSocket(NotifyPath(os::RuntimeRoot(), service),
+                                                       SOCK_DGRAM | SOCK_NONBLOCK, 0666));
   if (socket.get() >= budget_.for_readiness()) return NoRoom("it cannot report READY=1");
   const int on = 1;
   setsockopt(socket.get(), SOL_SOCKET, SO_PASSCRED, &on, sizeof on);
@@ -98,7 +95,7 @@ void ServiceChannels::Remove(const std::string& service) {
   fifos_.Remove(service);
   log_.Remove(service);
   sockets_.Remove(service);
-  unlink(NotifyPath(service).c_str());
+  unlink(NotifyPath(os::RuntimeRoot(), service).c_str());
 }
 
 std::vector<model::LogChunk> ServiceChannels::TakeOutput() {

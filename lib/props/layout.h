@@ -4,6 +4,7 @@
 //   <context>           an area: the properties of that context
 //   properties_serial   an empty area, whose serial counts every change
 //   splinit_index       a hash table over all areas
+//   <context>.annex     an area without a trie, for services' properties that the first cannot take
 //
 // The first three are bionic's, to the byte. An area is a header and then objects that are never
 // moved or freed, addressed by their offset from the header's end. Names are cut at dots into a
@@ -23,6 +24,7 @@ inline constexpr char kDirectory[] = "/dev/__properties__";
 inline constexpr char kInfoFile[] = "property_info";
 inline constexpr char kSerialFile[] = "properties_serial";
 inline constexpr char kIndexFile[] = "splinit_index";
+inline constexpr char kAnnexSuffix[] = ".annex";
 
 // The room for a value that can change, with its NUL.
 inline constexpr size_t kValueSize = 92;
@@ -111,7 +113,9 @@ static_assert(sizeof(Node) == 20 && sizeof(Record) == 96 && sizeof(AreaHeader) =
 
 // Chained and append-only, so that the pages in use grow with the number of properties.
 struct Index {
-  static constexpr uint32_t kMagic = 0x31584449;
+  static constexpr uint32_t kMagic = 0x32584449;
+  // Its readers know no annex, so such an index names none. Given kMagic, they walk the tries.
+  static constexpr uint32_t kFirstMagic = 0x31584449;
   static constexpr uint32_t kBuckets = 8192;
   static constexpr uint32_t kCapacity = 1 << 19;
 
@@ -119,7 +123,7 @@ struct Index {
     uint32_t next;  // Like a bucket: an entry's number plus one, or 0.
     uint32_t hash;
     uint32_t offset;
-    uint16_t context;
+    uint16_t area;  // The number of its context; for the annex, plus the number of contexts.
     uint16_t name_length;
   };
 

@@ -51,11 +51,16 @@ bool IsArea(const void* data) {
   return area->magic == AreaHeader::kMagic && area->version == AreaHeader::kVersion;
 }
 
+bool IsIndex(const void* data) {
+  const uint32_t magic = static_cast<const Index*>(data)->magic;
+  return magic == Index::kMagic || magic == Index::kFirstMagic;
+}
+
 }  // namespace
 
-int SharedMemory::Map(const char* name, size_t least_size, File& file) const {
+int SharedMemory::Map(const char* name, size_t least_size, File& file, const char* suffix) const {
   char path[PATH_MAX];
-  std::snprintf(path, sizeof path, "%s/%s", directory_, name);
+  std::snprintf(path, sizeof path, "%s/%s%s", directory_, name, suffix);
   const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
   if (fd < 0) return errno;
   struct stat status {};
@@ -91,10 +96,9 @@ int SharedMemory::Open(const char* directory) {
   if (info_.header().oldest_reader_version > 1 || info_.header().size != info_file_.size) {
     return fail(EBADMSG);
   }
-  areas_ = static_cast<AreaSlot*>(std::calloc(info_.context_count(), sizeof(AreaSlot)));
+  areas_ = static_cast<AreaSlot*>(std::calloc(area_count(), sizeof(AreaSlot)));
   if (areas_ == nullptr) return fail(ENOMEM);
-  if (Map(kIndexFile, sizeof(Index), index_) == 0 &&
-      static_cast<const Index*>(index_.data)->magic != Index::kMagic) {
+  if (Map(kIndexFile, sizeof(Index), index_) == 0 && !IsIndex(index_.data)) {
     munmap(index_.data, index_.size);
     index_ = {};
   }
@@ -103,7 +107,7 @@ int SharedMemory::Open(const char* directory) {
 }
 
 void SharedMemory::Close() {
-  for (uint32_t i = 0; areas_ != nullptr && i < info_.context_count(); ++i) {
+  for (uint32_t i = 0; areas_ != nullptr && i < area_count(); ++i) {
     if (AreaHeader* area = areas_[i].area) munmap(area, areas_[i].size);
   }
   for (const File* file : {&info_file_, &index_, &serial_area_}) {
@@ -114,13 +118,15 @@ void SharedMemory::Close() {
   *this = {};
 }
 
-const AreaHeader* SharedMemory::MapArea(uint32_t context) const {
+const AreaHeader* SharedMemory::MapArea(uint32_t number) const {
   const int saved_errno = errno;
   File file;
-  const int error = Map(info_.context(context), sizeof(AreaHeader), file);
+  const uint32_t context = number % info_.context_count();
+  const int error =
+      Map(info_.context(context), sizeof(AreaHeader), file, number == context ? "" : kAnnexSuffix);
   errno = saved_errno;
   if (error != 0) return nullptr;
-  AreaSlot& slot = areas_[context];
+  AreaSlot& slot = areas_[number];
   AreaHeader* none = nullptr;
   slot.size = file.size;
   if (!IsArea(file.data) ||
@@ -130,19 +136,20 @@ const AreaHeader* SharedMemory::MapArea(uint32_t context) const {
   return slot.area;
 }
 
-inline const AreaHeader* SharedMemory::Area(uint32_t context) const {
-  const AreaHeader* area = areas_[context].area.load(std::memory_order_acquire);
-  return area != nullptr ? area : MapArea(context);
+inline const AreaHeader* SharedMemory::Area(uint32_t number) const {
+  const AreaHeader* area = areas_[number].area.load(std::memory_order_acquire);
+  return area != nullptr ? area : MapArea(number);
 }
 
 // Asks with access(2) first, which a policy can keep out of the audit log.
-const AreaHeader* SharedMemory::AreaIfReadable(uint32_t context) const {
-  AreaSlot& slot = areas_[context];
+const AreaHeader* SharedMemory::AreaIfReadable(uint32_t number) const {
+  AreaSlot& slot = areas_[number];
   if (slot.area != nullptr || slot.unreadable) return slot.area;
   char path[PATH_MAX];
-  std::snprintf(path, sizeof path, "%s/%s", directory_, info_.context(context));
+  std::snprintf(path, sizeof path, "%s/%s", directory_,
+                info_.context(number % info_.context_count()));
   slot.unreadable = access(path, R_OK) != 0;
-  return slot.unreadable ? nullptr : MapArea(context);
+  return slot.unreadable ? nullptr : MapArea(number);
 }
 
 const Record* SharedMemory::Find(std::string_view name) const {
@@ -153,7 +160,7 @@ const Record* SharedMemory::Find(std::string_view name) const {
   }
   const Record* record = nullptr;
   const Index::Entry* found = index->Find(name, [&](const Index::Entry& entry) {
-    const AreaHeader* area = Area(entry.context);
+    const AreaHeader* area = Area(entry.area);
     if (area == nullptr) return false;
     record = area->At<Record>(entry.offset);
     return std::memcmp(record->name(), name.data(), name.size()) == 0;
@@ -180,7 +187,7 @@ void SharedMemory::ForEach(Visitor visit, void* cookie) const {
     const uint32_t count = index->count.load(std::memory_order_acquire);
     for (uint32_t i = 0; i < count; ++i) {
       const Index::Entry& entry = index->entries[i];
-      if (const AreaHeader* area = AreaIfReadable(entry.context)) {
+      if (const AreaHeader* area = AreaIfReadable(entry.area)) {
         visit(area->At<Record>(entry.offset), cookie);
       }
     }

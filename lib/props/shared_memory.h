@@ -45,10 +45,11 @@ class SharedMemory {
     std::atomic<bool> unreadable;
   };
 
-  int Map(const char* name, size_t least_size, File& file) const;
-  const AreaHeader* Area(uint32_t context) const;
-  const AreaHeader* MapArea(uint32_t context) const;
-  const AreaHeader* AreaIfReadable(uint32_t context) const;
+  int Map(const char* name, size_t least_size, File& file, const char* suffix = "") const;
+  uint32_t area_count() const { return 2 * info_.context_count(); }
+  const AreaHeader* Area(uint32_t number) const;
+  const AreaHeader* MapArea(uint32_t number) const;
+  const AreaHeader* AreaIfReadable(uint32_t number) const;
 
   char* directory_ = nullptr;
   File info_file_;

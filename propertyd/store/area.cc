@@ -11,6 +11,7 @@ using props::AreaHeader;
 using props::Node;
 using props::Record;
 
+constexpr size_t kUsualSize = size_t{4} << 20;
 constexpr int kDeepTree = 48;
 // What the functions that take a 92-byte buffer give for a long value. It is part of the format.
 constexpr std::string_view kLongValueNotice = "Must use __system_property_read_callback() to read";
@@ -22,6 +23,12 @@ uint32_t SizeWithText(size_t fixed_size, std::string_view text) {
 uint32_t RecordSize(std::string_view name, std::string_view value) {
   return SizeWithText(sizeof(Record), name) +
          (value.size() < props::kValueSize ? 0 : SizeWithText(0, value));
+}
+
+size_t SizeWithNodes(std::string_view name, std::string_view value) {
+  size_t size = RecordSize(name, value);
+  while (!name.empty()) size += SizeWithText(sizeof(Node), props::TakeSegment(name));
+  return size;
 }
 
 void CopyText(void* to, std::string_view text) {
@@ -39,10 +46,9 @@ absl::Status Area::Create(const std::string& path, size_t size) {
 }
 
 absl::Status Area::Reserve(std::string_view name, std::string_view value, Quota quota) {
-  size_t needed = RecordSize(name, value);
-  while (!name.empty()) needed += SizeWithText(sizeof(Node), props::TakeSegment(name));
+  const size_t needed = SizeWithNodes(name, value);
   const size_t used = sizeof(AreaHeader) + header().bytes_used;
-  const size_t limit = ShareOf(file_.size(), kUsualAreaSize, of_services_, quota);
+  const size_t limit = ShareOf(file_.size(), kUsualSize, of_services_, quota);
   if (used + needed > limit) {
     return absl::ResourceExhaustedError(Cat("it is full: ", used, " of ", limit,
                                             " bytes are in use, and this property needs ", needed));
@@ -50,9 +56,19 @@ absl::Status Area::Reserve(std::string_view name, std::string_view value, Quota 
   return file_.Reserve(used + needed);
 }
 
-void Area::CountForServices(std::string_view name, std::string_view value) {
-  of_services_ +=
-      RecordSize(name, value) + SizeWithText(sizeof(Node), name.substr(name.rfind('.') + 1));
+void Area::Count(uint32_t offset, std::string_view name, std::string_view value, bool of_service) {
+  const size_t end = offset + RecordSize(name, value);
+  if (of_service) of_services_ += end - counted_;
+  counted_ = end;
+}
+
+bool Area::TakesForService(std::string_view name, std::string_view value) const {
+  const size_t needed = SizeWithNodes(name, value);
+  const size_t whole = file_.size();
+  const size_t usual = std::min(kUsualSize, whole);
+  // The last sixteenth is for init's other properties.
+  return of_services_ + needed <= std::max(whole - usual, whole / 2) &&
+         sizeof(AreaHeader) + counted_ + needed <= whole - usual / 16;
 }
 
 Area::Siblings Area::ListChildren(uint32_t parent) const {
@@ -142,6 +158,12 @@ uint32_t Area::Add(std::string_view name, std::string_view value) {
   }
   StoreWithBarrier(header().bytes_used, offset + RecordSize(name, value));
   return offset;
+}
+
+uint32_t Area::Append(std::string_view name, std::string_view value) {
+  WriteRecord(counted_, name, value);
+  StoreWithBarrier(header().bytes_used, counted_ + RecordSize(name, value));
+  return counted_;
 }
 
 void Area::Update(Record& record, std::string_view value) {

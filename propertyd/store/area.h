@@ -20,25 +20,28 @@ namespace splinit::propertyd {
 enum class Quota { kPropFile = 6, kScriptOrClient = 7, kInit = 8 };
 
 // What a setter may fill of `whole`. Beyond `usual` is only for init, which has up to four
-// properties for each service; what those take costs the others none of their share of `usual`.
+// properties for each service; what those take there costs the others none of their share.
 constexpr size_t ShareOf(size_t whole, size_t usual, size_t of_services, Quota quota) {
-  const auto share = [quota](size_t size) { return size / 8 * static_cast<size_t>(quota); };
-  return quota == Quota::kInit ? whole : std::min(share(whole), share(usual) + of_services);
+  usual = std::min(usual, whole);
+  const size_t share = usual / 8 * static_cast<size_t>(quota);
+  return quota == Quota::kInit ? whole : share + std::min(of_services, whole - usual);
 }
-
-inline constexpr size_t kUsualAreaSize = size_t{4} << 20;
 
 class Area {
  public:
   static absl::Status Create(const std::string& path, size_t size);
   explicit Area(SparseFile file) : file_(std::move(file)) {}
 
-  // After this has succeeded, Add cannot fail.
+  // After this has succeeded, Add and Append cannot fail.
   absl::Status Reserve(std::string_view name, std::string_view value, Quota quota);
-  // Notes a property that tells of a service.
-  void CountForServices(std::string_view name, std::string_view value);
-  // Returns the offset of the record.
+  // Notes each property that the index has, in their order. What was added beyond those changes no
+  // answer of TakesForService, so an Add that was cut short is repeated in the same area.
+  void Count(uint32_t offset, std::string_view name, std::string_view value, bool of_service);
+  bool TakesForService(std::string_view name, std::string_view value) const;
+  // Both return the offset of the record. Append is for an annex, and makes no nodes.
   uint32_t Add(std::string_view name, std::string_view value);
+  uint32_t Append(std::string_view name, std::string_view value);
+  // The record may be in this area's annex.
   void Update(props::Record& record, std::string_view value);
 
   props::AreaHeader& header() const { return *reinterpret_cast<props::AreaHeader*>(file_.data()); }
@@ -56,7 +59,8 @@ class Area {
   void WriteRecord(uint32_t offset, std::string_view name, std::string_view value);
 
   SparseFile file_;
-  size_t of_services_ = 0;  // Bytes.
+  size_t counted_ = props::AreaHeader::kEmptySize;  // Bytes.
+  size_t of_services_ = 0;
   // Names that arrive in order make a tree into a chain. This finds a place in one without a walk.
   std::map<uint32_t, Siblings> deep_trees_;
 };

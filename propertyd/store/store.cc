@@ -20,6 +20,9 @@ namespace {
 using props::Index;
 
 constexpr char kUnpublishedInfoFile[] = "property_info.new";
+constexpr uint32_t kMaxContexts = UINT16_MAX / 2;
+// Holds four properties for each of the most services, with the longest names.
+constexpr size_t kAnnexSize = size_t{64} << 20;
 constexpr char kSerialContext[] = "u:object_r:properties_serial:s0";
 
 // Bionic needs all areas to be of one size, and a 32-bit process may map hundreds of them. With few
@@ -31,6 +34,10 @@ size_t AreaSizeFor(uint32_t contexts) {
 
 size_t IndexSizeFor(uint32_t count) {
   return offsetof(Index, entries) + count * sizeof(Index::Entry);
+}
+
+bool IsOfService(std::string_view name) {
+  return name.starts_with("init.svc") || name.starts_with("ro.boottime.");
 }
 
 void WakeWaiters(props::Word& serial) {
@@ -52,9 +59,9 @@ absl::Status CreateWithLabel(const std::string& context,
 absl::Status Store::Create(const std::string& directory, const std::string& info,
                            const Options& options) {
   const props::PropertyInfo view(info.data());
-  if (view.context_count() > UINT16_MAX) {
+  if (view.context_count() > kMaxContexts) {
     return Invalid("property_contexts names ", view.context_count(), " contexts; the limit is ",
-                   UINT16_MAX);
+                   kMaxContexts);
   }
   const auto file_contexts =
       options.labelled ? selinux::FileContexts::ForThisSystem() : selinux::FileContexts();
@@ -92,10 +99,12 @@ absl::StatusOr<Store> Store::Open(const std::string& directory) {
   ASSIGN_OR_RETURN(store.index_file_, SparseFile::Open(store.directory_ + props::kIndexFile));
   RETURN_IF_ERROR(store.index_file_.Reserve(IndexSizeFor(store.count() + 1)));
   store.info_ = props::PropertyInfo(store.info_file_.data());
-  store.areas_.resize(store.info_.context_count());
+  store.areas_.resize(size_t{2} * store.info_.context_count());
   for (PropertyId id = 0; id < store.count(); ++id) {
-    RETURN_IF_ERROR(store.MapArea(store.index().entries[id].context));
-    store.CountIfOfService(id);
+    const uint32_t area = store.index().entries[id].area;
+    RETURN_IF_ERROR(store.MapArea(area % store.info_.context_count()));
+    RETURN_IF_ERROR(store.MapArea(area));
+    store.Count(id);
   }
   return store;
 }
@@ -109,15 +118,39 @@ absl::Status Store::Publish() {
   return absl::OkStatus();
 }
 
-absl::Status Store::MapArea(uint32_t context) {
-  if (areas_[context] != nullptr) return absl::OkStatus();
-  ASSIGN_OR_RETURN(SparseFile file, SparseFile::Open(directory_ + info_.context(context)));
-  areas_[context] = std::make_unique<Area>(std::move(file));
+std::string Store::PathOf(uint32_t area) const {
+  const uint32_t context = area % info_.context_count();
+  return Cat(directory_, info_.context(context), area == context ? "" : props::kAnnexSuffix);
+}
+
+absl::Status Store::MapArea(uint32_t area) {
+  if (areas_[area] != nullptr) return absl::OkStatus();
+  ASSIGN_OR_RETURN(SparseFile file, SparseFile::Open(PathOf(area)));
+  areas_[area] = std::make_unique<Area>(std::move(file));
   return absl::OkStatus();
 }
 
+absl::Status Store::CreateAnnex(uint32_t area) const {
+  const char* context = info_.context(area - info_.context_count());
+  const std::string path = PathOf(area);
+  const std::string draft = path + ".new";
+  unlink(draft.c_str());
+  RETURN_IF_ERROR(CreateWithLabel(selinux::IsEnabled() ? context : "",
+                                  [&] { return Area::Create(draft, kAnnexSize); }));
+  if (std::rename(draft.c_str(), path.c_str()) != 0) return ErrnoError("cannot make ", path);
+  os::LogWarning("the property area of ", context, " has no room for more services; their ",
+                 "properties work, but Android's C library does not see them");
+  return absl::OkStatus();
+}
+
+uint32_t Store::AreaFor(uint32_t context, std::string_view name, std::string_view value) const {
+  const bool stays = !IsOfService(name) || index().magic == Index::kFirstMagic ||
+                     areas_[context]->TakesForService(name, value);
+  return stays ? context : context + info_.context_count();
+}
+
 props::Record& Store::RecordOf(const Index::Entry& entry) const {
-  return areas_[entry.context]->record(entry.offset);
+  return areas_[entry.area]->record(entry.offset);
 }
 
 std::optional<PropertyId> Store::Find(std::string_view name) const {
@@ -149,29 +182,40 @@ absl::Status Store::Reserve(std::string_view name, std::string_view value, Quota
   RETURN_IF_ERROR(index_file_.Reserve(IndexSizeFor(count() + 1)));
   const uint32_t context = info_.Find(name).context;
   RETURN_IF_ERROR(MapArea(context));
-  absl::Status room = areas_[context]->Reserve(name, value, quota);
+  const uint32_t area = AreaFor(context, name, value);
+  if (areas_[area] == nullptr && !os::Exists(PathOf(area))) RETURN_IF_ERROR(CreateAnnex(area));
+  RETURN_IF_ERROR(MapArea(area));
+  absl::Status room = areas_[area]->Reserve(name, value, quota);
   if (room.ok()) return room;
   return Annotate(room, Cat("no room in the property area of ", info_.context(context)));
 }
 
-void Store::CountIfOfService(PropertyId id) {
-  const std::string_view name = Name(id);
-  if (!name.starts_with("init.svc") && !name.starts_with("ro.boottime.")) return;
-  ++of_services_;
-  areas_[index().entries[id].context]->CountForServices(name, Value(id));
+absl::Status Store::PrepareRepeat(std::string_view name) {
+  const uint32_t context = info_.Find(name).context;
+  const uint32_t annex = context + info_.context_count();
+  if (os::Exists(PathOf(annex))) RETURN_IF_ERROR(MapArea(annex));
+  return MapArea(context);
+}
+
+void Store::Count(PropertyId id) {
+  const Index::Entry& entry = index().entries[id];
+  const bool of_service = IsOfService(Name(id));
+  if (of_service) ++of_services_;
+  areas_[entry.area]->Count(entry.offset, Name(id), Value(id), of_service);
 }
 
 void Store::Add(std::string_view name, std::string_view value) {
-  const auto context = static_cast<uint16_t>(info_.Find(name).context);
-  const uint32_t offset = areas_[context]->Add(name, value);
   const uint32_t hash = Index::Hash(name);
   props::Word& bucket = index().buckets[hash % Index::kBuckets];
   // An Add that was cut short may have counted its entry without linking it.
-  const bool counted = count() > 0 && Name(count() - 1) == name;
-  if (!counted) {
-    index().entries[count()] = {bucket, hash, offset, context, static_cast<uint16_t>(name.size())};
+  if (count() == 0 || Name(count() - 1) != name) {
+    const uint32_t context = info_.Find(name).context;
+    const auto area = static_cast<uint16_t>(AreaFor(context, name, value));
+    const uint32_t offset =
+        area == context ? areas_[area]->Add(name, value) : areas_[area]->Append(name, value);
+    index().entries[count()] = {bucket, hash, offset, area, static_cast<uint16_t>(name.size())};
     StoreWithBarrier(index().count, count() + 1);
-    CountIfOfService(count() - 1);
+    Count(count() - 1);
   }
   StoreWithBarrier(bucket, count());
 }
@@ -182,7 +226,7 @@ void Store::Set(std::string_view name, std::string_view value) {
     Add(name, value);
   } else if (!props::IsReadOnly(name)) {
     const Index::Entry& entry = index().entries[*id];
-    areas_[entry.context]->Update(RecordOf(entry), value);
+    areas_[entry.area % info_.context_count()]->Update(RecordOf(entry), value);
     WakeWaiters(RecordOf(entry).serial);
   }
   props::Word& serial = reinterpret_cast<props::AreaHeader*>(serial_file_.data())->serial;

@@ -42,7 +42,7 @@ class Store {
   // After this has succeeded for a new name, Set cannot fail.
   absl::Status Reserve(std::string_view name, std::string_view value, Quota quota);
   // Takes the place of Reserve before a Set that an earlier propertyd began.
-  absl::Status PrepareRepeat(std::string_view name) { return MapArea(info_.Find(name).context); }
+  absl::Status PrepareRepeat(std::string_view name);
   // Wakes those who wait. If it is cut short, the same call finishes it. An "ro." value stays.
   void Set(std::string_view name, std::string_view value);
 
@@ -50,9 +50,14 @@ class Store {
   Store() = default;
   props::Index& index() const { return *reinterpret_cast<props::Index*>(index_file_.data()); }
   props::Record& RecordOf(const props::Index::Entry& entry) const;
-  absl::Status MapArea(uint32_t context);
+  // Areas are numbered as in the index.
+  std::string PathOf(uint32_t area) const;
+  absl::Status MapArea(uint32_t area);
+  absl::Status CreateAnnex(uint32_t area) const;
+  // Where a new property goes. The area of its context must be mapped.
+  uint32_t AreaFor(uint32_t context, std::string_view name, std::string_view value) const;
   void Add(std::string_view name, std::string_view value);
-  void CountIfOfService(PropertyId id);
+  void Count(PropertyId id);
 
   std::string directory_;
   bool published_ = false;
@@ -61,7 +66,7 @@ class Store {
   SparseFile index_file_;
   SparseFile serial_file_;
   props::PropertyInfo info_;
-  // By context. An empty area is not mapped, and costs this process nothing.
+  // An empty area is not mapped, and costs this process nothing.
   std::vector<std::unique_ptr<Area>> areas_;
 };
 

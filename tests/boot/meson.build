@@ -70,3 +70,8 @@ test('recovery',
     dependencies: [booted_system_dep, capnp_rpc_dep, pid1_dep], override_options: test_options,
     build_by_default: false),
   depends: recovery_helpers, suite: 'boot', protocol: 'gtest', timeout: 1200)
+
+test('limits',
+  executable('limits_test', 'limits_test.cc', dependencies: booted_system_dep,
+    override_options: test_options, build_by_default: false),
+  depends: recovery_helpers, suite: 'limits', protocol: 'gtest', timeout: 900)

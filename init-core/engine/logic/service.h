@@ -85,6 +85,7 @@ inline bool IsOneshot(const model::Service& service) {
 inline bool HasNotifySocket(const model::ServiceSpec& spec) {
   return spec.notify || spec.watchdog_seconds != 0;
 }
+std::string NotifyPath(const char* runtime_root, const std::string& service);
 inline bool ReportsReadiness(const model::ServiceSpec& spec) {
   return spec.notify || !spec.pidfile.empty();
 }

@@ -32,6 +32,16 @@ model::MountNamespace ChooseNamespace(const model::Service& service, const Conte
 
 }  // namespace
 
+std::string NotifyPath(const char* runtime_root, const std::string& service) {
+  constexpr size_t kLongestSocketPath = 107;
+  std::string path = Cat(runtime_root, os::kNotifyDirectory, "/", service);
+  if (path.size() <= kLongestSocketPath) return path;
+  uint64_t hash = 0xcbf29ce484222325;  // FNV-1a, which every build computes alike.
+  for (const char letter : service) hash = (hash ^ static_cast<uint8_t>(letter)) * 0x100000001b3;
+  const std::string end = Cat("~", absl::Hex(hash, absl::kZeroPad16));
+  return path.substr(0, kLongestSocketPath - end.size()) + end;
+}
+
 void Service::Launch() {
   past_.started_by = details_.cause;
   if (spec_.updatable && !context_.settings().apexes_ready) {
@@ -122,8 +132,8 @@ absl::StatusOr<model::Launch> Service::MakeLaunch() const {
   if (!IsExec(service_)) RETURN_IF_ERROR(context_.Expand(process.args, 1));
   process.sigstop = IsOn(overrides_.sigstop, process.sigstop);
   if (HasNotifySocket(spec_)) {
-    process.environment.push_back({"NOTIFY_SOCKET", Cat(context_.place.runtime_root,
-                                                        os::kNotifyDirectory, "/", service_.name)});
+    process.environment.push_back(
+        {"NOTIFY_SOCKET", NotifyPath(context_.place.runtime_root, service_.name)});
   }
   if (spec_.watchdog_seconds != 0) {
     process.environment.push_back({"WATCHDOG_USEC", Cat(spec_.watchdog_seconds, "000000")});

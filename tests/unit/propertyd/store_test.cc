@@ -126,6 +126,45 @@ TEST(Areas, ThePropertiesOfTheMostServicesFitAndCostTheOthersNothing) {
   EXPECT_THAT(others, testing::AllOf(testing::Gt(25'000), testing::Lt(30'000)));
 }
 
+std::string ManyContexts() {
+  std::string contexts;
+  for (int i = 0; i < 40; ++i) contexts += Cat("c", i, ". u:r:c", i, "\n");
+  return contexts;
+}
+
+TEST(Areas, ServicesThatASmallOneCannotTakeGoToItsAnnex) {
+  const SavedState saved{.contexts = ManyContexts()};
+  const auto name = [](int service) { return Cat("init.svc.", std::string(87, 's'), service); };
+  auto database = saved.Open();
+  const props::Reader reader(saved.directory());
+  for (int service = 0; service < 5000; ++service) Put(*database, name(service), "running");
+  database = saved.Open();
+  Put(*database, name(5000), "running");
+  Put(*database, name(4999), "stopped");
+  EXPECT_EQ(reader.Get(name(4998)), "running");
+  EXPECT_EQ(reader.Get(name(4999)), "stopped");
+  EXPECT_EQ(reader.Get(name(5000)), "running");
+  EXPECT_TRUE(database->store().Reserve("sys.boot_completed", "1", Quota::kScriptOrClient).ok());
+
+  RemoveIndex(saved);
+  const props::Reader like_bionic(saved.directory());
+  EXPECT_EQ(like_bionic.Get(name(1000)), "running");
+  EXPECT_EQ(like_bionic.Get(name(4999)), "");
+}
+
+TEST(Areas, AnIndexOfTheFirstKindIsReadAndNamesNoAnnex) {
+  const SavedState saved{.area_size = 1024};
+  const auto database = saved.Open();
+  chmod((saved.root / "areas/splinit_index").c_str(), 0644);
+  const os::UniqueFd index = *os::Open(saved.root / "areas/splinit_index", O_WRONLY);
+  ASSERT_EQ(pwrite(index.get(), &props::Index::kFirstMagic, 4, 0), 4);
+  int count = 0;
+  while (count < 100 && database->store().Reserve(Cat("init.svc.s", count), "v", Quota::kInit).ok())
+    Put(*database, Cat("init.svc.s", count++), "v");
+  EXPECT_EQ(count, 5);
+  EXPECT_EQ(props::Reader(saved.directory()).Get("init.svc.s4"), "v");
+}
+
 TEST(Areas, AFullOneSaysSoAndTheOthersGoOn) {
   const SavedState saved{.contexts = "other. u:r:other\n", .area_size = 1024};
   const auto database = saved.Open();
@@ -226,7 +265,7 @@ void AtEachDeath(const SavedState& saved, Database& database, const ChangeLog::E
   EXPECT_EQ(status, 0) << "the child could not be traced";
 }
 
-class Death : public testing::TestWithParam<std::pair<const char*, std::string>> {};
+class Death : public testing::TestWithParam<std::pair<std::string, std::string>> {};
 
 TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
   const std::string name = GetParam().first;
@@ -236,6 +275,9 @@ TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
   for (const char* earlier : {"1", "2", "3", "the old value"}) Put(*database, "a.old", earlier);
   const std::optional<std::string> before = props::Reader(saved.directory()).Find(name);
   ASSERT_TRUE(database->store().Reserve(name, value, Quota::kInit).ok());
+
+  const bool is_annexed = os::Exists(saved.root / "areas/u:object_r:default_prop:s0.annex");
+  EXPECT_EQ(is_annexed, name.size() > 1000);
 
   int whole = 0;
   int absent = 0;
@@ -262,7 +304,7 @@ TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
     Put(*next, "fresh.later", "y");
     RemoveIndex(dead);
     const props::Reader like_bionic(dead.directory());
-    EXPECT_EQ(like_bionic.Find(name), happened ? value : before);
+    EXPECT_EQ(like_bionic.Find(name), happened && !is_annexed ? value : before);
     EXPECT_EQ(like_bionic.Get("a.later") + like_bionic.Get("fresh.later"), "xy");
   });
   EXPECT_GT(absent, 1);
@@ -272,6 +314,7 @@ TEST_P(Death, AtAnyInstructionLeavesAChangeWholeOrAbsent) {
 INSTANTIATE_TEST_SUITE_P(Commits, Death,
                          testing::Values(std::pair("a.old", "a new and longer value"),
                                          std::pair("fresh.b.c", "v"),
+                                         std::pair("init.svc." + std::string(1000, 's'), "v"),
                                          std::pair("ro.long", std::string(100, 'L'))));
 
 TEST(FirstLoad, StartsAfreshAfterADeathAndOnlyThen) {
