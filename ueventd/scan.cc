@@ -16,10 +16,6 @@ namespace {
 
 using Job = std::function<void()>;
 
-std::vector<std::string> NamesIn(const std::string& folder) {
-  return os::ListDirectory(folder).value_or(std::vector<std::string>());
-}
-
 // Links are left out: sysfs is full of cycles.
 std::vector<std::string> SubfoldersOf(const std::string& folder) {
   std::vector<std::string> names;
@@ -33,8 +29,9 @@ std::vector<std::string> SubfoldersOf(const std::string& folder) {
 // Calls `visit` with each subsystem's name and the folder that lists its devices.
 void ForEachSubsystem(const devices::Sysfs& sysfs,
                       const std::function<void(const std::string&, const std::string&)>& visit) {
-  for (const std::string& name : NamesIn(sysfs.root() + "/class")) visit(name, "/class/" + name);
-  for (const std::string& name : NamesIn(sysfs.root() + "/bus")) {
+  for (const std::string& name : os::NamesIn(sysfs.root() + "/class"))
+    visit(name, "/class/" + name);
+  for (const std::string& name : os::NamesIn(sysfs.root() + "/bus")) {
     visit(name, Cat("/bus/", name, "/devices"));
   }
 }
@@ -121,7 +118,7 @@ void AddLabelJobs(const Setup& setup, std::vector<Job>& jobs) {
   }
   for (const std::string& folder : split) {
     add(folder, false);
-    for (const std::string& name : NamesIn(folder)) {
+    for (const std::string& name : os::NamesIn(folder)) {
       const std::string path = Cat(folder, "/", name);
       if (!os::IsMountPoint(path) && std::find(split.begin(), split.end(), path) == split.end()) {
         add(path, true);
@@ -138,7 +135,7 @@ void ScanDevices(const Setup& setup, DevTree& tree, DevTree::Existing existing) 
   AddLabelJobs(setup, jobs);
   jobs.emplace_back([&] { SetAllAttributes(setup, tree); });
   for (const char* index : {"/dev/block/", "/dev/char/"}) {
-    for (const std::string& number : NamesIn(setup.sysfs.root() + index)) {
+    for (const std::string& number : os::NamesIn(setup.sysfs.root() + index)) {
       jobs.emplace_back([&, link = index + number] {
         const auto event = setup.sysfs.Describe(setup.sysfs.Follow(link));
         if (event && event->has_node()) tree.Add(*event, existing);
@@ -158,7 +155,7 @@ std::vector<std::string> ScanModaliases(const devices::Sysfs& sysfs) {
   std::set<std::string> seen;
   std::vector<std::string> aliases;
   ForEachSubsystem(sysfs, [&](const std::string& /*subsystem*/, const std::string& folder) {
-    for (const std::string& name : NamesIn(sysfs.root() + folder)) {
+    for (const std::string& name : os::NamesIn(sysfs.root() + folder)) {
       const devices::Uevent event =
           devices::ParseUevent(sysfs.Attribute(Cat(folder, "/", name), "uevent"), '\n');
       if (!event.modalias.empty() && seen.insert(event.modalias).second) {

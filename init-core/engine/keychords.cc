@@ -92,7 +92,7 @@ void Keychords::FindKeyboards() {
     if (inotify_add_watch(inotify_.get(), folder_.c_str(), kArrivals) < 0) return ReportNewChords();
   }
   if (parent_watch_ >= 0) inotify_rm_watch(inotify_.get(), std::exchange(parent_watch_, -1));
-  for (const std::string& name : os::ListDirectory(folder_).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(folder_)) {
     if (name.starts_with("event") && !keyboards_.contains(name)) OpenKeyboard(name);
   }
   ReportNewChords();

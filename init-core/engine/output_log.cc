@@ -102,8 +102,7 @@ std::vector<model::LogChunk> OutputLog::Read(const std::string& service) const {
 std::vector<model::LogChunk> OutputLog::ReadIf(
     const std::function<bool(const std::string& service)>& wants) const {
   std::vector<model::LogChunk> chunks;
-  for (const std::string& name :
-       os::ListDirectory(".", directory_).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(".", directory_)) {
     const size_t mark = name.find('#');
     const std::string owner = name.substr(0, mark);
     if (mark == std::string::npos || name.ends_with(kSentSuffix) || !wants(owner)) continue;

@@ -1,7 +1,5 @@
 #include "init-core/engine/script_reader.h"
 
-#include <iterator>
-
 #include "init-core/engine/vendor_triggers.h"
 #include "lib/os/files.h"
 #include "lib/rc/loader.h"
@@ -56,11 +54,6 @@ model::Scripts ReadAfter(const model::EngineState& state, const model::Load& loa
   return scripts;
 }
 
-template <typename T>
-void MoveAll(std::vector<T>& from, std::vector<T>& to) {
-  std::move(from.begin(), from.end(), std::back_inserter(to));
-}
-
 }  // namespace
 
 model::Scripts ReadScripts(const model::EngineState& state, const model::Load& load,
@@ -80,13 +73,8 @@ bool ApexHasPrograms(const model::Load& load, const ScriptSource& source) {
 model::Scripts RereadScripts(const model::EngineState& state, const ScriptSource& source) {
   model::Scripts all;
   for (const model::Load& load : state.configuration.loads) {
-    model::Scripts scripts =
-        ReadAfter(state, load, source, {all.files, state.configuration.unloaded_apexes});
-    MoveAll(scripts.files, all.files);
-    MoveAll(scripts.actions, all.actions);
-    MoveAll(scripts.services, all.services);
-    MoveAll(scripts.findings, all.findings);
-    MoveAll(scripts.missing_folders, all.missing_folders);
+    rc::Merge(ReadAfter(state, load, source, {all.files, state.configuration.unloaded_apexes}),
+              all);
   }
   return all;
 }

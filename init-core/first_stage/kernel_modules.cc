@@ -21,7 +21,7 @@ std::vector<std::string> ModuleFolders(const std::string& base, const std::strin
   if (const std::string exact = Cat(base, "/", release, suffix); os::IsDirectory(exact))
     return {exact, base};
   std::vector<std::string> folders;
-  for (const std::string& name : os::ListDirectory(base).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(base)) {
     const bool names_page_size = name.ends_with("_16k") || name.ends_with("_64k");
     if (names_page_size && (suffix.empty() || !name.ends_with(suffix))) continue;
     if (MajorAndMinor(name) == MajorAndMinor(release) && os::IsDirectory(Cat(base, "/", name))) {

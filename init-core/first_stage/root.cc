@@ -59,8 +59,7 @@ absl::Status CopyIfPresent(const std::string& from, const std::string& to) {
 }
 
 void RemoveContents(int folder, dev_t device) {
-  for (const std::string& name :
-       os::ListDirectory(".", folder).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(".", folder)) {
     struct stat info {};
     if (fstatat(folder, name.c_str(), &info, AT_SYMLINK_NOFOLLOW) != 0 || info.st_dev != device)
       continue;

@@ -138,7 +138,7 @@ absl::StatusOr<Hashtree> VerifiedBoot::FindInChain(const std::string& partition)
 void VerifiedBoot::RememberKeys(const storage::FstabEntry& entry) {
   for (const absl::string_view place : absl::StrSplit(entry.avb_keys, ':', absl::SkipEmpty())) {
     std::vector<std::string> paths = {std::string(place)};
-    for (const auto& name : os::ListDirectory(paths[0]).value_or(std::vector<std::string>())) {
+    for (const auto& name : os::NamesIn(paths[0])) {
       paths.push_back(Cat(place, "/", name));
     }
     for (const std::string& path : paths) {

@@ -9,6 +9,7 @@
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/process.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -43,9 +44,7 @@ pid_t StartCommand(const std::vector<std::string>& command) {
   umask(022);
   os::WriteFile("/proc/self/oom_score_adj", "0").IgnoreError();
   signal(SIGPIPE, SIG_DFL);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  os::UnblockAllSignals();
   execvp(command[0].c_str(), os::CStrings(command).data());
   const int status = errno == ENOENT ? kCommandNotFound : kCommandCannotRun;
   os::LogError(ErrnoError("cannot run ", command[0]).message());

@@ -37,7 +37,7 @@ bool ReapAllWithin(os::Nanos patience) {
 
 std::string RemainingProcesses() {
   std::vector<std::string> names;
-  for (const std::string& pid : os::ListDirectory("/proc").value_or(std::vector<std::string>())) {
+  for (const std::string& pid : os::NamesIn("/proc")) {
     // Kernel threads and zombies have no command line.
     if (!std::isdigit(pid[0]) || pid == "1") continue;
     const std::string command = os::ReadFile(Cat("/proc/", pid, "/cmdline")).value_or("");

@@ -56,7 +56,7 @@ bool Release(const storage::Mount& mount) {
 bool DetachLoopDevices() {
   const std::string folder = os::Exists("/dev/loop0") ? "/dev/" : "/dev/block/";
   bool any = false;
-  for (const std::string& name : os::ListDirectory(folder).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(folder)) {
     if (!name.starts_with("loop")) continue;
     const auto device = os::Open(folder + name, O_RDONLY);
     any |= device.ok() && ioctl(device->get(), LOOP_CLR_FD, 0) == 0;

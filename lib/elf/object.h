@@ -15,6 +15,7 @@ using ReadAt = std::function<std::string(uint64_t offset, size_t size)>;
 
 // `bytes` must outlive the result.
 ReadAt ReadFrom(std::string_view bytes);
+absl::StatusOr<ReadAt> OpenFile(const std::string& path);
 
 // A loader takes only objects whose Target is its own.
 struct Target {

@@ -8,13 +8,6 @@
 #include "lib/os/files.h"
 
 namespace splinit::host {
-namespace {
-
-std::vector<std::string> NamesIn(const std::string& folder) {
-  return os::ListDirectory(folder).value_or(std::vector<std::string>());
-}
-
-}  // namespace
 
 std::string CacheFolder() {
   const char* cache = getenv("XDG_CACHE_HOME");
@@ -28,7 +21,7 @@ void RemoveFolder(const std::string& path) {
   if (lstat(path.c_str(), &info) != 0) return;
   if (S_ISDIR(info.st_mode)) {
     if ((info.st_mode & S_IRWXU) != S_IRWXU) chmod(path.c_str(), S_IRWXU);
-    for (const std::string& name : NamesIn(path)) RemoveFolder(Cat(path, "/", name));
+    for (const std::string& name : os::NamesIn(path)) RemoveFolder(Cat(path, "/", name));
   }
   remove(path.c_str());
 }
@@ -38,7 +31,7 @@ uint64_t DiskUsage(const std::string& path) {
   if (lstat(path.c_str(), &info) != 0) return 0;
   uint64_t bytes = info.st_blocks * S_BLKSIZE;
   if (S_ISDIR(info.st_mode)) {
-    for (const std::string& name : NamesIn(path)) bytes += DiskUsage(Cat(path, "/", name));
+    for (const std::string& name : os::NamesIn(path)) bytes += DiskUsage(Cat(path, "/", name));
   }
   return bytes;
 }

@@ -101,9 +101,8 @@ Conventions Conventions::Choose(const std::vector<std::string>& arguments,
   });
 }
 
-std::vector<std::string> DropIns(
-    const Conventions& conventions, std::string_view suffix,
-    const std::function<std::vector<std::string>(const std::string& folder)>& list) {
+std::vector<std::string> DropIns(const Conventions& conventions, std::string_view suffix,
+                                 const FolderLister& list) {
   std::map<std::string, std::string> by_name;
   for (const std::string& folder : conventions.drop_in_folders) {
     for (const std::string& name : list(folder)) {

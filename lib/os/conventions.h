@@ -82,10 +82,10 @@ struct Conventions {
   bool standard_dev = false;
 };
 
-// The drop-ins whose names end in `suffix`, in the order of their names. `list` gives the names in
-// a folder.
-std::vector<std::string> DropIns(
-    const Conventions& conventions, std::string_view suffix,
-    const std::function<std::vector<std::string>(const std::string& folder)>& list);
+using FolderLister = std::function<std::vector<std::string>(const std::string& folder)>;
+
+// The drop-ins whose names end in `suffix`, in the order of their names.
+std::vector<std::string> DropIns(const Conventions& conventions, std::string_view suffix,
+                                 const FolderLister& list);
 
 }  // namespace splinit::os

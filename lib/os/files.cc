@@ -53,6 +53,12 @@ absl::Status WriteFile(const std::string& path, std::string_view data, mode_t mo
   return Annotate(WriteAll(fd.get(), data), path);
 }
 
+absl::StatusOr<Pipe> MakePipe() {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
+  return Pipe{UniqueFd(ends[0]), UniqueFd(ends[1])};
+}
+
 absl::Status MakeDirectories(const std::string& path, mode_t mode) {
   if (mkdir(path.c_str(), mode) == 0) return absl::OkStatus();
   if (errno == ENOENT && Dirname(path) != path) {
@@ -78,6 +84,16 @@ absl::StatusOr<std::vector<std::string>> ListDirectory(const std::string& path, 
   return names;
 }
 
+std::vector<std::string> NamesIn(const std::string& path, int directory) {
+  return ListDirectory(path, directory).value_or(std::vector<std::string>());
+}
+
+absl::StatusOr<std::string> RealPath(const std::string& path) {
+  char real[PATH_MAX];
+  if (realpath(path.c_str(), real) == nullptr) return ErrnoError(path);
+  return real;
+}
+
 absl::StatusOr<std::string> ReadLink(const std::string& path) {
   char target[PATH_MAX];
   const ssize_t length = readlink(path.c_str(), target, sizeof target);
@@ -99,9 +115,8 @@ bool IsMountPoint(const std::string& path) {
     return (info.stx_attributes & STATX_ATTR_MOUNT_ROOT) != 0;
   }
   // Before Linux 5.8. A file has no "..".
-  char real[PATH_MAX];
-  if (realpath(path.c_str(), real) == nullptr) return false;
-  return std::string_view(real) == "/" || MountIdOf(real) != MountIdOf(Dirname(real));
+  const auto real = RealPath(path);
+  return real.ok() && (*real == "/" || MountIdOf(*real) != MountIdOf(Dirname(*real)));
 }
 
 std::optional<uint64_t> MountIdOf(const std::string& path) {

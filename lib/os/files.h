@@ -27,14 +27,23 @@ absl::Status WriteAll(int fd, std::string_view data);
 // Creates or truncates. Refuses a symbolic link.
 absl::Status WriteFile(const std::string& path, std::string_view data, mode_t mode = 0600);
 
+struct Pipe {
+  UniqueFd reader, writer;
+};
+absl::StatusOr<Pipe> MakePipe();
+
 // Makes `path` and its missing parents.
 absl::Status MakeDirectories(const std::string& path, mode_t mode = 0755);
 
 // The sorted names in a folder, without "." and "..".
 absl::StatusOr<std::vector<std::string>> ListDirectory(const std::string& path,
                                                        int directory = AT_FDCWD);
+// The same, where a folder that cannot be read counts as empty.
+std::vector<std::string> NamesIn(const std::string& path, int directory = AT_FDCWD);
 
 absl::StatusOr<std::string> ReadLink(const std::string& path);
+// Absolute, and without symbolic links.
+absl::StatusOr<std::string> RealPath(const std::string& path);
 bool Exists(const std::string& path);
 bool IsDirectory(const std::string& path);
 bool IsMountPoint(const std::string& path);

@@ -16,6 +16,7 @@
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/process.h"
 
 namespace splinit::os {
 namespace {
@@ -28,9 +29,7 @@ using HelperPipes = std::array<UniqueFd, kPipeCount>;
 
 [[noreturn]] void BecomeHelper(const Helper& helper, char** arguments, char** environment,
                                const HelperPipes& pipes) {
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  UnblockAllSignals();
   signal(SIGPIPE, SIG_DFL);
   umask(077);
   const auto& identity = helper.identity;
@@ -90,10 +89,9 @@ absl::StatusOr<std::string> RunHelper(const Helper& helper) {
   HelperPipes readers;
   HelperPipes writers;
   for (int i = 0; i < kPipeCount; ++i) {
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe for ", program);
-    readers[i].Reset(ends[0]);
-    writers[i].Reset(ends[1]);
+    ASSIGN_OR_RETURN(Pipe pipe, MakePipe());
+    readers[i] = std::move(pipe.reader);
+    writers[i] = std::move(pipe.writer);
   }
   std::vector<char*> arguments = CStrings(helper.arguments);
   std::vector<char*> environment = CStrings(helper.environment);

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <sys/types.h>
+#include <sys/wait.h>
+#include <csignal>
 
 #include <span>
 #include "lib/os/clock.h"
@@ -39,6 +41,18 @@ class ProcessHandle {
   UniqueFd fd_;
   bool found_;
 };
+
+// For a child before it execs. Safe after vfork.
+inline void UnblockAllSignals() {
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+}
+
+// What a shell makes of waitpid's status: the exit code, or 128 plus the signal.
+inline int ShellStatus(int status) {
+  return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+}
 
 // Closes every descriptor from `first` on, except the sorted `kept`. Safe after vfork.
 void CloseAllBut(std::span<const int> kept, unsigned first);

@@ -92,7 +92,7 @@ BootArguments BootArguments::Read(const std::vector<std::string>& init_arguments
   while (node.ends_with('/')) node.pop_back();
   if (ReadDeviceTreeString(node + "/compatible") != "android,firmware") return result;
   auto position = arguments.begin() + static_cast<ptrdiff_t>(init_arguments.size());
-  for (const std::string& name : os::ListDirectory(node).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(node)) {
     if (name == "compatible" || name == "name") continue;
     // Folders, such as `fstab`, cannot be read, and so drop out.
     if (std::optional<std::string> value = ReadDeviceTreeString(Cat(node, "/", name))) {

@@ -3,8 +3,31 @@
 #include "lib/props/parsing.h"
 #include "lib/props/validate.h"
 #include "lib/text/lines.h"
+#include "lib/text/lists.h"
 
 namespace splinit::props {
+namespace {
+
+bool PassesFilter(std::string_view filter, std::string_view name) {
+  if (filter.ends_with('*')) return name.starts_with(filter.substr(0, filter.size() - 1));
+  return filter.empty() || filter == name;
+}
+
+absl::Status Import(PropFileWalk& walk, const PropEntry& entry) {
+  constexpr size_t kMaxDepth = 32;
+  constexpr int kMaxFiles = 1000;
+  ASSIGN_OR_RETURN(std::string path, text::Expand(entry.name, walk.known));
+  if (!path.starts_with('/')) path.insert(0, "/");
+  if (entry.value.empty() && std::ranges::count(walk.importers, path) > 0) {
+    return Invalid("it is being read already, so the imports form a cycle");
+  }
+  if (walk.importers.size() >= kMaxDepth || walk.files_read >= kMaxFiles) {
+    return Invalid("the limits are ", kMaxDepth, " levels of imports and ", kMaxFiles, " files");
+  }
+  return walk.Load(path, entry.value) ? absl::OkStatus() : Invalid(path, " does not exist");
+}
+
+}  // namespace
 
 PropFile ParsePropFile(std::string_view bytes, const std::string& path) {
   using model::Severity;
@@ -59,9 +82,50 @@ PropFile ParsePropFile(std::string_view bytes, const std::string& path) {
   return file;
 }
 
-bool PassesFilter(std::string_view filter, std::string_view name) {
-  if (filter.ends_with('*')) return name.starts_with(filter.substr(0, filter.size() - 1));
-  return filter.empty() || filter == name;
+bool PropFileWalk::Load(const std::string& path, std::string_view filter) {
+  const std::optional<PropFile> file = read(path);
+  if (!file) return false;
+  ++files_read;
+  Append(findings, file->findings);
+  importers.push_back(path);
+  for (const PropEntry& entry : file->entries) {
+    if (entry.kind != PropEntry::Kind::kImport) {
+      if (PassesFilter(filter, entry.name)) assign(path, entry);
+    } else if (filter.empty()) {
+      const absl::Status imported = Import(*this, entry);
+      if (imported.ok()) continue;
+      findings.push_back({{path, entry.line},
+                          model::Severity::kWarning,
+                          "failed-import",
+                          Cat("cannot import ", entry.name, ": ", imported.message())});
+    }
+  }
+  importers.pop_back();
+  return true;
+}
+
+void PropFileWalk::LoadSystem(const os::Conventions& conventions, const os::FolderLister& list) {
+  // The place since Android 12, or else the two older ones.
+  const auto load_partition = [this](const std::string& partition) {
+    if (Load(partition + "/etc/build.prop")) return;
+    Load(partition + "/default.prop");
+    Load(partition + "/build.prop");
+  };
+  for (const char* path : {"/system/etc/prop.default", "/prop.default", "/default.prop"}) {
+    if (Load(path)) break;
+  }
+  Load("/second_stage_resources/system/etc/ramdisk/build.prop");
+  Load("/system/build.prop");
+  load_partition("/system_ext");
+  Load("/system_dlkm/etc/build.prop");
+  Load("/vendor/default.prop");
+  Load("/vendor/build.prop");
+  Load("/vendor_dlkm/etc/build.prop");
+  Load("/odm_dlkm/etc/build.prop");
+  load_partition("/odm");
+  load_partition("/product");
+  for (const std::string& path : os::DropIns(conventions, ".prop", list)) Load(path);
+  Load("/debug_ramdisk/adb_debug.prop");
 }
 
 }  // namespace splinit::props

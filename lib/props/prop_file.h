@@ -1,10 +1,14 @@
 // build.prop and its kin: `name=value`, `name?=value` and `import PATH [FILTER]`.
 #pragma once
 
+#include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "lib/os/conventions.h"
+#include "lib/text/expand.h"
 #include "protocol/common.model.h"
 
 namespace splinit::props {
@@ -31,7 +35,20 @@ struct PropFile {
 // illegal-property-name, illegal-property-value, message-in-prop-file, build-time-assignment.
 PropFile ParsePropFile(std::string_view bytes, const std::string& path);
 
-// An import's filter is empty, a name, or a prefix followed by '*'.
-bool PassesFilter(std::string_view filter, std::string_view name);
+// Goes through prop files and their imports, in the order in which their lines count.
+struct PropFileWalk {
+  // False if there is no such file. An import's filter is a name, or a prefix followed by '*'.
+  bool Load(const std::string& path, std::string_view filter = "");
+  // All that a boot reads, from the most general partition to the most specific.
+  void LoadSystem(const os::Conventions& conventions, const os::FolderLister& list);
+
+  std::function<std::optional<PropFile>(const std::string& path)> read;  // Nothing if it is absent.
+  text::PropertyLookup known;                                            // For an import's path.
+  std::function<void(const std::string& path, const PropEntry& entry)> assign;
+  std::vector<model::Finding>& findings;
+
+  std::vector<std::string> importers;
+  int files_read = 0;
+};
 
 }  // namespace splinit::props

@@ -10,6 +10,7 @@
 #include "lib/os/root.h"
 #include "lib/rc/parser.h"
 #include "lib/text/lines.h"
+#include "lib/text/lists.h"
 #include "lib/text/numbers.h"
 #include "protocol/names.h"
 
@@ -18,8 +19,6 @@ namespace {
 
 using model::Location;
 using model::Severity;
-
-constexpr uint64_t kFutureSdk = 10'000;
 
 bool IsAbsent(const absl::Status& status) {
   return ErrnoOf(status) == ENOENT || ErrnoOf(status) == ENOTDIR;
@@ -113,9 +112,9 @@ class Loader {
     ReadVendorApexes();
     const std::string codename = Property("ro.build.version.codename");
     const bool released = codename.empty() || codename == "REL";
-    const uint64_t sdk =
-        released ? text::ParseUnsigned(Property("ro.build.version.sdk")).value_or(kFutureSdk)
-                 : kFutureSdk;
+    const uint64_t sdk = released ? text::ParseUnsigned(Property("ro.build.version.sdk"))
+                                        .value_or(os::Conventions::kFutureSdk)
+                                  : os::Conventions::kFutureSdk;
     const std::set<std::string_view> loaded(context_.loaded_files.begin(),
                                             context_.loaded_files.end());
     for (const std::string& apex : List("/apex", {})) {
@@ -281,7 +280,6 @@ class Loader {
 }  // namespace
 
 model::Scripts LoadBootScripts(const LoadContext& context) {
-  constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
   Loader loader(context);
   if (const std::string only = loader.Property("ro.boot.init_rc"); !only.empty()) {
     loader.Require(only);
@@ -290,9 +288,8 @@ model::Scripts LoadBootScripts(const LoadContext& context) {
   loader.LoadDropIns();
   if (!loader.LoadIfPresent(kFirstScript)) loader.LoadIfPresent("/init.rc");
   std::vector<std::string> missing;
-  for (const std::string_view partition : {"system", "system_ext", "vendor", "odm", "product"}) {
-    std::string folder = Cat("/", partition, "/etc/init");
-    if (!loader.LoadIfPresent(folder)) missing.push_back(std::move(folder));
+  for (const char* folder : kScriptFolders) {
+    if (!loader.LoadIfPresent(folder)) missing.emplace_back(folder);
   }
   model::Scripts scripts = loader.Take();
   scripts.missing_folders = std::move(missing);
@@ -319,6 +316,14 @@ model::Scripts LoadApexScripts(const LoadContext& context, const std::string& na
   Loader loader(context);
   loader.LoadApexes(name);
   return loader.Take();
+}
+
+void Merge(model::Scripts more, model::Scripts& scripts) {
+  Append(scripts.files, std::move(more.files));
+  Append(scripts.actions, std::move(more.actions));
+  Append(scripts.services, std::move(more.services));
+  Append(scripts.findings, std::move(more.findings));
+  Append(scripts.missing_folders, std::move(more.missing_folders));
 }
 
 absl::Status CheckOverride(const model::ServiceSpec& earlier, const model::ServiceSpec& later) {

@@ -37,6 +37,13 @@ struct LoadContext {
   os::Conventions conventions;
 };
 
+// Android 11 moved it here from /init.rc.
+inline constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
+// In the order in which a boot reads them.
+inline constexpr const char* kScriptFolders[] = {"/system/etc/init", "/system_ext/etc/init",
+                                                 "/vendor/etc/init", "/odm/etc/init",
+                                                 "/product/etc/init"};
+
 inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;
 inline constexpr size_t kMaxTotalBytes = size_t{64} << 20;
 inline constexpr size_t kMaxFiles = 30'000;
@@ -50,6 +57,9 @@ model::Scripts LoadScripts(const LoadContext& context, const std::vector<std::st
 
 // The scripts of /apex/<name>, or of every APEX for an empty name, chosen by the `.NNrc` rule.
 model::Scripts LoadApexScripts(const LoadContext& context, const std::string& name);
+
+// Adds what a later load gave.
+void Merge(model::Scripts more, model::Scripts& scripts);
 
 // Whether `later` may replace `earlier`, a service of the same name. Makes no system call.
 absl::Status CheckOverride(const model::ServiceSpec& earlier, const model::ServiceSpec& later);

@@ -10,6 +10,7 @@
 #include "absl/strings/str_split.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
+#include "lib/os/process.h"
 
 namespace splinit::storage {
 
@@ -56,8 +57,7 @@ absl::StatusOr<ToolResult> RunTool(const std::vector<std::string>& argv, int inp
   int status = 0;
   if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0) return ErrnoError("cannot await ", argv[0]);
   lseek(output.get(), 0, SEEK_SET);
-  return ToolResult{WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status),
-                    os::ReadAll(output.get()).value_or("")};
+  return ToolResult{os::ShellStatus(status), os::ReadAll(output.get()).value_or("")};
 }
 
 absl::StatusOr<std::string> RunToolOrFail(const std::vector<std::string>& argv, int input) {

@@ -45,7 +45,7 @@ Fstab ReadDeviceTree(const FstabSource& source) {
       ReadTreeValue(top + "/compatible") != "android,fstab" || !IsEnabledNode(top)) {
     return fstab;
   }
-  for (const std::string& name : os::ListDirectory(top).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(top)) {
     const std::string node = Cat(top, "/", name);
     if (!os::IsDirectory(node) || !IsEnabledNode(node)) continue;
     const std::string shown = node.substr(source.root.size());

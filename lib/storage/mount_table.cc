@@ -34,10 +34,7 @@ std::string UnescapeMountPath(std::string_view path) {
   return result;
 }
 
-std::string TablePath(const std::string& path) {
-  char resolved[PATH_MAX];
-  return realpath(path.c_str(), resolved) != nullptr ? resolved : path;
-}
+std::string TablePath(const std::string& path) { return os::RealPath(path).value_or(path); }
 
 std::vector<Mount> ReadMountTable() {
   std::vector<Mount> mounts;

@@ -43,7 +43,7 @@ void MountVendorOverlays(const std::string& vndk_version,
   for (const char* folder : kOverlayFolders) {
     const std::string top = Cat(folder, "/", vndk_version);
     const std::string source = "overlay-" + os::Basename(os::Dirname(folder));
-    for (const std::string& name : os::ListDirectory(top).value_or(std::vector<std::string>())) {
+    for (const std::string& name : os::NamesIn(top)) {
       const std::string upper = Cat(top, "/", name);
       if (name[0] == '.' || !os::IsDirectory(upper)) continue;
       const absl::Status status = MountOverlay(source, upper, "/vendor/" + name);

@@ -113,7 +113,7 @@ absl::Status PersistentFile::SetAside(const absl::Status& damage, size_t rescued
 }
 
 void PersistentFile::ReadOlderFiles(Content& content) const {
-  for (const std::string& name : os::ListDirectory(folder_).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(folder_)) {
     const std::string path = Cat(folder_, "/", name);
     struct stat info {};
     if (!name.starts_with("persist.") || lstat(path.c_str(), &info) != 0) continue;

@@ -46,8 +46,7 @@ std::vector<std::string> WithDescendants(int directory, const std::string& folde
   struct stat info {};
   if (fstatat(directory, folder.c_str(), &info, 0) != 0 || !S_ISDIR(info.st_mode)) return folders;
   if (info.st_nlink > 2) {
-    for (const std::string& name :
-         os::ListDirectory(folder, directory).value_or(std::vector<std::string>{})) {
+    for (const std::string& name : os::NamesIn(folder, directory)) {
       for (std::string& inner : WithDescendants(directory, Cat(folder, "/", name))) {
         folders.push_back(std::move(inner));
       }

@@ -27,7 +27,7 @@ void ReadTreeAhead(const std::string& root, const struct stat& root_info, bool f
   while (!folders.empty()) {
     const std::string folder = std::move(folders.back());
     folders.pop_back();
-    for (const std::string& name : os::ListDirectory(folder).value_or(Arguments{})) {
+    for (const std::string& name : os::NamesIn(folder)) {
       std::string path = Cat(folder, "/", name);
       struct stat info {};
       if (lstat(path.c_str(), &info) != 0) continue;

@@ -64,7 +64,7 @@ absl::Status AwaitNode(const std::string& path, os::Nanos timeout) {
   if (WaitForPath(path, timeout).ok()) return absl::OkStatus();
   std::string folder = os::Dirname(path);
   while (!os::IsDirectory(folder)) folder = os::Dirname(folder);
-  const auto names = os::ListDirectory(folder).value_or(std::vector<std::string>());
+  const auto names = os::NamesIn(folder);
   return absl::NotFoundError(Cat("wanted ", path, "; found in ", folder, ": ",
                                  names.empty() ? "nothing" : absl::StrJoin(names, " ")));
 }

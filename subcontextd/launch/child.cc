@@ -167,7 +167,7 @@ void LeaveReaperBehind(const Child& child) {
   int code = kCannotExecute;
   int status = 0;
   for (pid_t ended = 0; (ended = wait(&status)) > 0 || errno == EINTR;) {
-    if (ended == service) code = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    if (ended == service) code = os::ShellStatus(status);
   }
   _exit(code);
 }
@@ -294,9 +294,7 @@ int RunChild(void* argument) {
   if (!folder.empty() && chdir(folder.c_str()) != 0) GiveUp(child, SetupStep::kWorkingDirectory);
   TakeListeners(child);
 
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  os::UnblockAllSignals();
   if (plan.spec.sigstop) StopThenExecute(child);
   child.record.stage = Stage::kExecuting;
   execve(child.arguments[0], child.arguments, child.environment);

@@ -34,7 +34,7 @@ std::string ChartHeader(const std::string& fingerprint) {
 // Each process's stat line, with its full name in place of the kernel's 15 bytes.
 std::string ProcessTable() {
   std::string table;
-  for (const std::string& pid : os::ListDirectory("/proc").value_or(std::vector<std::string>{})) {
+  for (const std::string& pid : os::NamesIn("/proc")) {
     if (!absl::ascii_isdigit(pid[0])) continue;
     std::string line = os::ReadFile(Cat("/proc/", pid, "/stat")).value_or("");
     const std::string command = os::ReadFile(Cat("/proc/", pid, "/cmdline")).value_or("");

@@ -51,9 +51,7 @@ bool IsInAbsentHierarchy(const std::string& path, const CgroupConfig& config) {
 }
 
 absl::Status CheckProcContent(const std::string& path, const os::Place& place) {
-  char resolved[PATH_MAX];
-  const std::string_view real =
-      realpath(path.c_str(), resolved) != nullptr ? resolved : path.c_str();
+  const std::string real = os::RealPath(path).value_or(path);
   constexpr std::string_view kProc = "/proc/";
   bool ours = false;
   if (real.starts_with("/proc/sys/net/")) {

@@ -13,7 +13,7 @@ using testing::HasSubstr;
 
 std::string FindVos() {
   const char* parent = getenv("SPLINIT_FIRMWARE");
-  for (const std::string& name : os::ListDirectory(parent ? parent : "").value_or(Words())) {
+  for (const std::string& name : os::NamesIn(parent ? parent : "")) {
     std::string folder = Cat(parent, "/", name);
     const std::string properties = os::ReadFile(folder + "/vendor/build.prop").value_or("");
     if (properties.find("fingerprint=Realme/voltage_r5x/") != std::string::npos) return folder;

@@ -69,7 +69,7 @@ void PrintTo(const Dump& dump, std::ostream* stream) { *stream << dump.repositor
 std::string FindDump(const Dump& dump) {
   const char* parent = getenv("SPLINIT_FIRMWARE");
   if (parent == nullptr) return "";
-  for (const std::string& name : os::ListDirectory(parent).value_or(Words())) {
+  for (const std::string& name : os::NamesIn(parent)) {
     std::string folder = Cat(parent, "/", name);
     for (const char* partition : {"vendor", "system", "system/system"}) {
       const std::string properties =

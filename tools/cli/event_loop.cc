@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/time/time.h"
+#include "lib/os/process.h"
 
 namespace splinit::cli {
 
@@ -27,9 +28,7 @@ EventLoop::EventLoop() {
 
 void EventLoop::UnblockSignals() {
   for (int number = 1; number < SIGRTMIN; ++number) signal(number, SIG_DFL);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  os::UnblockAllSignals();
 }
 
 void EventLoop::Watch(int fd, std::function<void()> callback) {

@@ -1,5 +1,7 @@
 #include "tests/unit/system/fixture.h"
 
+#include "lib/rc/loader.h"
+
 namespace splinit::cli {
 namespace {
 
@@ -30,8 +32,8 @@ TEST_P(Layouts, PutEachPartitionInItsPlace) {
 INSTANTIATE_TEST_SUITE_P(
     System, Layouts,
     testing::Values(
-        LayoutRow{"RootItself", "system/etc/init/hw/init.rc", kFirstScript, "system", "vendor"},
-        LayoutRow{"SystemAsRoot", "system/system/etc/init/hw/init.rc", kFirstScript,
+        LayoutRow{"RootItself", "system/etc/init/hw/init.rc", rc::kFirstScript, "system", "vendor"},
+        LayoutRow{"SystemAsRoot", "system/system/etc/init/hw/init.rc", rc::kFirstScript,
                   "system/system", "vendor"},
         LayoutRow{"SystemRoot", "system_root/init.rc", "/init.rc", "system_root/system", "vendor"},
         LayoutRow{"SystemMovedOutOfItsRoot", "system_root/init.rc", "/init.rc", "system", "vendor"},
@@ -127,7 +129,7 @@ TEST_F(SystemTest, AZipOfImagesIsTakenAsItsPartitions) {
   Add({{"all.zip", test::Zip({{"super.img", test::SparseImage(test::SuperImage(
                                                 {{"system_a", root}, {"vendor_a", vendor}}))}})}});
   MustDescribe({.tree = dump_ / "all.zip"});
-  EXPECT_EQ(Text(kFirstScript), "first");
+  EXPECT_EQ(Text(rc::kFirstScript), "first");
   EXPECT_EQ(Text("/vendor/etc/init/hal.rc"), "hal");
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "lib/os/status.h"
+#include "lib/rc/loader.h"
 #include "protocol/names.h"
 #include "tools/cli/text.h"
 
@@ -83,7 +84,7 @@ std::vector<std::string> WhyNoMainClass(const model::Scripts& scripts, const mod
   });
   if (action == nullptr) {
     const bool has_first = std::ranges::any_of(scripts.files, [](const std::string& file) {
-      return file == "/init.rc" || file == "/system/etc/init/hw/init.rc";
+      return file == "/init.rc" || file == rc::kFirstScript;
     });
     return {Cat("no loaded script has `", kStartMain, "`",
                 has_first ? "" : ": the first script, init.rc, is missing")};

@@ -26,14 +26,7 @@ constexpr const char* kProgramFolders[] = {"/system/bin/", "/system/xbin/", "/ve
 absl::StatusOr<elf::ReadAt> OpenInLayout(const Layout& layout, const std::string& path) {
   const LayoutEntry* entry = layout.Find(path);
   if (entry == nullptr || entry->kind != LayoutEntry::Kind::kFile) return absl::NotFoundError(path);
-  ASSIGN_OR_RETURN(os::UniqueFd file, os::Open(entry->source, O_RDONLY | O_NONBLOCK));
-  return elf::ReadAt(
-      [file = std::make_shared<os::UniqueFd>(std::move(file))](uint64_t offset, size_t size) {
-        std::string bytes(size, '\0');
-        const ssize_t count = pread(file->get(), bytes.data(), size, static_cast<off_t>(offset));
-        bytes.resize(std::max<ssize_t>(count, 0));
-        return bytes;
-      });
+  return elf::OpenFile(entry->source);
 }
 
 }  // namespace

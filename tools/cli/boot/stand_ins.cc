@@ -14,7 +14,6 @@ namespace {
 // tools/stand_in/stand_in.c describes its arguments, and the format of this list.
 constexpr char kStandInPath[] = "/system/bin/stand-in";
 constexpr char kPartsPath[] = "/system/etc/stand-ins";
-constexpr int kNewestSdk = 10'000;
 
 // Commands that call a program, when the tree has it.
 constexpr std::pair<std::string_view, const char*> kHelpers[] = {
@@ -51,7 +50,7 @@ class Casting {
         plays_devices_(options.stand_ins && !platform.has_kernel),
         scripts_(system),
         inspector_(system, platform),
-        sdk_(system.sdk != 0 ? system.sdk : kNewestSdk) {}
+        sdk_(system.sdk != 0 ? system.sdk : os::Conventions::kFutureSdk) {}
 
   absl::StatusOr<StandIns> Run() {
     RETURN_IF_ERROR(CheckPlayedNames());

@@ -6,6 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "lib/text/lines.h"
+#include "lib/text/lists.h"
 #include "protocol/names.h"
 #include "tools/cli/text.h"
 
@@ -22,10 +23,6 @@ constexpr size_t kShortGrants = 2;
 
 // The services whose names tell most about how far a boot has come.
 constexpr std::string_view kLandmarks[] = {"zygote", "surfaceflinger", "servicemanager", "vold"};
-
-void Append(Lines& lines, const Lines& more) {
-  lines.insert(lines.end(), more.begin(), more.end());
-}
 
 // `head`, then as many of the words as fit the line.
 std::string ListLine(std::string head, const Lines& words) {

@@ -64,10 +64,8 @@ TreeScripts::TreeScripts(System& system) : layout_(system.layout) {
     MarkLoaded(only);
     return;
   }
-  MarkLoaded(layout.Find(kFirstScript) != nullptr ? kFirstScript : "/init.rc");
-  for (const char* partition : {"system", "system_ext", "vendor", "odm", "product"}) {
-    MarkLoaded(Cat("/", partition, "/etc/init"));
-  }
+  MarkLoaded(layout.Find(rc::kFirstScript) != nullptr ? rc::kFirstScript : "/init.rc");
+  for (const char* folder : rc::kScriptFolders) MarkLoaded(folder);
   for (const std::string& apex : layout.List("/apex")) MarkLoaded(Cat("/apex/", apex, "/etc"));
 }
 

@@ -24,7 +24,7 @@ constexpr char kPortNode[] = "/dev/.control_port";
 // It makes a node of its own, so as to work while ueventd does not.
 absl::StatusOr<os::UniqueFd> OpenVirtioPort(const std::string& name) {
   const std::string ports = "/sys/class/virtio-ports/";
-  for (const std::string& port : os::ListDirectory(ports).value_or(std::vector<std::string>())) {
+  for (const std::string& port : os::NamesIn(ports)) {
     if (os::ReadFile(Cat(ports, port, "/name")).value_or("") != name + "\n") continue;
     ASSIGN_OR_RETURN(const std::string text, os::ReadFile(Cat(ports, port, "/dev")));
     const std::pair<std::string, std::string> numbers = absl::StrSplit(text, ':');

@@ -9,6 +9,7 @@
 #include "lib/storage/fstab.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
+#include "lib/text/lists.h"
 #include "tools/cli/check/checks.h"
 
 namespace splinit::check {
@@ -16,16 +17,9 @@ namespace {
 
 using enum model::Severity;
 
-template <typename Item>
-void Append(std::vector<Item>& to, std::vector<Item> items) {
-  to.insert(to.end(), std::make_move_iterator(items.begin()), std::make_move_iterator(items.end()));
-}
-
 void Merge(Config& config, model::Scripts scripts) {
-  Append(config.scripts.files, std::move(scripts.files));
-  Append(config.scripts.actions, std::move(scripts.actions));
-  Append(config.scripts.services, std::move(scripts.services));
-  Append(config.findings, std::move(scripts.findings));
+  Append(config.findings, std::exchange(scripts.findings, {}));
+  rc::Merge(std::move(scripts), config.scripts);
 }
 
 // A later partition's value replaces an earlier one's.
@@ -183,7 +177,7 @@ void ReadTreeScripts(Config& config) {
     AddFile(config, name, FileKind::kScript);
   }
   const bool has_first_script =
-      config.files.contains(cli::kFirstScript) || config.files.contains("/init.rc") ||
+      config.files.contains(rc::kFirstScript) || config.files.contains("/init.rc") ||
       config.properties.contains("ro.boot.init_rc") ||
       std::ranges::any_of(tree.conventions().drop_in_folders, [&](const std::string& folder) {
         return config.files.contains(folder + "/boot.rc");

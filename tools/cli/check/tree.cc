@@ -30,20 +30,9 @@ bool HoldsString(std::string_view constants, std::string_view word) {
   return false;
 }
 
-absl::StatusOr<elf::ReadAt> OpenForReadAt(const std::string& host_path) {
-  ASSIGN_OR_RETURN(os::UniqueFd fd, os::Open(host_path, O_RDONLY | O_NONBLOCK));
-  return elf::ReadAt(
-      [file = std::make_shared<os::UniqueFd>(std::move(fd))](uint64_t offset, size_t size) {
-        std::string bytes(size, '\0');
-        const ssize_t count = pread(file->get(), bytes.data(), size, static_cast<off_t>(offset));
-        bytes.resize(std::max<ssize_t>(count, 0));
-        return bytes;
-      });
-}
-
 std::string ConstantsOfHostFile(const std::string& file) {
   constexpr size_t kMaxBytes = size_t{4} << 20;
-  const auto read = OpenForReadAt(file);
+  const auto read = elf::OpenFile(file);
   if (!read.ok() || (*read)(0, SELFMAG) != ELFMAG) return "";
   const std::string constants = elf::ReadConstants(*read);
   // A program may have been stripped of its table of sections.
@@ -107,7 +96,7 @@ absl::StatusOr<std::string> Tree::Read(const std::string& path, size_t limit) co
 elf::Files Tree::ElfFiles() const {
   const auto open = [this](const std::string& path) -> absl::StatusOr<elf::ReadAt> {
     const cli::LayoutEntry* entry = layout().Find(path);
-    if (entry != nullptr && HasContent(*entry)) return OpenForReadAt(entry->source);
+    if (entry != nullptr && HasContent(*entry)) return elf::OpenFile(entry->source);
     if (entry != nullptr && entry->kind == EntryKind::kFolder) return NoSuchFile(path);
     // Android's C library, for one, is a link into an APEX.
     const bool leads_elsewhere = entry == nullptr && FindWithoutFollowing(path) != nullptr &&

@@ -36,12 +36,8 @@ constexpr KernelMagic kKernelMagics[] = {
 
 // Less at the file's end, and nothing if it cannot be read.
 std::string ReadPart(const std::string& path, uint64_t offset, size_t size) {
-  const auto file = os::Open(path, O_RDONLY);
-  if (!file.ok()) return "";
-  std::string bytes(size, '\0');
-  bytes.resize(
-      std::max<ssize_t>(0, pread(file->get(), bytes.data(), size, static_cast<off_t>(offset))));
-  return bytes;
+  const auto read = elf::OpenFile(path);
+  return read.ok() ? (*read)(offset, size) : "";
 }
 
 const Architecture* ArchitectureOfFile(const std::string& path) {

@@ -137,9 +137,8 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
 
 Labels Labels::Load(const std::string& root) {
   std::vector<selinux::FileContexts::BadLine> bad_lines;
-  Labels labels{RestoreBuildTable(
-      selinux::FileContexts::Table(root, bad_lines),
-      os::ListDirectory(root + "/system/apex").value_or(std::vector<std::string>()))};
+  Labels labels{RestoreBuildTable(selinux::FileContexts::Table(root, bad_lines),
+                                  os::NamesIn(root + "/system/apex"))};
   labels.contexts = selinux::FileContexts::Parse({{"file_contexts", labels.table}}, bad_lines);
   for (const auto& bad : bad_lines) os::LogWarning(bad.file, ":", bad.line, ": ", bad.cause);
   return labels;

@@ -29,7 +29,7 @@ absl::Status ListInto(const std::string& top, const std::string& folder,
 
 // A folder is locked before anything is put into it, so an empty one may be just new.
 void RemoveAbandonedScratch(const std::string& parent) {
-  for (const std::string& name : os::ListDirectory(parent).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(parent)) {
     if (!name.starts_with(kScratchPrefix)) continue;
     const std::string path = Cat(parent, "/", name);
     const auto folder = os::Open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);

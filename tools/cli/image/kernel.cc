@@ -44,7 +44,7 @@ absl::StatusOr<Kernel> Kernel::Find(const std::string& folder, const Architectur
   if (folder.empty()) roots = {Cat(host::CacheFolder(), "/kernel", suffix)};
   if (folder.empty() && architecture.is_host()) roots.emplace_back("/");
   for (const std::string& root : roots) {
-    auto releases = os::ListDirectory(root + "/lib/modules").value_or(std::vector<std::string>());
+    auto releases = os::NamesIn(root + "/lib/modules");
     std::ranges::sort(releases, [](const auto& a, const auto& b) {
       return strverscmp(a.c_str(), b.c_str()) > 0;
     });

@@ -142,10 +142,8 @@ class SandboxedBoot {
       control_path_ = root_.private_folder + "/control";
       ASSIGN_OR_RETURN(listener_, os::ListenSocket(control_path_, 0600));
     }
-    int log[2];
-    if (pipe2(log, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
-    log_.Reset(log[0]);
-    const os::UniqueFd log_input(log[1]);
+    ASSIGN_OR_RETURN(os::Pipe log, os::MakePipe());
+    log_ = std::move(log.reader);
     const auto filter = [this](std::string_view line) { return !sums_up_ || boot_log_.Take(line); };
     relays_.emplace_back(loop_, log_.get(), "", filter);
     relays_.emplace_back(loop_, root_.kmsg.get(), "kmsg: ", filter);
@@ -158,7 +156,7 @@ class SandboxedBoot {
     ASSIGN_OR_RETURN(init_, LaunchInit(loop_, ids_,
                                        {.root = root_.path,
                                         .argv = std::move(argv),
-                                        .log = log_input.get(),
+                                        .log = log.writer.get(),
                                         .listener = listener.get(),
                                         .emulators = emulators_,
                                         .meanwhile = [this] { return FinishRoot(root_, ids_); }}));

@@ -1,5 +1,7 @@
 #include "tools/cli/sandbox/child.h"
 
+#include "lib/os/process.h"
+
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -22,7 +24,7 @@ void Child::Signal(int number) const {
 void Child::Reap() {
   int status = 0;
   TEMP_FAILURE_RETRY(waitpid(pid_, &status, 0));
-  exit_status_ = WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+  exit_status_ = os::ShellStatus(status);
   loop_.Unwatch(pidfd());
 }
 

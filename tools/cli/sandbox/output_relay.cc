@@ -25,12 +25,11 @@ absl::StatusOr<std::array<os::UniqueFd, 2>> OutputRelay::Open(bool has_own_termi
       inputs[1].Reset(fcntl(inputs[0].get(), F_DUPFD_CLOEXEC, 0));
       continue;
     }
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
-    pipes_[index].Reset(ends[0]);
-    inputs[index].Reset(ends[1]);
-    fcntl(ends[0], F_SETFL, O_NONBLOCK);
-    loop_.Watch(ends[0], [this, index] { Copy(index); });
+    ASSIGN_OR_RETURN(os::Pipe pipe, os::MakePipe());
+    pipes_[index] = std::move(pipe.reader);
+    inputs[index] = std::move(pipe.writer);
+    fcntl(pipes_[index].get(), F_SETFL, O_NONBLOCK);
+    loop_.Watch(pipes_[index].get(), [this, index] { Copy(index); });
   }
   return inputs;
 }

@@ -6,12 +6,13 @@
 #include <tuple>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/props/validate.h"
+#include "lib/rc/loader.h"
 #include "lib/text/decode.h"
+#include "lib/text/lists.h"
 #include "tools/cli/system/path_patterns.h"
 #include "tools/cli/system/properties.h"
 
@@ -41,7 +42,7 @@ constexpr const char* kBoardNames[] = {"ro.product.board", "ro.board.platform",
 Words WordsOfBootImage(const std::string& folder) {
   Words words;
   for (const std::string& place : {folder, folder + "/split_img"}) {
-    for (const std::string& name : os::ListDirectory(place).value_or(Words())) {
+    for (const std::string& name : os::NamesIn(place)) {
       const auto mentions = [&](const char* part) { return name.find(part) != std::string::npos; };
       if (std::ranges::none_of(std::array{"cmdline", "bootconfig", "info", "header"}, mentions)) {
         continue;
@@ -71,15 +72,18 @@ struct Candidate {
 
 class Bootloader {
  public:
-  Bootloader(const Words& user_arguments, System& system)
-      : system_(system), layout_(system.layout), passed_(PropertiesOfArguments(user_arguments)) {}
+  Bootloader(const Words& user_arguments, PropFiles& prop_files, System& system)
+      : system_(system),
+        layout_(system.layout),
+        prop_files_(prop_files),
+        passed_(PropertiesOfArguments(user_arguments)) {}
 
   void Play(const Words& boot_folders) {
     if (system_.is_firmware && passed_.contains("ro.hardware")) {
       Pass("ro.boot.hardware", passed_["ro.hardware"]);
     }
     TakeFromImages(boot_folders);
-    system_.properties = ReadProperties(layout_, passed_);
+    system_.properties = prop_files_.Under(passed_);
     if (!passed_.contains("ro.hardware")) ChooseHardware();
     if (!system_.is_firmware) return;
     ChooseFromScripts("ro.boot.hardware.platform");
@@ -105,7 +109,7 @@ class Bootloader {
 
   void Decide(const std::string& name, const std::string& value, const std::string& reason) {
     Pass(name == "ro.hardware" ? "ro.boot.hardware" : name, value);
-    system_.properties = ReadProperties(layout_, passed_);
+    system_.properties = prop_files_.Under(passed_);
     system_.decisions.push_back(Cat(name, "=", value, ", ", reason, "; --prop changes it"));
   }
 
@@ -129,7 +133,7 @@ class Bootloader {
     const std::string chosen = Value("ro.boot.init_rc");
     if (!chosen.empty()) return FollowScripts(layout_, system_.properties, {chosen});
     Words scripts(std::begin(kSignsOfATree), std::end(kSignsOfATree));
-    scripts.emplace_back(kFirstScript);
+    scripts.emplace_back(rc::kFirstScript);
     return FollowScripts(layout_, system_.properties, scripts);
   }
 
@@ -262,28 +266,28 @@ class Bootloader {
     if (candidates.empty()) return false;
     Words others;
     for (const Candidate& other : std::span(candidates).subspan(1)) {
-      if (other.is_part_of_another || !other.is_plain()) continue;
-      if (others.size() <= kCandidatesShown) {
-        others.push_back(others.size() < kCandidatesShown ? other.value : "...");
-      }
+      if (!other.is_part_of_another && other.is_plain()) others.push_back(other.value);
     }
     Decide(
         name, candidates[0].value,
         Cat("from the names of the ", kind,
-            others.empty() ? "" : Cat(" (other candidates: ", absl::StrJoin(others, ", "), ")")));
+            others.empty() ? ""
+                           : Cat(" (other candidates: ", FirstFew(others, kCandidatesShown), ")")));
     return true;
   }
 
   System& system_;
   const Layout& layout_;
+  PropFiles& prop_files_;
   PropertyMap passed_;
 };
 
 }  // namespace
 
 void PlayBootloader(const std::vector<std::string>& boot_folders,
-                    const std::vector<std::string>& user_arguments, System& system) {
-  Bootloader(user_arguments, system).Play(boot_folders);
+                    const std::vector<std::string>& user_arguments, PropFiles& prop_files,
+                    System& system) {
+  Bootloader(user_arguments, prop_files, system).Play(boot_folders);
 }
 
 }  // namespace splinit::cli

@@ -5,12 +5,13 @@
 #include <string>
 #include <vector>
 
-#include "tools/cli/system/system.h"
+#include "tools/cli/system/properties.h"
 
 namespace splinit::cli {
 
 // Fills the system's arguments and `properties`, and says what it chose in `decisions`.
 void PlayBootloader(const std::vector<std::string>& boot_folders,
-                    const std::vector<std::string>& user_arguments, System& system);
+                    const std::vector<std::string>& user_arguments, PropFiles& prop_files,
+                    System& system);
 
 }  // namespace splinit::cli

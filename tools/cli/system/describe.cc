@@ -5,6 +5,8 @@
 #include "absl/strings/str_join.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/rc/loader.h"
+#include "lib/text/lists.h"
 #include "lib/text/numbers.h"
 #include "tools/cli/system/apexes.h"
 #include "tools/cli/system/bootloader.h"
@@ -52,16 +54,12 @@ void DescribeRepairs(const Repairs& repairs, size_t restored_files, System& syst
 void DescribeApexes(System& system) {
   if (system.apexes.empty() && system.left_out_apexes.empty()) return;
   std::vector<std::string> names;
-  for (const std::string& path : system.left_out_apexes) {
-    if (names.size() <= kApexesShown) {
-      names.push_back(names.size() < kApexesShown ? os::Basename(path) : "...");
-    }
-  }
-  system.decisions.push_back(Cat("APEXes: ", system.apexes.size(), " active",
-                                 names.empty()
-                                     ? ""
-                                     : Cat(", ", system.left_out_apexes.size(),
-                                           " missing or unreadable (", Joined(names), ")")));
+  for (const std::string& path : system.left_out_apexes) names.push_back(os::Basename(path));
+  system.decisions.push_back(
+      Cat("APEXes: ", system.apexes.size(), " active",
+          names.empty() ? ""
+                        : Cat(", ", system.left_out_apexes.size(), " missing or unreadable (",
+                              FirstFew(names, kApexesShown), ")")));
 }
 
 void DescribeWhatIsLacking(System& system) {
@@ -83,7 +81,7 @@ void DescribeWhatIsLacking(System& system) {
 int SdkOf(const PropertyMap& properties) {
   for (const char* name :
        {"ro.build.version.sdk", "ro.system.build.version.sdk", "ro.vendor.build.version.sdk"}) {
-    const auto sdk = text::ParseInteger(ValueOf(properties, name), 1, 10'000);
+    const auto sdk = text::ParseInteger(ValueOf(properties, name), 1, os::Conventions::kFutureSdk);
     if (sdk.ok()) return static_cast<int>(*sdk);
   }
   return 0;
@@ -93,8 +91,8 @@ void FindWhatIsLacking(System& system) {
   if (!system.is_firmware) return;
   const Layout& layout = system.layout;
   const std::string chosen = ValueOf(system.properties, "ro.boot.init_rc");
-  system.lacks_first_script =
-      chosen.empty() && layout.Find(kFirstScript) == nullptr && layout.Find("/init.rc") == nullptr;
+  system.lacks_first_script = chosen.empty() && layout.Find(rc::kFirstScript) == nullptr &&
+                              layout.Find("/init.rc") == nullptr;
   // Before Android 8, a board's files lay in the ramdisk.
   system.lacks_vendor = system.sdk >= 26 && layout.List("/vendor").empty();
 }
@@ -116,10 +114,12 @@ absl::StatusOr<System> DescribeAndroid(const SystemOptions& options) {
     ActivateApexes(options.unpacker, system);
     DescribeApexes(system);
   }
-  system.properties = ReadProperties(system.layout, PropertiesOfArguments(options.init_arguments));
+  PropFiles prop_files(system.layout);
+  system.properties = prop_files.Under(PropertiesOfArguments(options.init_arguments));
   system.sdk = SdkOf(system.properties);
   FindWhatIsLacking(system);
-  if (!options.as_is) PlayBootloader(partitions.boot_folders, options.init_arguments, system);
+  if (!options.as_is)
+    PlayBootloader(partitions.boot_folders, options.init_arguments, prop_files, system);
   DescribeWhatIsLacking(system);
   for (const char* path : {"/init", "/system/bin/init"}) {
     const LayoutEntry* init = system.layout.Find(path);

@@ -109,7 +109,7 @@ absl::Status DescribeLinuxRoot(const std::string& folder, const SystemOptions& o
                                                            : options.unpacker.attributes(folder));
   KeepAttributes(table, layout);
   system.properties =
-      ReadProperties(layout, PropertiesOfArguments(options.init_arguments), system.conventions);
+      PropFiles(layout, system.conventions).Under(PropertiesOfArguments(options.init_arguments));
   for (const char* path : {"/dev", "/proc", "/sys"}) layout.MakeEmptyFolder(path);
   for (const char* path : {"/run", "/tmp", "/var/lib"}) layout.Add(path, {});
   // Scripts in Android's places make up the whole boot, and expect its programs there too.

@@ -62,8 +62,7 @@ std::pair<std::string_view, uint64_t> ReadListingLine(std::string_view line) {
 
 Sizes ReadListings(const Partitions& partitions) {
   Sizes sizes;
-  for (const std::string& listing :
-       os::ListDirectory(partitions.top).value_or(std::vector<std::string>())) {
+  for (const std::string& listing : os::NamesIn(partitions.top)) {
     if (!IsListing(listing)) continue;
     const std::string lines =
         text::Decode(os::ReadFile(Cat(partitions.top, "/", listing)).value_or("")).value_or("");

@@ -50,8 +50,6 @@ constexpr const char* kDumpClutter[] = {"boot",
                                         "compressed_files.txt",
                                         "readme.md"};
 
-Names NamesIn(const std::string& folder) { return os::ListDirectory(folder).value_or(Names()); }
-
 // Follows no link out of `folder`: a dump's links point into the device.
 bool Has(const std::string& folder, const std::string& path) {
   const auto root = os::Open(folder, O_PATH | O_DIRECTORY);
@@ -65,7 +63,7 @@ std::string Subfolder(const std::string& parent, const std::string& name) {
     std::string path = Cat(parent, "/", variant);
     // A link may be the user's way to put a dump together; the device's own links are absolute.
     if (os::ReadLink(path).value_or("").starts_with('/')) continue;
-    if (!NamesIn(path).empty()) return path;
+    if (!os::NamesIn(path).empty()) return path;
   }
   return "";
 }
@@ -104,7 +102,7 @@ bool NamesABuild(const std::string& prop_file) {
 }
 
 bool HasImages(const std::string& folder) {
-  return std::ranges::any_of(NamesIn(folder), [](const std::string& name) {
+  return std::ranges::any_of(os::NamesIn(folder), [](const std::string& name) {
     return name == "payload.bin" || name.find(".new.dat") != std::string::npos ||
            ((name.starts_with("system") || name.starts_with("super") ||
              name.starts_with("vendor")) &&
@@ -113,7 +111,7 @@ bool HasImages(const std::string& folder) {
 }
 
 bool HasAnyImage(const std::string& folder) {
-  return std::ranges::any_of(NamesIn(folder),
+  return std::ranges::any_of(os::NamesIn(folder),
                              [](const auto& name) { return name.ends_with(".img"); });
 }
 
@@ -129,12 +127,12 @@ Names FindTops(const std::string& tree) {
   if (IsTop(tree)) return {tree};
   for (const char* below : {"/out/target/product", "/target/product"}) {
     Names products;
-    for (const std::string& name : NamesIn(tree + below)) {
+    for (const std::string& name : os::NamesIn(tree + below)) {
       if (IsTop(Cat(tree, below, "/", name))) products.push_back(Cat(tree, below, "/", name));
     }
     if (!products.empty()) return products;
   }
-  Names names = NamesIn(tree);
+  Names names = os::NamesIn(tree);
   std::erase_if(names, [](const auto& name) { return name[0] == '.' || name == "__MACOSX"; });
   if (names.size() == 1 && IsTop(Cat(tree, "/", names[0]))) return {Cat(tree, "/", names[0])};
   return {};
@@ -333,7 +331,7 @@ absl::Status MountPartitions(const Partitions& partitions, const std::string& ex
   std::set<std::string> left_aside = {except};
   for (const Partition& partition : partitions.mounts) left_aside.insert(partition.folder);
   if (partitions.is_firmware && !partitions.top.empty()) {
-    for (const std::string& name : NamesIn(partitions.top)) {
+    for (const std::string& name : os::NamesIn(partitions.top)) {
       if (IsClutter(name)) left_aside.insert(Cat(partitions.top, "/", name));
     }
   }

@@ -1,47 +1,6 @@
 #include "tools/cli/system/properties.h"
 
-#include "lib/props/prop_file.h"
-#include "lib/text/expand.h"
-
 namespace splinit::cli {
-namespace {
-
-// From the most general partition to the most specific, as a boot reads them.
-constexpr const char* kPropFiles[] = {"/default.prop",
-                                      "/prop.default",
-                                      "/system/etc/prop.default",
-                                      "/system/build.prop",
-                                      "/system_ext/build.prop",
-                                      "/system_ext/etc/build.prop",
-                                      "/system_dlkm/etc/build.prop",
-                                      "/vendor/default.prop",
-                                      "/vendor/build.prop",
-                                      "/vendor_dlkm/etc/build.prop",
-                                      "/odm_dlkm/etc/build.prop",
-                                      "/odm/default.prop",
-                                      "/odm/build.prop",
-                                      "/odm/etc/build.prop",
-                                      "/product/build.prop",
-                                      "/product/etc/build.prop"};
-constexpr int kMaxPropImports = 200;
-
-void ReadPropFile(const Layout& layout, const std::string& path, std::string_view filter,
-                  const PropertyMap& arguments, PropertyMap& properties, int& imports) {
-  const auto lookup = [&](std::string_view name) { return ValueOf(arguments, name); };
-  for (const auto& entry : props::ParsePropFile(layout.Read(path).value_or(""), path).entries) {
-    if (entry.kind == props::PropEntry::Kind::kImport) {
-      const auto imported = text::Expand(entry.name, lookup);
-      if (!imported.ok() || ++imports > kMaxPropImports) continue;
-      ReadPropFile(layout, *imported, entry.value, arguments, properties, imports);
-    } else if (props::PassesFilter(filter, entry.name) &&
-               (entry.kind == props::PropEntry::Kind::kAssignment ||
-                !properties.contains(entry.name))) {
-      properties[entry.name] = entry.value;
-    }
-  }
-}
-
-}  // namespace
 
 std::string ValueOf(const PropertyMap& properties, std::string_view name) {
   const auto found = properties.find(name);
@@ -66,16 +25,23 @@ PropertyMap PropertiesOfArguments(const std::vector<std::string>& words) {
   return properties;
 }
 
-PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments,
-                           const os::Conventions& conventions) {
+PropertyMap PropFiles::Under(const PropertyMap& arguments) {
   PropertyMap properties;
-  int imports = 0;
-  for (const char* path : kPropFiles)
-    ReadPropFile(layout, path, "", arguments, properties, imports);
-  const auto list = [&layout](const std::string& folder) { return layout.List(folder); };
-  for (const std::string& path : os::DropIns(conventions, ".prop", list)) {
-    ReadPropFile(layout, path, "", arguments, properties, imports);
-  }
+  const auto read = [this](const std::string& path) {
+    const auto [file, is_new] = parsed_.try_emplace(path);
+    if (is_new) {
+      if (const auto bytes = layout_.Read(path); bytes.ok())
+        file->second = props::ParsePropFile(*bytes, path);
+    }
+    return file->second;
+  };
+  const auto assign = [&](const std::string& /*path*/, const props::PropEntry& entry) {
+    if (entry.kind == props::PropEntry::Kind::kAssignment || !properties.contains(entry.name))
+      properties[entry.name] = entry.value;
+  };
+  std::vector<model::Finding> findings;
+  props::PropFileWalk{read, std::bind_front(ValueOf, std::cref(arguments)), assign, findings}
+      .LoadSystem(conventions_, [this](const std::string& folder) { return layout_.List(folder); });
   for (const auto& [name, value] : arguments) properties[name] = value;
   return properties;
 }

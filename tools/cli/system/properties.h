@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "lib/props/prop_file.h"
 #include "tools/cli/system/system.h"
 
 namespace splinit::cli {
@@ -11,9 +12,20 @@ namespace splinit::cli {
 // What `androidboot.` and `splinit.prop.` words set, with ro.hardware. A later word wins.
 PropertyMap PropertiesOfArguments(const std::vector<std::string>& words);
 
-// The prop files, with their imports, under `arguments`.
-PropertyMap ReadProperties(const Layout& layout, const PropertyMap& arguments,
-                           const os::Conventions& conventions = {});
+// A layout's prop files, each of which is parsed once. The arguments choose which are imported.
+class PropFiles {
+ public:
+  explicit PropFiles(const Layout& layout, os::Conventions conventions = {})
+      : layout_(layout), conventions_(std::move(conventions)) {}
+
+  // What they set, with `arguments` on top.
+  PropertyMap Under(const PropertyMap& arguments);
+
+ private:
+  const Layout& layout_;
+  const os::Conventions conventions_;
+  std::map<std::string, std::optional<props::PropFile>> parsed_;
+};
 
 // Empty if it is not set.
 std::string ValueOf(const PropertyMap& properties, std::string_view name);

@@ -15,9 +15,6 @@
 
 namespace splinit::cli {
 
-// Android 11 moved it here from /init.rc.
-inline constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
-
 using PropertyMap = std::map<std::string, std::string, std::less<>>;
 
 struct SystemOptions {

@@ -88,7 +88,7 @@ uint64_t NumberOr(const std::string& text, uint64_t otherwise) {
 void Prune(const std::string& cache, const std::string& newest) {
   std::vector<std::tuple<time_t, int64_t, std::string, uint64_t>> by_last_use;
   uint64_t total = 0;
-  for (const std::string& name : os::ListDirectory(cache).value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn(cache)) {
     const std::string entry = Cat(cache, "/", name);
     struct stat info {};
     if (lstat(entry.c_str(), &info) != 0) continue;

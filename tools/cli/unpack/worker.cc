@@ -72,22 +72,20 @@ absl::Status Supervise(const std::string& folder, const Progress& progress,
                        const std::function<absl::Status()>& work, const sigset_t& endings) {
   // It is never read, so the signal stays pending.
   const os::UniqueFd ending(signalfd(-1, &endings, SFD_CLOEXEC));
-  int ends[2];
-  if (!ending.valid() || pipe2(ends, O_CLOEXEC) != 0) return ErrnoError("cannot start unpacking");
-  const os::UniqueFd reading(ends[0]);
-  os::UniqueFd writing(ends[1]);
+  if (!ending.valid()) return ErrnoError("cannot start unpacking");
+  ASSIGN_OR_RETURN(os::Pipe pipe, os::MakePipe());
   ProgressLine line(progress);
   const pid_t child = fork();
   if (child < 0) return ErrnoError("cannot start unpacking");
-  if (child == 0) WorkAndReport(work, writing.get());
+  if (child == 0) WorkAndReport(work, pipe.writer.get());
   setpgid(child, child);
-  writing.Reset();
+  pipe.writer.Reset();
 
-  pollfd awaited[] = {{reading.get(), POLLIN}, {ending.get(), POLLIN}};
+  pollfd awaited[] = {{pipe.reader.get(), POLLIN}, {ending.get(), POLLIN}};
   while (TEMP_FAILURE_RETRY(poll(awaited, 2, kTickMilliseconds)) == 0) line.Tick(folder);
   const bool interrupted = awaited[1].revents != 0;
   if (interrupted) kill(-child, SIGKILL);
-  const std::string report = os::ReadAll(reading.get()).value_or("");
+  const std::string report = os::ReadAll(pipe.reader.get()).value_or("");
   int status = 0;
   TEMP_FAILURE_RETRY(waitpid(child, &status, 0));
   if (interrupted) return absl::CancelledError("unpacking was interrupted");
