@@ -32,16 +32,17 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
       {"--cmdline", "WORD",
        "Add a word to the kernel command line, such as androidboot.mode=charger or "
        "splinit.loglevel=7; repeatable",
-       &arguments.cmdline},
+       &arguments.verbatim.cmdline},
       {"--data", "DIR", "Keep /data in DIR, across boots (default: empty, thrown away)",
-       &arguments.data},
+       &arguments.verbatim.data},
       {"--stand-ins", "",
        "Play the programs that TREE lacks or that cannot run here, and do what the boot waits on",
-       &arguments.stand_ins},
+       &arguments.verbatim.stand_ins},
       {"--play", "SERVICE",
-       "Give this service a stand-in, though its program could run; repeatable", &arguments.play},
+       "Give this service a stand-in, though its program could run; repeatable",
+       &arguments.verbatim.play},
       {"--real", "SERVICE", "Try this service's own program, though it would be played; repeatable",
-       &arguments.real},
+       &arguments.verbatim.real},
       {"--until", "NAME=VALUE",
        "The boot is done when this property holds (default: when the action queue first runs "
        "empty)",
@@ -49,24 +50,18 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
       {"--timeout", "SECONDS",
        "If the boot is not done by then, say what it waits for and exit with 124",
        &arguments.timeout},
-      {"--socket", "PATH", "Offer the control protocol on the host at PATH", &arguments.socket},
+      {"--socket", "PATH", "Offer the control protocol on the host at PATH",
+       &arguments.verbatim.socket},
       {"--trace", "FILE", "Save the boot, for `splinit plot`, `blame`, `why` and `diff`",
-       &arguments.trace},
+       &arguments.verbatim.trace},
   };
   command.options.insert(command.options.end(), options.begin(), options.end());
   AddSystemOptions(command, arguments.system);
-  command.rest = &arguments.command;
+  command.rest = &arguments.verbatim.command;
 }
 
 absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
-  BootOptions options{.cmdline = arguments.cmdline,
-                      .data = arguments.data,
-                      .stand_ins = arguments.stand_ins,
-                      .play = arguments.play,
-                      .real = arguments.real,
-                      .socket = arguments.socket,
-                      .trace = arguments.trace,
-                      .command = arguments.command};
+  BootOptions options = arguments.verbatim;
   for (const std::string& text : arguments.properties) {
     ASSIGN_OR_RETURN(model::Variable property, ParseAssignment("--prop", text));
     // The last one wins, also for `ro.` names.

@@ -30,19 +30,12 @@ struct BootOptions {
 
 // The same, as typed.
 struct BootArguments {
+  BootOptions verbatim;  // Those that need no parsing.
   std::string tree;
   SystemArguments system;
   std::vector<std::string> properties;
-  std::vector<std::string> cmdline;
-  std::string data;
-  bool stand_ins = false;
-  std::vector<std::string> play;
-  std::vector<std::string> real;
   std::string until;
   std::string timeout;
-  std::string socket;
-  std::string trace;
-  std::vector<std::string> command;
 };
 
 // Adds TREE, the options and `-- COMMAND...` to `command`.

@@ -23,6 +23,11 @@ constexpr std::pair<std::string_view, const char*> kHelpers[] = {
     {"init_user0", "/system/bin/vdc"},
 };
 
+// These are of no use without hardware or a kernel of their own.
+constexpr std::string_view kDevicePrograms[] = {
+    "watchdogd", "watchdog",  "modprobe",   "insmod",        "rmmod",    "hwclock", "mkswap",
+    "swapon",    "bpfloader", "netbpfload", "fsverity_init", "auditctl", "chattr"};
+
 // What exists only once the system runs cannot be known to be missing.
 bool IsMadeAtRunTime(const std::string& path) {
   constexpr std::string_view kFolders[] = {"/data/", "/dev/", "/mnt/", "/proc/", "/sys/", "/tmp/"};
@@ -92,8 +97,8 @@ class Casting {
 
   void Record(const ProgramUse& use, const std::string& program, Obstacle obstacle) {
     StandIn part{program, use.service, use.where, obstacle, use.stays};
-    for (const Role& role : AllRoles()) {
-      if (Fits(role, use.service, use.args, sdk_)) part.roles.push_back(&role);
+    for (const StandInRule& rule : AllStandInRules()) {
+      if (Fits(rule, use.service, use.args, sdk_)) part.rules.push_back(&rule);
     }
     result_.parts.push_back(std::move(part));
   }
@@ -143,8 +148,8 @@ class Casting {
         obstacle = own;
       } else if (CastFile(use)) {
         return true;
-      } else if (plays_devices_ &&
-                 (NeedsDevice(name) || (name == "reboot" && system_.lacks_vendor))) {
+      } else if (plays_devices_ && (std::ranges::count(kDevicePrograms, name) > 0 ||
+                                    (name == "reboot" && system_.lacks_vendor))) {
         obstacle = Obstacle::kNeedsDevice;
       } else if (use.holds_queue && (name == "sleep" || name == "usleep")) {
         obstacle = Obstacle::kWouldIdle;

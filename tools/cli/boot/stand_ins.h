@@ -1,16 +1,16 @@
 // `--stand-ins` and `--play`: one tiny program takes the place of each that cannot run here. It
 // stays alive when it plays a daemon, and exits at once when it plays anything else. What else the
-// real program would do is in roles.h, and is done by the director.
+// real program would do is in rules.h, and is done by the driver.
 #pragma once
 
 #include <set>
 #include <string>
 #include <vector>
 
-#include "tools/cli/boot/obstacles.h"
 #include "tools/cli/boot/options.h"
 #include "tools/cli/boot/played_devices.h"
-#include "tools/cli/boot/roles.h"
+#include "tools/cli/boot/stand_in_rules.h"
+#include "tools/cli/system/program_inspector.h"
 #include "tools/cli/system/system.h"
 
 namespace splinit::cli {
@@ -21,7 +21,7 @@ struct StandIn {
   model::Location where;
   Obstacle obstacle = Obstacle::kNone;
   bool stays = false;
-  std::vector<const Role*> roles;
+  std::vector<const StandInRule*> rules;
 
   // Whether the running system means this line. It may reach the script through a link.
   bool IsAt(const model::Location& place) const;

@@ -129,10 +129,10 @@ Lines DataLines(const PlayedDevices& devices) {
               " encryption (", DescribeLocation(devices.data_entry), ")")};
 }
 
-Lines GrantLines(const Director& director, size_t most) {
+Lines GrantLines(const StandInDriver& driver, size_t most) {
   Lines lines;
   Lines names;
-  for (const model::QueueStatus& wait : director.granted()) {
+  for (const model::QueueStatus& wait : driver.granted()) {
     lines.push_back(DescribeGrant(wait));
     names.push_back(wait.name);
   }
@@ -160,7 +160,7 @@ Lines StartedLines(const BootStory& story) {
   }
   const auto rank = [](const std::string& name) { return std::ranges::find(kLandmarks, name); };
   std::ranges::stable_sort(running, {}, rank);
-  const bool completed = std::ranges::any_of(story.director.deeds(), [](const auto& deed) {
+  const bool completed = std::ranges::any_of(story.driver.deeds(), [](const auto& deed) {
     return deed.property.name == "sys.boot_completed";
   });
   Lines lines = {Cat("started ", Counted(running.size() + ended, "service"), ": ", running.size(),
@@ -275,7 +275,7 @@ Lines ShortSummary(const BootStory& story, const std::vector<LogLine>& log) {
 
   Lines tail = PlayedLines(story, 2);
   Append(tail, DataLines(story.stand_ins.devices));
-  Append(tail, GrantLines(story.director, kShortGrants));
+  Append(tail, GrantLines(story.driver, kShortGrants));
   const auto count = [&](LineKind kind) {
     return static_cast<size_t>(std::ranges::count(log, kind, &LogLine::kind));
   };
@@ -305,10 +305,10 @@ Lines FullSummary(const BootStory& story) {
   Lines lines = SkippedLines(story.facts);
   Append(lines, PlayedLines(story, SIZE_MAX));
   Append(lines, DataLines(story.stand_ins.devices));
-  for (const auto& [service, property] : story.director.deeds()) {
+  for (const auto& [service, property] : story.driver.deeds()) {
     lines.push_back(Cat("set ", property.name, "=", property.value, " for '", service, "'"));
   }
-  Append(lines, GrantLines(story.director, SIZE_MAX));
+  Append(lines, GrantLines(story.driver, SIZE_MAX));
   Append(lines, MainClassLines(story.facts));
   return lines;
 }

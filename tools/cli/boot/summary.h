@@ -8,7 +8,7 @@
 
 #include "protocol/control.model.h"
 #include "tools/cli/boot/boot_log.h"
-#include "tools/cli/boot/director.h"
+#include "tools/cli/boot/stand_in_driver.h"
 #include "tools/cli/boot/stand_ins.h"
 
 namespace splinit::cli {
@@ -24,7 +24,7 @@ struct BootFacts {
 struct BootStory {
   const BootFacts& facts;
   const StandIns& stand_ins;
-  const Director& director;
+  const StandInDriver& driver;
 };
 
 std::string DescribeGrant(const model::QueueStatus& wait);

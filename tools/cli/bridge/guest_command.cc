@@ -14,9 +14,9 @@
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
-#include "tools/cli/boot/stream_links.h"
 #include "tools/cli/command.h"
 #include "tools/cli/event_loop.h"
+#include "tools/cli/stream_links.h"
 
 namespace splinit::cli {
 namespace {

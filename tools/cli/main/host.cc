@@ -1,9 +1,9 @@
 // `splinit` on a host.
+#include "tools/cli/boot/boot_command.h"
 #include "tools/cli/check/command.h"
 #include "tools/cli/diff/command.h"
 #include "tools/cli/image/image_command.h"
 #include "tools/cli/main/device.h"
-#include "tools/cli/sandbox/boot_command.h"
 #include "tools/cli/unpack/unpack.h"
 #include "tools/cli/vm/vm_command.h"
 

@@ -11,7 +11,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/rc/program_head.h"
-#include "tools/cli/boot/obstacles.h"
+#include "tools/cli/system/program_inspector.h"
 
 namespace splinit::cli {
 namespace {

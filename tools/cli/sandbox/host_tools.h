@@ -3,7 +3,7 @@
 // expect.
 #pragma once
 
-#include "tools/cli/boot/obstacles.h"
+#include "tools/cli/system/program_inspector.h"
 #include "tools/cli/system/system.h"
 
 namespace splinit::cli {

@@ -1,7 +1,6 @@
-sandbox_needs = [boot_dep]
+sandbox_needs = [host_dep, system_dep]
 sandbox_dep = declare_dependency(
   link_with: static_library('sandbox',
-    'boot_command.cc',
     'child.cc',
     'data_folder.cc',
     'emulators.cc',

@@ -9,7 +9,7 @@
 #include <cstdlib>
 
 #include "lib/os/files.h"
-#include "tools/cli/boot/stream_links.h"
+#include "tools/cli/stream_links.h"
 #include "tools/cli/system/linux_root.h"
 
 namespace splinit::cli {

@@ -4,7 +4,7 @@
 
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
-#include "tools/cli/boot/follower.h"
+#include "tools/cli/boot/boot_monitor.h"
 #include "tools/cli/sandbox/offered_socket.h"
 #include "tools/cli/vm/preparation.h"
 #include "tools/cli/vm/remote_command.h"
@@ -30,20 +30,20 @@ class VmBoot {
       ASSIGN_OR_RETURN(os::UniqueFd socket, line_.Connect({tunnel_request::kControl}));
       return socket.Release();
     };
-    BootFollower follower(options_, std::move(stand_ins), loop_, connector,
-                          [this] { return qemu_->ended(); });
-    const BootOutcome outcome = follower.WaitUntilDone();
+    BootMonitor monitor(options_, std::move(stand_ins), loop_, connector,
+                        [this] { return qemu_->ended(); });
+    const BootOutcome outcome = monitor.WaitUntilDone();
     absl::Status status;
-    if (outcome == BootOutcome::kDone) status = UseSystem(follower);
+    if (outcome == BootOutcome::kDone) status = UseSystem(monitor);
     if (loop_.stop_signal() != 0) command_.Signal(loop_.stop_signal());
     command_.ReleaseTerminal();
-    if (line_.state() == HostLine::State::kUp) follower.Collect();
+    if (line_.state() == HostLine::State::kUp) monitor.Collect();
     const bool ended_by_itself =
-        qemu_->ended() || line_.state() == HostLine::State::kClosed || follower.shutdown();
-    ShutDown(follower, ended_by_itself);
+        qemu_->ended() || line_.state() == HostLine::State::kClosed || monitor.shutdown();
+    ShutDown(monitor, ended_by_itself);
     console_relay_.reset();
-    const int exit_status = ExitStatus(outcome, ended_by_itself, follower.shutdown());
-    status.Update(follower.Report());
+    const int exit_status = ExitStatus(outcome, ended_by_itself, monitor);
+    status.Update(monitor.Report());
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
   }
@@ -74,18 +74,18 @@ class VmBoot {
   }
 
   // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
-  absl::Status UseSystem(BootFollower& follower) {
+  absl::Status UseSystem(BootMonitor& monitor) {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
-    follower.Collect();
+    monitor.Collect();
     const bool on_terminal = !arguments_.console && OwnsTerminal();
     std::vector<std::string> argv = options_.command;
     if (argv.empty() && !on_terminal) {
       os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
-      follower.FollowUntil([] { return false; });
+      monitor.FollowUntil([] { return false; });
       return absl::OkStatus();
     }
-    const auto configuration = follower.client().GetConfiguration();
+    const auto configuration = monitor.client().GetConfiguration();
     if (qemu_->ended() || loop_.stop_signal() != 0) return absl::OkStatus();
     RETURN_IF_ERROR(configuration.status());
     if (console_relay_) console_relay_->Drain();
@@ -94,16 +94,16 @@ class VmBoot {
       os::LogInfo("the boot is done; try `splinit status`. Leaving this shell shuts down");
     }
     RETURN_IF_ERROR(command_.Start(line_, argv, configuration->environment, on_terminal));
-    follower.FollowUntil([this] { return command_.ended(); });
+    monitor.FollowUntil([this] { return command_.ended(); });
     return absl::OkStatus();
   }
 
-  void ShutDown(BootFollower& follower, bool ended_by_itself) {
+  void ShutDown(BootMonitor& monitor, bool ended_by_itself) {
     absl::Status status;
     if (!ended_by_itself) {
       loop_.SetDeadline(os::Now() + kGuestAnswerPatience);
       status = line_.state() == HostLine::State::kUp
-                   ? follower.client().SetProperty("sys.powerctl", "shutdown")
+                   ? monitor.client().SetProperty("sys.powerctl", "shutdown")
                    : absl::CancelledError("init has not come up");
       // The answer may be lost in the shutdown itself.
       if (!absl::IsCancelled(status) && !absl::IsDeadlineExceeded(status))
@@ -122,8 +122,8 @@ class VmBoot {
     }
   }
 
-  int ExitStatus(BootOutcome outcome, bool ended_by_itself,
-                 const std::optional<model::ShuttingDown>& shutdown) const {
+  int ExitStatus(BootOutcome outcome, bool ended_by_itself, const BootMonitor& monitor) const {
+    const auto& shutdown = monitor.shutdown();
     if (outcome == BootOutcome::kTimedOut) return kExitTimeout;
     if (qemu_->exit_status() != 0 && !cut_off_) {
       return Fail(Invalid("QEMU ended with status ", qemu_->exit_status()), kExitInternal);
@@ -149,10 +149,7 @@ class VmBoot {
       if (ended_by_itself || loop_.stop_signal() != 0) return 128 + SIGKILL;
       return Fail(Invalid("the bridge ended while the command ran"), kExitInternal);
     }
-    if (options_.command.empty() && (!options_.until || outcome == BootOutcome::kDone)) return 0;
-    if (loop_.stop_signal() != 0) return 128 + loop_.stop_signal();
-    return Fail(Invalid("the system ended before ",
-                        options_.command.empty() ? "the boot was done" : "the command could run"));
+    return monitor.StatusWithoutCommand(outcome);
   }
 
   BootOptions options_;

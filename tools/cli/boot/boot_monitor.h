@@ -1,5 +1,5 @@
 // Follows a boot over the control protocol, wherever it runs: tells when it is done, gives the
-// director its turns, and gathers what the summary needs.
+// stand-ins' driver its turns, and gathers what the summary needs.
 #pragma once
 
 #include <functional>
@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "protocol/client/client.h"
-#include "tools/cli/boot/director.h"
 #include "tools/cli/boot/options.h"
+#include "tools/cli/boot/stand_in_driver.h"
 #include "tools/cli/boot/stand_ins.h"
 #include "tools/cli/boot/summary.h"
 #include "tools/cli/event_loop.h"
@@ -23,11 +23,11 @@ enum class BootOutcome {
   kEnded,        // The system ended first.
 };
 
-class BootFollower {
+class BootMonitor {
  public:
   // `ended` says whether the system is gone; a callback of `loop` should make it true.
-  BootFollower(const BootOptions& options, StandIns stand_ins, EventLoop& loop,
-               client::Connector connector, std::function<bool()> ended);
+  BootMonitor(const BootOptions& options, StandIns stand_ins, EventLoop& loop,
+              client::Connector connector, std::function<bool()> ended);
 
   // `--timeout` counts from the construction.
   BootOutcome WaitUntilDone();
@@ -38,10 +38,13 @@ class BootFollower {
   // Takes what the summary and the trace need. Call it before shutting the system down.
   void Collect();
 
-  BootStory story() const { return {facts_, stand_ins_, director_}; }
+  BootStory story() const { return {facts_, stand_ins_, driver_}; }
   // Prints the full summary, and saves `--trace`.
   absl::Status Report() const;
   absl::Status SaveTrace() const;
+
+  // The tool's exit status, for a run in which no command or shell was started.
+  int StatusWithoutCommand(BootOutcome outcome) const;
 
   // Its calls turn the loop.
   client::Client& client() { return client_; }
@@ -54,7 +57,7 @@ class BootFollower {
   absl::Status ReportProgress();
   void ReportTimeout();
   void CollectCauses();
-  bool done() const { return done_ && !director_.finishing(); }
+  bool done() const { return done_ && !driver_.finishing(); }
 
   const BootOptions& options_;
   const StandIns stand_ins_;
@@ -62,7 +65,7 @@ class BootFollower {
   std::function<bool()> ended_;
   std::function<bool()> finished_;  // During FollowUntil.
   client::Client client_;
-  Director director_;
+  StandInDriver driver_;
   const os::Nanos started_at_ = os::Now();
 
   bool done_ = false;

@@ -1,4 +1,4 @@
-// Acts for the stand-ins whenever the action queue stands still: sets what their roles set, and
+// Acts for the stand-ins whenever the action queue stands still: sets what their rules name, and
 // grants a `wait_for_prop` that nothing else will satisfy.
 #pragma once
 
@@ -13,9 +13,9 @@
 
 namespace splinit::cli {
 
-class Director {
+class StandInDriver {
  public:
-  Director(const StandIns& stand_ins, bool grants_waits, client::Client& client)
+  StandInDriver(const StandIns& stand_ins, bool grants_waits, client::Client& client)
       : stand_ins_(stand_ins), grants_waits_(grants_waits), client_(client) {}
 
   void OnQueueWait(const model::QueueStatus& queue);
@@ -25,7 +25,7 @@ class Director {
   // When Act has something to do; 0 for never.
   os::Nanos due() const { return due_; }
   absl::Status Act();
-  // From OnBootDone until the last role has acted and the queue is empty again, or stuck.
+  // From OnBootDone until the last rule has acted and the queue is empty again, or stuck.
   bool finishing() const { return finishing_; }
 
   struct Deed {
@@ -36,9 +36,10 @@ class Director {
   const std::vector<model::QueueStatus>& granted() const { return granted_; }
 
  private:
-  // Gives whether any role has acted. Of those that wait for an empty queue, one acts at a time.
-  absl::StatusOr<bool> PlayRoles(const model::Status& status, bool is_idle);
-  absl::Status Perform(const Role& role, const std::string& service, const model::Status& status);
+  // Gives whether any rule has acted. Of those that wait for an empty queue, one acts at a time.
+  absl::StatusOr<bool> ApplyRules(const model::Status& status, bool is_idle);
+  absl::Status Perform(const StandInRule& rule, const std::string& service,
+                       const model::Status& status);
   bool MayStillCome(const model::Status& status) const;
   absl::Status Grant(const model::QueueStatus& wait);
   const StandIn* PartOf(const model::ServiceStatus& service) const;
@@ -50,7 +51,7 @@ class Director {
   os::Nanos due_ = 0;
   bool boot_done_ = false;
   bool finishing_ = false;
-  std::set<const Role*> played_;
+  std::set<const StandInRule*> played_;
   std::vector<Deed> deeds_;
   std::vector<model::QueueStatus> granted_;
 };

@@ -1,4 +1,4 @@
-#include "tools/cli/boot/director.h"
+#include "tools/cli/boot/stand_in_driver.h"
 
 #include <algorithm>
 #include <map>
@@ -22,26 +22,26 @@ bool HasRun(const model::ServiceStatus& service) {
 
 }  // namespace
 
-void Director::OnQueueWait(const model::QueueStatus& queue) {
+void StandInDriver::OnQueueWait(const model::QueueStatus& queue) {
   const bool has_work = grants_waits_ || !stand_ins_.parts.empty();
   if (has_work && queue.waits_for == model::WaitKind::kProperty) due_ = os::Now();
 }
 
-void Director::OnBootDone() {
+void StandInDriver::OnBootDone() {
   // A new engine tells it again.
   if (std::exchange(boot_done_, true) || stand_ins_.parts.empty()) return;
   finishing_ = true;
   due_ = os::Now();
 }
 
-const StandIn* Director::PartOf(const model::ServiceStatus& service) const {
+const StandIn* StandInDriver::PartOf(const model::ServiceStatus& service) const {
   const auto part = std::ranges::find_if(stand_ins_.parts, [&](const StandIn& candidate) {
     return candidate.service == service.name && candidate.IsAt(service.where);
   });
   return part == stand_ins_.parts.end() ? nullptr : &*part;
 }
 
-bool Director::IsAboutToExit(const model::ServiceStatus& service) const {
+bool StandInDriver::IsAboutToExit(const model::ServiceStatus& service) const {
   if (service.state != model::ServiceState::kRunning &&
       service.state != model::ServiceState::kStopping) {
     return false;
@@ -50,7 +50,7 @@ bool Director::IsAboutToExit(const model::ServiceStatus& service) const {
   return part != nullptr && (!part->stays || service.state == model::ServiceState::kStopping);
 }
 
-absl::Status Director::Act() {
+absl::Status StandInDriver::Act() {
   // A notice that comes during a call makes it due again.
   due_ = 0;
   ASSIGN_OR_RETURN(const model::Status status, client_.GetStatus());
@@ -71,7 +71,7 @@ absl::Status Director::Act() {
                                     in_motion || queue.since == 0 ? kAskAgain : os::kSecond));
     return absl::OkStatus();
   }
-  ASSIGN_OR_RETURN(const bool acted, PlayRoles(status, is_idle));
+  ASSIGN_OR_RETURN(const bool acted, ApplyRules(status, is_idle));
   if (acted) {
     again_at(os::Now());
   } else if (const os::Nanos left = queue.since + kGrantPatience - status.now;
@@ -86,29 +86,29 @@ absl::Status Director::Act() {
   return absl::OkStatus();
 }
 
-absl::StatusOr<bool> Director::PlayRoles(const model::Status& status, bool is_idle) {
-  std::map<const Role*, std::string> cued;
+absl::StatusOr<bool> StandInDriver::ApplyRules(const model::Status& status, bool is_idle) {
+  std::map<const StandInRule*, std::string> cued;
   for (const model::ServiceStatus& service : status.services) {
     const StandIn* part = HasRun(service) ? PartOf(service) : nullptr;
     if (part == nullptr) continue;
-    for (const Role* role : part->roles) cued.emplace(role, service.name);
+    for (const StandInRule* rule : part->rules) cued.emplace(rule, service.name);
   }
   const bool decrypts = stand_ins_.devices.encryption == PlayedDevices::Encryption::kFullDisk;
   bool acted = false;
   // The map keeps the order of the table.
-  for (const auto& [role, service] : cued) {
-    if (role->cue != Cue::kStarted && (acted || !is_idle)) continue;
-    if (role->cue == Cue::kDecrypting && !decrypts) continue;
-    if (!played_.insert(role).second) continue;
-    RETURN_IF_ERROR(Perform(*role, service, status));
+  for (const auto& [rule, service] : cued) {
+    if (rule->cue != Cue::kStarted && (acted || !is_idle)) continue;
+    if (rule->cue == Cue::kDecrypting && !decrypts) continue;
+    if (!played_.insert(rule).second) continue;
+    RETURN_IF_ERROR(Perform(*rule, service, status));
     acted = true;
   }
   return acted;
 }
 
-absl::Status Director::Perform(const Role& role, const std::string& service,
-                               const model::Status& status) {
-  for (const std::string_view word : text::Fields(role.sets)) {
+absl::Status StandInDriver::Perform(const StandInRule& rule, const std::string& service,
+                                    const model::Status& status) {
+  for (const std::string_view word : text::Fields(rule.sets)) {
     const size_t equals = word.find('=');
     const model::Variable property{std::string(word.substr(0, equals)),
                                    std::string(word.substr(equals + 1))};
@@ -128,7 +128,7 @@ absl::Status Director::Perform(const Role& role, const std::string& service,
   return absl::OkStatus();
 }
 
-bool Director::MayStillCome(const model::Status& status) const {
+bool StandInDriver::MayStillCome(const model::Status& status) const {
   const std::string& name = status.queue.name;
   return stand_ins_.real_background_commands ||
          std::ranges::any_of(status.services, [&](const model::ServiceStatus& service) {
@@ -143,7 +143,7 @@ bool Director::MayStillCome(const model::Status& status) const {
          });
 }
 
-absl::Status Director::Grant(const model::QueueStatus& wait) {
+absl::Status StandInDriver::Grant(const model::QueueStatus& wait) {
   // A program may have set it and gone, before the engine has heard of the set.
   ASSIGN_OR_RETURN(const auto present, client_.GetProperties(wait.name));
   if (!present.empty() && present.front().value == wait.value) return absl::OkStatus();

@@ -1,4 +1,4 @@
-#include "tools/cli/boot/obstacles.h"
+#include "tools/cli/system/program_inspector.h"
 
 #include <elf.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "tools/cli/sandbox/boot_command.h"
+#include "tools/cli/boot/boot_command.h"
 
 #include <algorithm>
 #include <list>
@@ -6,7 +6,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
-#include "tools/cli/boot/follower.h"
+#include "tools/cli/boot/boot_monitor.h"
 #include "tools/cli/boot/property_grants.h"
 #include "tools/cli/sandbox/data_folder.h"
 #include "tools/cli/sandbox/emulators.h"
@@ -51,28 +51,28 @@ class SandboxedBoot {
     if (const absl::Status status = TakeIds(); !status.ok()) return Fail(status, kExitInternal);
     if (const absl::Status status = LockData(); !status.ok()) return Fail(status, kExitUsage);
     if (const absl::Status status = Start(); !status.ok()) return Fail(status, kExitInternal);
-    BootFollower follower(options_, stand_ins_, loop_, client::SocketConnector(control_path_),
-                          [this] { return init_->ended(); });
-    const BootOutcome outcome = follower.WaitUntilDone();
+    BootMonitor monitor(options_, stand_ins_, loop_, client::SocketConnector(control_path_),
+                        [this] { return init_->ended(); });
+    const BootOutcome outcome = monitor.WaitUntilDone();
     absl::Status status;
-    if (outcome == BootOutcome::kDone) status = UseSystem(follower);
+    if (outcome == BootOutcome::kDone) status = UseSystem(monitor);
     if (command_ && !command_->ended() && loop_.stop_signal() != 0) {
       kill(-command_->pid(), terminal_ ? SIGHUP : loop_.stop_signal());
     }
     terminal_.reset();
-    follower.Collect();
-    const bool ended_by_itself = init_->ended() || follower.shutdown();
+    monitor.Collect();
+    const bool ended_by_itself = init_->ended() || monitor.shutdown();
     if (!ended_by_itself) {
-      SumUp(follower);
+      SumUp(monitor);
       boot_log_.OnShutdown();
     }
     ShutDown();
     status.Update(output_relay_.Finish());
     relays_.clear();
-    SumUp(follower);
+    SumUp(monitor);
     const int exit_status =
-        status.ok() ? ExitStatus(outcome, ended_by_itself, follower.shutdown()) : kExitInternal;
-    status.Update(sums_up_ ? follower.SaveTrace() : follower.Report());
+        status.ok() ? ExitStatus(outcome, ended_by_itself, monitor) : kExitInternal;
+    status.Update(sums_up_ ? monitor.SaveTrace() : monitor.Report());
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
   }
@@ -164,33 +164,33 @@ class SandboxedBoot {
   }
 
   // A later call adds the waits that were granted since.
-  void SumUp(const BootFollower& follower) {
+  void SumUp(const BootMonitor& monitor) {
     if (!sums_up_) return;
-    const std::vector<model::QueueStatus>& granted = follower.story().director.granted();
+    const std::vector<model::QueueStatus>& granted = monitor.story().driver.granted();
     const size_t told = std::exchange(told_grants_, granted.size());
     if (!boot_log_.holding()) {
       for (const auto& wait : std::span(granted).subspan(told)) os::LogInfo(DescribeGrant(wait));
       return;
     }
     for (LineRelay& relay : relays_) relay.Drain();
-    for (const std::string& line : ShortSummary(follower.story(), boot_log_.Release())) {
+    for (const std::string& line : ShortSummary(monitor.story(), boot_log_.Release())) {
       os::LogInfo(line);
     }
   }
 
   // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
-  absl::Status UseSystem(BootFollower& follower) {
+  absl::Status UseSystem(BootMonitor& monitor) {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
-    follower.Collect();
-    if (!follower.shutdown()) SumUp(follower);
+    monitor.Collect();
+    if (!monitor.shutdown()) SumUp(monitor);
     const bool on_terminal = OwnsTerminal();
     if (options_.command.empty() && !on_terminal) {
       os::LogInfo("the boot is done; SIGINT or SIGTERM shuts down");
-      follower.FollowUntil([] { return false; });
+      monitor.FollowUntil([] { return false; });
       return absl::OkStatus();
     }
-    const auto configuration = follower.client().GetConfiguration();
+    const auto configuration = monitor.client().GetConfiguration();
     if (init_->ended() || loop_.stop_signal() != 0) return absl::OkStatus();
     // The system is ending, and says why.
     if (absl::IsUnavailable(configuration.status())) return absl::OkStatus();
@@ -216,7 +216,7 @@ class SandboxedBoot {
       return absl::OkStatus();
     }
     ASSIGN_OR_RETURN(command_, std::move(command));
-    follower.FollowUntil([this] { return command_->ended(); });
+    monitor.FollowUntil([this] { return command_->ended(); });
     return absl::OkStatus();
   }
 
@@ -236,8 +236,8 @@ class SandboxedBoot {
     }
   }
 
-  int ExitStatus(BootOutcome outcome, bool ended_by_itself,
-                 const std::optional<model::ShuttingDown>& shutdown) const {
+  int ExitStatus(BootOutcome outcome, bool ended_by_itself, const BootMonitor& monitor) const {
+    const auto& shutdown = monitor.shutdown();
     if (outcome == BootOutcome::kTimedOut) return kExitTimeout;
     int init_status = init_->exit_status();
     // A quick end may come before the tool has connected.
@@ -260,10 +260,7 @@ class SandboxedBoot {
     }
     if (!options_.command.empty() && command_) return command_->exit_status();
     if (command_) return ended_by_itself || loop_.stop_signal() != 0 ? 0 : command_->exit_status();
-    if (options_.command.empty() && (!options_.until || outcome == BootOutcome::kDone)) return 0;
-    if (loop_.stop_signal() != 0) return 128 + loop_.stop_signal();
-    return Fail(Invalid("the system ended before ",
-                        options_.command.empty() ? "the boot was done" : "the command could run"));
+    return monitor.StatusWithoutCommand(outcome);
   }
 
   BootOptions options_;

@@ -1,6 +1,4 @@
-#include "tools/cli/boot/roles.h"
-
-#include <algorithm>
+#include "tools/cli/boot/stand_in_rules.h"
 
 #include "lib/os/files.h"
 
@@ -11,7 +9,7 @@ using enum Cue;
 
 // A property that a `wait_for_prop` names needs no row: its wait is granted. A row is for what
 // `on property:` lines and other programs look for.
-constexpr Role kRoles[] = {
+constexpr StandInRule kRules[] = {
     {"logd", kStarted, "logd.ready=true", "", 33},
     {"servicemanager", kStarted, "servicemanager.ready=true", "", 33},
     {"hwservicemanager", kStarted, "hwservicemanager.ready=true"},
@@ -46,22 +44,14 @@ constexpr Role kRoles[] = {
     {"zygote", kIdle, "vold.checkpoint_committed=1", "", 29},
 };
 
-constexpr std::string_view kDevicePrograms[] = {
-    "watchdogd", "watchdog",  "modprobe",   "insmod",        "rmmod",    "hwclock", "mkswap",
-    "swapon",    "bpfloader", "netbpfload", "fsverity_init", "auditctl", "chattr"};
-
 }  // namespace
 
-std::span<const Role> AllRoles() { return kRoles; }
+std::span<const StandInRule> AllStandInRules() { return kRules; }
 
-bool Fits(const Role& role, const std::string& service, const rc::Arguments& args, int sdk) {
-  if (role.player != service && role.player != os::Basename(args[0])) return false;
-  if (sdk < role.first_sdk || sdk > role.last_sdk) return false;
-  return role.argument.empty() || role.argument == (args.size() > 1 ? args[1] : "-");
-}
-
-bool NeedsDevice(std::string_view program_name) {
-  return std::ranges::count(kDevicePrograms, program_name) > 0;
+bool Fits(const StandInRule& rule, const std::string& service, const rc::Arguments& args, int sdk) {
+  if (rule.player != service && rule.player != os::Basename(args[0])) return false;
+  if (sdk < rule.first_sdk || sdk > rule.last_sdk) return false;
+  return rule.argument.empty() || rule.argument == (args.size() > 1 ? args[1] : "-");
 }
 
 }  // namespace splinit::cli

@@ -1,4 +1,4 @@
-// What Android's programs do that a boot waits on, for the stand-ins that play them.
+// The properties that Android's programs set and a boot waits on, for the stand-ins that play them.
 #pragma once
 
 #include <span>
@@ -17,7 +17,7 @@ enum class Cue {
   kDecrypting  // As kIdle, on a device with full-disk encryption.
 };
 
-struct Role {
+struct StandInRule {
   std::string_view player;  // The name of a program or of a service.
   Cue cue = Cue::kStarted;
   std::string_view sets;      // NAME=VALUE words.
@@ -27,11 +27,8 @@ struct Role {
 };
 
 // In the order in which they act.
-std::span<const Role> AllRoles();
+std::span<const StandInRule> AllStandInRules();
 
-bool Fits(const Role& role, const std::string& service, const rc::Arguments& args, int sdk);
-
-// Whether a program of this name is of no use without hardware or a kernel of its own.
-bool NeedsDevice(std::string_view program_name);
+bool Fits(const StandInRule& rule, const std::string& service, const rc::Arguments& args, int sdk);
 
 }  // namespace splinit::cli

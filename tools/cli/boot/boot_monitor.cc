@@ -1,4 +1,4 @@
-#include "tools/cli/boot/follower.h"
+#include "tools/cli/boot/boot_monitor.h"
 
 #include <algorithm>
 
@@ -40,8 +40,8 @@ std::string LastLine(const std::vector<model::LogChunk>& chunks) {
 
 }  // namespace
 
-BootFollower::BootFollower(const BootOptions& options, StandIns stand_ins, EventLoop& loop,
-                           client::Connector connector, std::function<bool()> ended)
+BootMonitor::BootMonitor(const BootOptions& options, StandIns stand_ins, EventLoop& loop,
+                         client::Connector connector, std::function<bool()> ended)
     : options_(options),
       stand_ins_(std::move(stand_ins)),
       loop_(loop),
@@ -51,32 +51,32 @@ BootFollower::BootFollower(const BootOptions& options, StandIns stand_ins, Event
                 if (finished_ && finished_()) return absl::OutOfRangeError("no longer needed");
                 return ended_() ? absl::AbortedError("the system has ended") : loop_.Turn(fd);
               }),
-      director_(stand_ins_, options.stand_ins, client_) {}
+      driver_(stand_ins_, options.stand_ins, client_) {}
 
-void BootFollower::OnNotice(const model::Notice& notice) {
+void BootMonitor::OnNotice(const model::Notice& notice) {
   if (const auto* property = std::get_if<model::Variable>(&notice.payload)) {
     const auto& until = options_.until;
     done_ |= until && until->name == property->name &&
              (until->value == "*" ? !property->value.empty() : until->value == property->value);
   } else if (std::holds_alternative<model::BootDone>(notice.payload)) {
     done_ |= !options_.until;
-    director_.OnBootDone();
+    driver_.OnBootDone();
   } else if (const auto* shutdown = std::get_if<model::ShuttingDown>(&notice.payload)) {
     shutdown_ = *shutdown;
   } else if (const auto* queue = std::get_if<model::QueueStatus>(&notice.payload)) {
-    director_.OnQueueWait(*queue);
+    driver_.OnQueueWait(*queue);
   }
 }
 
 // Fails only for a signal or the deadline.
-absl::Status BootFollower::Step(os::Nanos wake_at) {
+absl::Status BootMonitor::Step(os::Nanos wake_at) {
   if (!connected_) return loop_.Turn();
   absl::Status status;
-  const os::Nanos due = director_.due();
+  const os::Nanos due = driver_.due();
   if (shutdown_ && !std::exchange(collected_at_shutdown_, true)) {
     Collect();
   } else if (due != 0 && os::Now() >= due) {
-    status = director_.Act();
+    status = driver_.Act();
   } else {
     if (due != 0 && (wake_at == 0 || due < wake_at)) wake_at = due;
     if (client_.fd() >= 0) status = loop_.Turn(client_.fd(), wake_at);
@@ -87,7 +87,7 @@ absl::Status BootFollower::Step(os::Nanos wake_at) {
   return absl::OkStatus();
 }
 
-absl::Status BootFollower::ReportProgress() {
+absl::Status BootMonitor::ReportProgress() {
   const auto status = client_.GetStatus();
   if (absl::IsCancelled(status.status())) return status.status();
   if (!status.ok() || done()) return absl::OkStatus();
@@ -99,7 +99,7 @@ absl::Status BootFollower::ReportProgress() {
   return absl::OkStatus();
 }
 
-BootOutcome BootFollower::WaitUntilDone() {
+BootOutcome BootMonitor::WaitUntilDone() {
   const ScopedDeadline deadline(loop_, options_.timeout == 0 ? 0 : started_at_ + options_.timeout);
   model::WatchFilter filter;
   if (options_.until) filter.properties = {options_.until->name};
@@ -134,7 +134,7 @@ BootOutcome BootFollower::WaitUntilDone() {
   return BootOutcome::kTimedOut;
 }
 
-bool BootFollower::FollowUntil(const std::function<bool()>& finished) {
+bool BootMonitor::FollowUntil(const std::function<bool()>& finished) {
   finished_ = finished;
   absl::Status status;
   while (status.ok() && !finished() && !ended_()) status = Step(0);
@@ -142,7 +142,7 @@ bool BootFollower::FollowUntil(const std::function<bool()>& finished) {
   return status.ok();
 }
 
-void BootFollower::ReportTimeout() {
+void BootMonitor::ReportTimeout() {
   const ScopedDeadline deadline(loop_, os::Now() + kAnswerPatience);
   const std::string head = Cat("the boot is not done after ", FormatDuration(options_.timeout));
   const auto status = client_.GetStatus();
@@ -155,7 +155,7 @@ void BootFollower::ReportTimeout() {
                ", which is ", is_set ? Cat("'", properties->front().value, "'") : "not set");
 }
 
-void BootFollower::Collect() {
+void BootMonitor::Collect() {
   if (!connected_ || ended_()) return;
   const ScopedDeadline deadline(loop_, os::Now() + kAnswerPatience);
   auto status = client_.GetStatus();
@@ -175,7 +175,7 @@ void BootFollower::Collect() {
   }
 }
 
-void BootFollower::CollectCauses() {
+void BootMonitor::CollectCauses() {
   const model::Status& status = *facts_.status;
   for (const model::ServiceStatus& service : status.services) {
     if (service.exits.empty() || facts_.last_words.size() == kMaxQuotedServices) continue;
@@ -196,12 +196,19 @@ void BootFollower::CollectCauses() {
       WhyNoMainClass(configuration->scripts, status, *facts_.timeline, *properties);
 }
 
-absl::Status BootFollower::Report() const {
+int BootMonitor::StatusWithoutCommand(BootOutcome outcome) const {
+  if (options_.command.empty() && (!options_.until || outcome == BootOutcome::kDone)) return 0;
+  if (loop_.stop_signal() != 0) return 128 + loop_.stop_signal();
+  return Fail(Invalid("the system ended before ",
+                      options_.command.empty() ? "the boot was done" : "the command could run"));
+}
+
+absl::Status BootMonitor::Report() const {
   for (const std::string& line : FullSummary(story())) os::LogInfo(line);
   return SaveTrace();
 }
 
-absl::Status BootFollower::SaveTrace() const {
+absl::Status BootMonitor::SaveTrace() const {
   if (options_.trace.empty()) return absl::OkStatus();
   if (!facts_.timeline) {
     return absl::DataLossError(
