@@ -1,6 +1,6 @@
 // The state that a release hands over in an upgrade must open in every later build.
 //
-// recorded/ holds it as PID 1 had it in the middle of an upgrade. To add a release's:
+// recorded/ holds it as PID 1 had it in the middle of an upgrade. To add a new version's:
 //
 //   SPLINIT_RECORD_STATE=1 build/tests/boot/recovery_test --gtest_filter='StoredState.Is*'
 
@@ -65,6 +65,7 @@ TEST(StoredState, IsRecordedForThisVersion) {
     EXPECT_TRUE(os::Exists(path)) << path;
     return;
   }
+  ASSERT_FALSE(os::Exists(path)) << "a release has left " << path << "; raise the version";
   const Folder data;
   BootedSystem system(kRecordedScript, {Helper("other-build")},
                       {"--data", data.path(), "--prop", "ro.build.shutdown_timeout=0"});

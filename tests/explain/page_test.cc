@@ -137,8 +137,16 @@ TEST(Page, OpensWithEachFailureAndWaitLinkedToItsBarAndCutsNoLabel) {
 
 TEST(TraceFile, OfAnOlderReleaseOpensWhole) {
   EXPECT_THAT(PageSays(OldTrace(), ".spans | length"), HasSubstr("61"));
-  EXPECT_THAT(Splinit({"blame", OldTrace(), "--all"}).out,
-              testing::ContainsRegex("init.rc:35 +class_start main"));
+  EXPECT_THAT(
+      Splinit({"blame", OldTrace(), "--all"}).out,
+      testing::ContainsRegex("1.9 ms +54.2 ms +/system/etc/init/hw/init.rc:35 +class_start main"));
+}
+
+TEST(TraceFile, OfTheLastReleaseOpensWhole) {
+  EXPECT_THAT(Splinit({"why", "httpd", "--trace", ReleasedTrace()}).out,
+              testing::AllOf(HasSubstr("is running as pid 13, for 25.3 ms"),
+                             HasSubstr("-h /data/www`  (/system/etc/init/httpd.rc:12)"),
+                             HasSubstr("triggered by `trigger boot`")));
 }
 
 TEST(TraceFile, StillReadsAsATimeline) {

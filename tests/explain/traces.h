@@ -43,7 +43,9 @@ class MadeTrace {
   os::Nanos now_ = os::kSecond;
 };
 
-// A boot of the example system, saved by a release whose traces held only the timeline.
+// Boots of the example system, as releases saved them: `splinit boot rootfs --trace FILE -- true`.
+// Release 5345a0f kept only the timeline, and a724990 the system too.
 inline std::string OldTrace() { return SourcePath("tests/explain/timeline-only.trace"); }
+inline std::string ReleasedTrace() { return SourcePath("tests/explain/with-system.trace"); }
 
 }  // namespace splinit::test

@@ -1,5 +1,7 @@
 // PID 1 on a kernel of its own: its disk fails, its file is replaced, and ueventd hangs.
 
+#include "lib/os/files.h"
+#include "lib/storage/bytes.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
@@ -51,6 +53,49 @@ TEST(ReplacedInit, HoldsNoDiskAfterAnUpgradeOrAtTheEnd) {
   EXPECT_THAT(result.out, HasSubstr("old file is let go")) << result;
   EXPECT_THAT(result.err, HasSubstr("file systems are clean"));
 }
+
+// A Linux root of BusyBox alone, on a writable ext4 disk. Init's file is replaced as dpkg does it.
+class ReplacedInitOnTheRoot : public testing::Test {
+ protected:
+  const std::string& Root() {
+    root_.Add({"etc/os-release", "ID=test\n"});
+    root_.Add({"etc/splinit/getty.rc", ""});
+    root_.Add({"bin/busybox", *os::ReadFile("/bin/busybox")});
+    EXPECT_EQ(Shell(Cat("cd ", root_ / "bin", "; for name in $(./busybox --list); do ",
+                        "[ -e $name ] || ln -s busybox $name; done"))
+                  .status,
+              0);
+    return root_.path();
+  }
+
+  void SetUp() override {
+    system_->Check("cd /usr/libexec/splinit && cp init init.new && mv init.new init");
+    ASSERT_THAT(system_->Run("mount -o remount,ro /").err, HasSubstr("busy"));
+  }
+
+  void ExpectACleanEnd() {
+    EXPECT_THAT(system_->ShutDown().err, HasSubstr("file systems are clean"));
+    const std::string superblock = image_.ReadPartition("root").substr(1024, 1024);
+    const auto field = [&](size_t at) {
+      return storage::LittleReader(std::string_view(superblock).substr(at)).U32();
+    };
+    EXPECT_EQ(field(0x38), 0x1ef53) << "ext4's magic, and the state 'clean'";
+    EXPECT_EQ(field(0x60) & 4, 0) << "the journal needs recovery";
+    EXPECT_EQ(field(0xe8), 0) << "a deleted file was still in use";
+  }
+
+  const Folder root_;
+  const Image image_{Root()};
+  const std::unique_ptr<BootedSystem> system_ = StartVm(image_.path());
+};
+
+TEST_F(ReplacedInitOnTheRoot, IsLetGoByAnUpgrade) {
+  system_->Check("splinit restart init");
+  system_->Check("mount -o remount,ro / && mount -o remount,rw /");
+  ExpectACleanEnd();
+}
+
+TEST_F(ReplacedInitOnTheRoot, IsLetGoAtTheEndWithoutOne) { ExpectACleanEnd(); }
 
 TEST(ReplacedInit, KeepsItsDomainsUnderAnEnforcingPolicy) {
   const Result result = BootVm(SourcePath("rootfs"), R"sh(
