@@ -110,6 +110,21 @@ std::string ToUtf8(std::string_view text) {
   return out;
 }
 
+std::string WithoutColours(std::string_view text) {
+  std::string plain;
+  for (size_t at = 0; at < text.size(); ++at) {
+    const size_t end = text.compare(at, 2, "\x1b[") == 0
+                           ? text.find_first_not_of("0123456789;", at + 2)
+                           : std::string_view::npos;
+    if (end != std::string_view::npos && text[end] == 'm') {
+      at = end;
+    } else {
+      plain += text[at];
+    }
+  }
+  return plain;
+}
+
 std::string_view DescribeEncoding(std::string_view bytes) {
   const size_t width = DetectWideEncoding(bytes).width;
   if (width != 0) return width == 2 ? "UTF-16" : "UTF-32";

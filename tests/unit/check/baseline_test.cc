@@ -45,6 +45,20 @@ TEST(Baseline, DoesNotCoverAnotherFileOrAGraverFinding) {
               testing::ElementsAre("init.rc:2 error unknown-command"));
 }
 
+TEST(Baseline, MayBeSavedFromATerminal) {
+  const test::Folder folder;
+  for (const char* content :
+       {"x/init.rc:2: \x1b[1;31merror\x1b[0m: unknown command 'bogus' [unknown-command]\r\n",
+        "splinit: a decision\n"
+        R"({"findings": [{"file": "x/init.rc", "line": 2, "severity": "error",
+            "code": "unknown-command", "message": "unknown command 'bogus'"}]})"}) {
+    folder.Add({"known", content});
+    EXPECT_THAT(InFolder({{"init.rc", "on init\n bogus\n"}}, {.baseline = folder / "known"}),
+                testing::IsEmpty())
+        << content;
+  }
+}
+
 TEST(Baseline, IsRefusedIfItIsSomethingElse) {
   const test::Tree tree("");
   for (const char* content : {"hello\n", "{\"findings\": [1]}", "{"}) {

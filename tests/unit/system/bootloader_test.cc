@@ -54,12 +54,16 @@ TEST_P(BootImageNotes, GiveTheHardware) {
 
 INSTANTIATE_TEST_SUITE_P(
     System, BootImageNotes,
-    testing::Values(test::File{"boot/info.txt", "cmdline: quiet androidboot.hardware=b\r\n"},
-                    test::File{"boot/header", "cmdline=androidboot.hardware=b"},
-                    test::File{"bootimg/img_info.json",
-                               R"({"cmdline": "androidboot.hardware=b", "a": 1})"},
-                    test::File{"vendor_boot/bootconfig", "androidboot.hardware = \"b\"\n"},
-                    test::File{"boot.img", test::BootImage(2, "", "androidboot.hardware=b")}));
+    testing::Values(
+        test::File{"boot/info.txt", "cmdline: quiet androidboot.hardware=b\r\n"},
+        test::File{"boot/header", "cmdline=androidboot.hardware=b"},
+        test::File{"bootimg/img_info.json", R"({"cmdline": "androidboot.hardware=b", "a": 1})"},
+        test::File{"vendor_boot/bootconfig", "androidboot.hardware = \"b\"\n"},
+        test::File{"boot/info.json", R"({"cmdline":"androidboot.hardware\u003db","a":"c"})"},
+        test::File{"boot/cmdline", std::string("androidboot.hardware=b\0\0", 24)},
+        test::File{"boot/info.txt", "\x1b[1mandroidboot.hardware=b\x1b[0m\n"},
+        test::File{"boot/bootconfig", "androidboot.hardware\u00a0 =\tb\n"},
+        test::File{"boot.img", test::BootImage(2, "", "androidboot.hardware=b")}));
 
 TEST_F(SystemTest, TheUsersHardwareWins) {
   AddFirmware(kImportsHardware);
@@ -74,6 +78,13 @@ TEST_F(SystemTest, TheBoardsStorageIsKeptApartFromAnImagesOwn) {
   MustDescribe();
   EXPECT_THAT(system_.boot_arguments, IsEmpty());
   EXPECT_THAT(system_.board_arguments, ElementsAre("androidboot.boot_devices=soc/ufs"));
+}
+
+TEST_F(SystemTest, ABootconfigsListIsOneValue) {
+  AddFirmware();
+  Add({{"boot/bootconfig", "androidboot.boot_devices = \"soc/a\", \"soc/b\"\n"}});
+  MustDescribe();
+  EXPECT_THAT(system_.board_arguments, ElementsAre("androidboot.boot_devices=soc/a,soc/b"));
 }
 
 TEST_F(SystemTest, MountAllWithoutAPathGetsAnFstab) {

@@ -95,6 +95,8 @@ INSTANTIATE_TEST_SUITE_P(
     System, Listings,
     testing::Values(test::File{"all_files.txt", "\xef\xbb\xbfvendor/bin/big\r\n"},
                     test::File{"all_files.txt", "9000000\t./vendor/bin/big"},
+                    test::File{"all_files.txt", "8.6M\t./vendor/bin/big"},
+                    test::File{"all_files.txt", "9 000 000\t./vendor/bin/big"},
                     test::File{"sha256sum.txt", std::string(64, '7') + "  ./vendor/bin/big\n"},
                     test::File{"MD5SUMS", std::string(32, 'a') + " *vendor/bin/big\n"}));
 

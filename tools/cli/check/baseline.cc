@@ -81,8 +81,15 @@ absl::StatusOr<Baseline> Baseline::Read(const std::string& path) {
 
 absl::Status Baseline::ReadFile(const std::string& path) {
   ASSIGN_OR_RETURN(const std::string bytes, os::ReadFile(path));
-  ASSIGN_OR_RETURN(const std::string content, text::Decode(bytes));
-  return text::Trim(content).starts_with('{') ? ParseJson(content) : ParseText(content);
+  ASSIGN_OR_RETURN(const std::string decoded, text::Decode(bytes));
+  const std::string content = text::WithoutColours(decoded);
+  // What the tool has said on standard error may come before the JSON.
+  for (const text::Line& line : text::ContentLines(content)) {
+    if (line.text.starts_with("splinit: ")) continue;
+    if (!line.text.starts_with('{')) break;
+    return ParseJson(std::string_view(content).substr(line.text.data() - content.data()));
+  }
+  return ParseText(content);
 }
 
 absl::Status Baseline::ParseText(std::string_view content) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <nlohmann/json.hpp>
 #include <span>
 #include <tuple>
 
@@ -12,6 +13,7 @@
 #include "lib/props/validate.h"
 #include "lib/rc/loader.h"
 #include "lib/text/decode.h"
+#include "lib/text/lines.h"
 #include "lib/text/lists.h"
 #include "tools/cli/system/path_patterns.h"
 #include "tools/cli/system/properties.h"
@@ -38,6 +40,26 @@ constexpr const char* kBoardNames[] = {"ro.product.board", "ro.board.platform",
                                        "ro.product.vendor.device", "ro.product.device",
                                        "ro.build.product"};
 
+// NAME=VALUE words between single spaces, among other words.
+std::string PlainNotes(const std::string& bytes) {
+  std::string notes = text::Decode(bytes).value_or("");
+  const bool is_json = text::Trim(notes).starts_with('{');
+  if (const auto json = nlohmann::json::parse(notes, nullptr, false); json.is_structured()) {
+    notes.clear();
+    for (const auto& value : json.flatten()) {
+      if (value.is_string()) notes += value.get<std::string>() + " ";
+    }
+  }
+  // The image's own field is padded with zeros.
+  std::ranges::replace(notes, '\0', ' ');
+  notes =
+      absl::StrReplaceAll(text::WithoutColours(notes), {{"\u00a0", " "}, {"\t", " "}, {"\n", " "}});
+  absl::RemoveExtraAsciiWhitespace(&notes);
+  // A bootconfig's list is one value.
+  return absl::StrReplaceAll(
+      notes, {{" = ", "="}, {"\", \"", is_json ? " " : ","}, {"\",", " "}, {"\"", ""}, {"'", ""}});
+}
+
 // Every unpacker has its own file for the command line: plain, `name: value`, JSON or bootconfig.
 Words WordsOfBootImage(const std::string& folder) {
   Words words;
@@ -47,10 +69,9 @@ Words WordsOfBootImage(const std::string& folder) {
       if (std::ranges::none_of(std::array{"cmdline", "bootconfig", "info", "header"}, mentions)) {
         continue;
       }
-      const std::string bytes = os::ReadFile(Cat(place, "/", name), kMaxNotesBytes).value_or("");
-      const std::string notes = absl::StrReplaceAll(
-          text::Decode(bytes).value_or(""), {{" = ", "="}, {"\",", ""}, {"\"", ""}, {"'", ""}});
-      for (const absl::string_view word : absl::StrSplit(notes, absl::ByAnyChar(" \t\n"))) {
+      const std::string notes =
+          PlainNotes(os::ReadFile(Cat(place, "/", name), kMaxNotesBytes).value_or(""));
+      for (const absl::string_view word : absl::StrSplit(notes, ' ')) {
         const size_t start = word.find(Absl(kBootWord));
         if (start != absl::string_view::npos) words.emplace_back(word.substr(start));
       }

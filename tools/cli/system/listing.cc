@@ -53,8 +53,15 @@ std::pair<std::string_view, uint64_t> ReadListingLine(std::string_view line) {
   const std::string_view first = line.substr(0, line.find_first_of(" \t"));
   const bool is_hash =
       first.size() >= kShortestHash && std::ranges::all_of(first, absl::ascii_isxdigit);
-  const auto size = is_hash ? std::nullopt : text::ParseUnsigned(first);
-  if ((is_hash || size) && first != line) line = text::Trim(line.substr(first.size()));
+  auto size = is_hash ? std::nullopt : text::ParseUnsigned(first);
+  // Before a tab, a size may be spelled for people: "8.6M", "9 000 000".
+  const size_t tab = absl::ascii_isdigit(line[0]) ? line.find('\t') : std::string_view::npos;
+  if (tab != std::string_view::npos && tab != first.size()) size.reset();
+  if (tab != std::string_view::npos) {
+    line = text::Trim(line.substr(tab));
+  } else if ((is_hash || size) && first != line) {
+    line = text::Trim(line.substr(first.size()));
+  }
   if (is_hash && line.starts_with('*')) line.remove_prefix(1);
   if (line.starts_with("./")) line.remove_prefix(2);
   return {line, size.value_or(0)};
