@@ -256,8 +256,10 @@ void SupervisedDaemon::ReadLink(int max_messages) {
     } else if (std::holds_alternative<model::Ping>(payload)) {
       if (status_.state == State::kRunning) deadline_ = silent_since_ = kNever;
       // It is busy with a large saved state.
-      if (status_.state == State::kStarting)
-        deadline_ = std::max(deadline_, os::Now() + kPingPatience);
+      if (status_.state == State::kStarting) {
+        busy_until_ = os::Now() + kPingPatience;
+        deadline_ = std::max(deadline_, busy_until_);
+      }
     } else {
       owner_.OnMessage(*this, std::move(**received));
     }

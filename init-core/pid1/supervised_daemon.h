@@ -49,6 +49,8 @@ class SupervisedDaemon {
   // Since when it has been down, or has left a ping unanswered. kNever while it is well.
   os::Nanos silent_since() const { return silent_since_; }
   int failures() const { return policy_.failures(); }
+  // While it starts, each sign of progress earns it some time.
+  os::Nanos busy_until() const { return busy_until_; }
   int last_good_build() const { return last_good_.get(); }
 
   // Takes over from an earlier build of PID 1.
@@ -93,6 +95,7 @@ class SupervisedDaemon {
   std::string kill_reason_;
   os::Nanos deadline_ = kNever;
   os::Nanos silent_since_ = kNever;
+  os::Nanos busy_until_ = 0;
   os::Nanos inbox_check_at_ = kNever;
 
   std::string program_;  // The name of the latest build that came up.

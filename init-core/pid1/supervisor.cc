@@ -177,6 +177,7 @@ void Supervisor::ServeUpgrade() {
     rebooting::SetFatalSignalRescue(nullptr);
     return upgrade_.Confirm();
   }
+  for (const SupervisedDaemon& daemon : daemons_) upgrade_.WaitAtLeastUntil(daemon.busy_until());
   for (const SupervisedDaemon& daemon : daemons_) {
     if (!lags(daemon) || (daemon.failures() < kTrialFailures && !upgrade_.IsOverdue())) continue;
     rebooting::SetFatalSignalRescue(nullptr);

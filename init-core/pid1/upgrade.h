@@ -44,6 +44,7 @@ class Upgrade {
 
   bool IsOnTrial() const { return previous_build_.valid(); }
   bool IsOverdue() const { return os::Now() >= deadline_; }
+  void WaitAtLeastUntil(os::Nanos time) { deadline_ = std::max(deadline_, time); }
   // Lets go of the previous build.
   void Confirm();
   // Execs the previous build. Returns only if that fails.

@@ -132,6 +132,27 @@ TEST(Hang, DaemonsThatLeaveRequestsUnansweredAreReplaced) {
   }
 }
 
+TEST(Hang, AnEngineThatIsSlowButWorksIsLeftAlone) {
+  BootedSystem system("on init\n");
+  const ProcEntry engine = system.ProcessOf(Daemon::kEngine);
+  system.Check("(echo on never; yes ' rm a' | head -n 1900000) >/system/etc/init/large.rc");
+  const auto ticks = [&] { return engine.Stat(14) + engine.Stat(15); };
+  const auto work_a_little = [&] {
+    system.Eventually("its work", [&, goal = ticks() + 12] { return ticks() >= goal; });
+  };
+  system.Spawn("splinit reload; echo $? >/data/status");
+  work_a_little();
+  system.Spawn("splinit status");
+  // As on a slow board: a client waits for longer than PID 1 waits for a silent daemon.
+  for (int pause = 0; pause < 3; ++pause) {
+    system.Check(Cat("kill -STOP ", engine.pid(), "; usleep 1500000; kill -CONT ", engine.pid()));
+    work_a_little();
+  }
+  ASSERT_FALSE(system.Exists("/data/status")) << "the load was too small to show anything";
+  system.AwaitFile("/data/status", "0");
+  EXPECT_EQ(system.Daemon(Daemon::kEngine).pid, engine.pid());
+}
+
 struct WaitingWork {
   const char* name;
   const char* options;  // Of a service that waits for a line from /data/go,
