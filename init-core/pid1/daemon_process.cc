@@ -118,7 +118,8 @@ void DaemonProcess::Signal(int signal) const {
   if (inner_.valid()) {
     syscall(SYS_pidfd_send_signal, inner_.get(), signal, nullptr, 0);
   } else if (child_ != 0) {
-    kill(child_, signal);
+    if (inner_pid_ != 0) kill(inner_pid_, signal);
+    if (inner_pid_ == 0 || signal == SIGKILL) kill(child_, signal);
   }
 }
 

@@ -40,10 +40,11 @@ class DaemonProcess {
   // Ends the process, and asks a tool that it runs under to end.
   ~DaemonProcess();
 
-  pid_t pid() const { return inner_.valid() ? inner_pid_ : child_; }
+  pid_t pid() const { return inner_pid_ != 0 ? inner_pid_ : child_; }
   // Whether this was its exit. Call it for every child that is reaped.
   bool Reaped(pid_t pid);
-  // Follows the real daemon, when the child is a tool such as strace.
+  // Follows the real daemon, when the child is a tool such as strace. Before Linux 5.3 the two end
+  // together, since only the tool's exit can be seen.
   void Follow(pid_t pid);
   // Readable once the followed process has ended; -1 if there is none.
   int followed() const { return inner_.get(); }

@@ -1,12 +1,9 @@
 // The fallbacks for system calls that Linux 4.14 lacks. Each test runs in a child, in which a
 // seccomp filter makes those calls fail as they do there.
 #include <gtest/gtest.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include <csignal>
@@ -15,25 +12,15 @@
 #include "lib/os/files.h"
 #include "lib/os/helper.h"
 #include "lib/os/process.h"
+#include "tests/old_kernel.h"
 
 namespace splinit::os {
 namespace {
 
-// The C library stands in for statx, without the fields that came after 4.14.
 bool HoldsOnAnOldKernel(const std::function<bool()>& check) {
-  std::vector<sock_filter> program = {
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr))};
-  for (const unsigned call : {SYS_close_range, SYS_pidfd_open, SYS_pidfd_send_signal, SYS_clone3,
-                              SYS_openat2, SYS_statx}) {
-    program.push_back(BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1));
-    program.push_back(BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | ENOSYS));
-  }
-  program.push_back(BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW));
-  const sock_fprog filter{static_cast<uint16_t>(program.size()), program.data()};
   const pid_t child = fork();
   if (child == 0) {
-    const bool filtered = prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-                          prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0;
+    const bool filtered = prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && test::ActAsLinux414();
     _exit(filtered && check() ? 0 : 1);
   }
   int status = -1;

@@ -14,6 +14,7 @@
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/process.h"
 #include "tools/cli/command.h"
 #include "tools/cli/event_loop.h"
 #include "tools/cli/stream_links.h"
@@ -30,7 +31,7 @@ void LinkStandardStreams() {
                                      const std::vector<std::string>& environment,
                                      const std::vector<std::string>& argv) {
   for (int fd = 0; fd < 3; ++fd) dup2(streams[fd].get(), fd);
-  close_range(3, ~0U, 0);
+  os::CloseAllBut({}, STDERR_FILENO + 1);
   os::StartLogging("splinit");
   setsid();
   if (isatty(STDIN_FILENO) != 0) ioctl(STDIN_FILENO, TIOCSCTTY, 0);
