@@ -97,6 +97,8 @@ void Main() {
   mallopt(M_ARENA_MAX, 1);
   ipc::Daemon daemon("subcontextd");
   const bool is_vendor = daemon.welcome().daemon == model::Daemon::kVendorSubcontextd;
+  // Asked first: without the capabilities to change ids, it would seem that there is only one.
+  const os::Place place{.own_kernel = os::HasOwnKernel(), .single_id = os::HasSingleId()};
   if (is_vendor) Require(DropVendorCapabilities());
   CleanInheritance();
   umask(0);
@@ -106,7 +108,6 @@ void Main() {
   const auto null = os::Open("/dev/null", O_RDWR);
   Require(null.status());
 
-  const os::Place place{.own_kernel = os::HasOwnKernel(), .single_id = os::HasSingleId()};
   SystemState system(place, os::Conventions::Choose(daemon.welcome().boot_arguments),
                      step_table->charting());
   // The first daemon learns of the cgroups from the step that sets them up, which reports problems.

@@ -68,6 +68,16 @@ TEST_F(FileCommand, ChownKnowsTheTreesUsersAndLeavesTheGroup) {
   EXPECT_EQ(system.Stat("/data/a", "%a %u:%g"), "600 4321:0");
 }
 
+TEST_F(FileCommand, AVendorScriptSetsOwnersToo) {
+  BootedSystem& system = After("", {{"vendor/etc/init/a.rc", R"(on init
+    mkdir /data/a 0770 system radio
+    write /data/b x
+    chown radio system /data/b)"}});
+  SKIP_WITHOUT_MANY_IDS(system);
+  EXPECT_EQ(system.Stat("/data/a", "%u:%g"), "1000:1001");
+  EXPECT_EQ(system.Stat("/data/b", "%u:%g"), "1001:1000");
+}
+
 TEST_F(FileCommand, ChownChangesALinkAndNotItsTarget) {
   BootedSystem& system = After(R"(
     write /data/target x
