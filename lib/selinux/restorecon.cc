@@ -28,6 +28,8 @@ constexpr const char* kAppDataFolders[] = {"/data/data/*",
                                            "/mnt/expand/*/user/*/*",
                                            "/mnt/expand/*/user_de/*/*",
                                            "/data/misc_[cd]e/*/sdksandbox/*"};
+// vold adds the user's categories to the label of each, which a walk must not take away.
+constexpr const char* kUsersFolders[] = {"/data/misc/profiles/cur/*"};
 constexpr const char* kEncryptedFolders[] = {"/data/system_ce/*", "/data/misc_ce/*",
                                              "/data/vendor_ce/*"};
 
@@ -60,9 +62,11 @@ struct Relabeller {
     struct stat info {};
     if (lstat(path.c_str(), &info) != 0) return Note(ErrnoError("cannot label ", path));
     if (info.st_dev != device && !options.cross_filesystems) return;
-    const std::string wanted = contexts.Lookup(path, info.st_mode);
+    const bool descends = options.recursive && S_ISDIR(info.st_mode);
+    const std::string wanted =
+        descends && MatchesAny(kUsersFolders, path) ? "" : contexts.Lookup(path, info.st_mode);
     if (!wanted.empty() && wanted != FileLabel(path)) Note(SetFileLabel(path, wanted));
-    if (!options.recursive || !S_ISDIR(info.st_mode)) return;
+    if (!descends) return;
     const auto names = os::ListDirectory(path);
     if (!names.ok()) return Note(names.status());
     for (const std::string& name : *names) Visit(Cat(path == "/" ? "" : path, "/", name));

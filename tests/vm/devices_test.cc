@@ -33,6 +33,9 @@ on property:sys.chart=0
 on property:sys.relabel=1
     restorecon_recursive --force /data/www
     setprop sys.relabelled 1
+on property:sys.relabel=profiles
+    restorecon_recursive --force /data/misc
+    setprop sys.relabelled profiles
 
 service chord /system/bin/setprop sys.chord 1
     disabled
@@ -237,6 +240,15 @@ TEST_F(Board, RestoreconMendsALabel) {
   EXPECT_EQ(Describe("/data/www/index.html"), "644 0:0 u:object_r:httpd_data_file:s0");
 }
 
+TEST_F(Board, RestoreconLeavesAUsersProfileFolderToVold) {
+  const std::string folder = "/data/misc/profiles/cur/0";
+  system.Check(Cat("mkdir -p ", folder, "/app && chcon u:object_r:httpd_data_file:s0 ", folder, " ",
+                   folder, "/app && setprop sys.relabel profiles"));
+  system.AwaitProperty("sys.relabelled", "profiles");
+  EXPECT_THAT(Describe(folder), HasSubstr(":httpd_data_file:"));
+  EXPECT_THAT(Describe(folder + "/app"), HasSubstr(":system_data_file:"));
+}
+
 TEST_F(Board, PartitionsHaveLinksByName) {
   EXPECT_EQ(system.Check("readlink /dev/block/pci/pci0000:00/0000:00:10.0/by-name/userdata"),
             "/dev/block/vda5");
@@ -355,6 +367,10 @@ TEST_F(Board, AVendorScriptMayNotTriggerOnThePlatformsProperty) {
   RunTheVendorsMisbehaviour();
   EXPECT_EQ(system.Get("vendor.saw_secret"), "");
   system.AwaitLogMatch("/vendor/etc/init/test.rc:7: [^\n]*sys.secret");
+}
+
+TEST_F(Board, InitFindsThatThePolicyGuardsPerfEvents) {
+  EXPECT_EQ(system.Get("sys.init.perf_lsm_hooks"), "1");
 }
 
 TEST_F(Board, AServiceEntersItsProgramsDomain) {

@@ -63,6 +63,10 @@ TEST_F(WithoutAPolicy, TheUserDecidesWhoMaySetAProperty) {
   EXPECT_EQ(system.Get("sys.by_system"), "1");
 }
 
+TEST_F(WithoutAPolicy, NothingGuardsPerfEvents) {
+  EXPECT_EQ(system.Get("sys.init.perf_lsm_hooks"), "");
+}
+
 TEST(PolicyLoading, APolicyThatDoesNotLoadIsFatal) {
   const Rootfs tree({File{"vendor/etc/selinux/precompiled_sepolicy", "no policy"}});
   const Result result = BootVm(tree.path(), "echo booted");
@@ -73,7 +77,8 @@ TEST(PolicyLoading, APolicyThatDoesNotLoadIsFatal) {
 
 std::unique_ptr<BootedSystem> BootWithALabelForPropertyd() {
   const Rootfs tree(
-      {Rootfs::Extended("vendor/etc/selinux/vendor_file_contexts",
+      {File{"system/etc/selinux/plat_sepolicy_and_mapping.sha256", "ab\n"},
+       Rootfs::Extended("vendor/etc/selinux/vendor_file_contexts",
                         "/system/bin/propertyd u:object_r:propertyd_exec:s0\n"),
        Rootfs::Extended("vendor/etc/selinux/vendor_sepolicy.cil",
                         "(type propertyd_exec) (call enters (init propertyd_exec propertyd))\n")});
@@ -87,6 +92,10 @@ TEST_F(LabelledDaemon, EntersItsDomainFromACopyOfItsOwn) {
   EXPECT_EQ(DomainOf(propertyd), "u:r:propertyd:s0");
   EXPECT_EQ(system.Check(Cat("getfilecon ", propertyd.Link("exe"), " | cut -f 2")),
             "u:object_r:propertyd_exec:s0");
+}
+
+TEST_F(LabelledDaemon, ItsPolicyIsPrecompiledThoughTheTreeHasOnlyAHash) {
+  system.AwaitLog("enforcing /vendor/etc/selinux/precompiled_sepolicy");
 }
 
 TEST_F(LabelledDaemon, LeavesTheOthersInTheOneFile) {
