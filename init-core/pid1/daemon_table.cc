@@ -36,7 +36,8 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
       {kSubcontextd, platform},
       {kUeventd, invoke("ueventd", "ueventd")},
       {kVendorSubcontextd, vendor}};
-  if (const auto port = ipc::FindBootArgument(boot_arguments, "splinit.control_port")) {
+  if (const auto port = ipc::FindBootArgument(boot_arguments, "splinit.control_port");
+      port && !port->empty()) {
     const auto domain = ipc::FindBootArgument(boot_arguments, "splinit.control_domain");
     Invocation bridge = invoke("splinit", domain.value_or("shell").c_str());
     bridge.arguments = {"bridge", "--port", *port};
