@@ -20,6 +20,14 @@ TEST(FlattenedApexes, AreMountedInOneNamespaceForAndroid12) {
   EXPECT_EQ(result.out, "1\napex_manifest.json\n1\n0\n") << result;
 }
 
+TEST(VmWithStandIns, ASummaryTakesThePlaceOfTheConsole) {
+  const Tree tree("on init\n start camera\n start nobody\nservice camera /vendor/bin/camera\n");
+  const Result result = BootVm(tree.path(), "getprop init.svc.camera", {"--stand-ins"});
+  EXPECT_EQ(result.out, "running\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("services named but not defined: nobody"));
+  EXPECT_THAT(result.err, testing::Not(testing::ContainsRegex("first stage started|[Pp]ower")));
+}
+
 TEST(VirtualAb, ASlotThatIsPartlyInSnapshotsIsNotMounted) {
   const Tree tree("on init\n",
                   {{"fstab.splinit",

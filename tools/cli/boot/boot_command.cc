@@ -6,7 +6,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
-#include "tools/cli/boot/boot_monitor.h"
+#include "tools/cli/boot/narrator.h"
 #include "tools/cli/boot/property_grants.h"
 #include "tools/cli/sandbox/data_folder.h"
 #include "tools/cli/sandbox/emulators.h"
@@ -34,7 +34,6 @@ constexpr os::Nanos kShutdownPatience = 60 * os::kSecond;
 // The options that `vm` does not have.
 struct SandboxArguments {
   bool emulate = false;
-  bool verbose = false;
 };
 
 // One run of `splinit boot`.
@@ -64,7 +63,7 @@ class SandboxedBoot {
     const bool ended_by_itself = init_->ended() || monitor.shutdown();
     if (!ended_by_itself) {
       SumUp(monitor);
-      boot_log_.OnShutdown();
+      narrator_.OnShutdown();
     }
     ShutDown();
     status.Update(output_relay_.Finish());
@@ -72,7 +71,7 @@ class SandboxedBoot {
     SumUp(monitor);
     const int exit_status =
         status.ok() ? ExitStatus(outcome, ended_by_itself, monitor) : kExitInternal;
-    status.Update(sums_up_ ? monitor.SaveTrace() : monitor.Report());
+    status.Update(narrator_.Finish(monitor));
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
   }
@@ -102,10 +101,6 @@ class SandboxedBoot {
       // Without them, a firmware's boot waits forever for the first daemon that needs binder.
       options_.stand_ins |= system_.is_firmware;
     }
-    sums_up_ = options_.stand_ins && !arguments_.verbose &&
-               std::ranges::none_of(options_.cmdline, [](const std::string& word) {
-                 return word.starts_with("splinit.loglevel=");
-               });
     ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, system_, platform));
     for (const model::Variable& property : stand_ins_.devices.properties) {
       if (std::ranges::count(options_.properties, property.name, &model::Variable::name) == 0) {
@@ -144,7 +139,7 @@ class SandboxedBoot {
     }
     ASSIGN_OR_RETURN(os::Pipe log, os::MakePipe());
     log_ = std::move(log.reader);
-    const auto filter = [this](std::string_view line) { return !sums_up_ || boot_log_.Take(line); };
+    const auto filter = [this](std::string_view line) { return narrator_.Shows(line); };
     relays_.emplace_back(loop_, log_.get(), "", filter);
     relays_.emplace_back(loop_, root_.kmsg.get(), "kmsg: ", filter);
     relays_.emplace_back(loop_, root_.console.get(), "console: ", filter);
@@ -163,19 +158,9 @@ class SandboxedBoot {
     return absl::OkStatus();
   }
 
-  // A later call adds the waits that were granted since.
   void SumUp(const BootMonitor& monitor) {
-    if (!sums_up_) return;
-    const std::vector<model::QueueStatus>& granted = monitor.story().driver.granted();
-    const size_t told = std::exchange(told_grants_, granted.size());
-    if (!boot_log_.holding()) {
-      for (const auto& wait : std::span(granted).subspan(told)) os::LogInfo(DescribeGrant(wait));
-      return;
-    }
     for (LineRelay& relay : relays_) relay.Drain();
-    for (const std::string& line : ShortSummary(monitor.story(), boot_log_.Release())) {
-      os::LogInfo(line);
-    }
+    narrator_.SumUp(monitor);
   }
 
   // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
@@ -265,15 +250,13 @@ class SandboxedBoot {
 
   BootOptions options_;
   const SandboxArguments& arguments_;
-  bool sums_up_ = false;  // In place of the log.
-  size_t told_grants_ = 0;
   EventLoop loop_;
   os::UniqueFd data_lock_;
   System system_;
   std::vector<std::string> emulators_;
   bool has_host_tools_ = false;
   StandIns stand_ins_;
-  BootLog boot_log_{stand_ins_.devices};
+  Narrator narrator_{options_, stand_ins_.devices};
   OfferedSocket offered_socket_;
   os::UniqueFd listener_;
   std::string control_path_;
@@ -317,9 +300,6 @@ Command BootCommand() {
       {"--emulate", "",
        "Run TREE's programs for other processors through qemu-user. Needs Linux 6.7",
        &sandbox->emulate});
-  command.options.push_back({"-v,--verbose", "",
-                             "With --stand-ins, show the whole log in place of the summary",
-                             &sandbox->verbose});
   return command;
 }
 

@@ -13,9 +13,13 @@ constexpr size_t kMaxHeldLines = 100'000;
 constexpr std::string_view kEnginePrefix = "init-engine: ";
 
 constexpr std::string_view kRoutineWords[] = {
-    "init-engine: started ",        "init: SELinux is off",
-    "(SIGTERM from outside)",       " waits: ",
-    "init-engine: shutting down: ", "kmsg: played by a stand-in"};
+    "init-engine: started ",
+    "init: SELinux is off",
+    "(SIGTERM from outside)",
+    "powering off: shutdown (asked over the control socket)",
+    " waits: ",
+    "init-engine: shutting down: ",
+    "kmsg: played by a stand-in"};
 
 // Where a device has what its kernel, its other partitions or a played program put there.
 constexpr std::string_view kDeviceFolders[] = {"/dev",

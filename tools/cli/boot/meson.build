@@ -5,6 +5,7 @@ boot_dep = declare_dependency(
     'boot_log.cc',
     'boot_monitor.cc',
     'main_class.cc',
+    'narrator.cc',
     'options.cc',
     'played_devices.cc',
     'property_grants.cc',

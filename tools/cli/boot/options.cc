@@ -38,6 +38,8 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
       {"--stand-ins", "",
        "Play the programs that TREE lacks or that cannot run here, and do what the boot waits on",
        &arguments.verbatim.stand_ins},
+      {"-v,--verbose", "", "With --stand-ins, show the whole log in place of the summary",
+       &arguments.verbatim.verbose},
       {"--play", "SERVICE",
        "Give this service a stand-in, though its program could run; repeatable",
        &arguments.verbatim.play},

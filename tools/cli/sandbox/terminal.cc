@@ -56,7 +56,8 @@ void LineRelay::Show(std::string_view lines) {
   for (absl::string_view line : absl::StrSplit(Absl(lines), '\n')) {
     while (!line.empty() && line.back() == '\r') line.remove_suffix(1);
     if (line.empty()) continue;
-    const std::string shown = prefix_ + os::Printable(Std(line));
+    const std::string whole = prefix_ + os::Printable(Std(line));
+    std::string_view shown = whole;
     if (!filter_ || filter_(shown)) text += Cat(shown, is_raw ? "\r\n" : "\n");
   }
   os::WriteAll(STDERR_FILENO, text).IgnoreError();

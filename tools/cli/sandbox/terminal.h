@@ -13,8 +13,8 @@ namespace splinit::cli {
 // Shows what arrives on `source` on standard error, in whole lines, as harmless text.
 class LineRelay {
  public:
-  // Gives whether to show a line, which comes with its prefix.
-  using Filter = std::function<bool(std::string_view line)>;
+  // Gives whether to show a line, which comes with its prefix. It may narrow the view.
+  using Filter = std::function<bool(std::string_view& line)>;
 
   LineRelay(EventLoop& loop, int source, std::string prefix, Filter filter = nullptr);
   LineRelay(const LineRelay&) = delete;

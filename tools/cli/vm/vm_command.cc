@@ -4,7 +4,7 @@
 
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
-#include "tools/cli/boot/boot_monitor.h"
+#include "tools/cli/boot/narrator.h"
 #include "tools/cli/sandbox/offered_socket.h"
 #include "tools/cli/vm/preparation.h"
 #include "tools/cli/vm/remote_command.h"
@@ -22,16 +22,14 @@ class VmBoot {
       : options_(std::move(options)), arguments_(arguments), command_(loop_) {}
 
   int Run() {
-    StandIns stand_ins;
-    if (const absl::Status status = Start(stand_ins); !status.ok()) {
+    if (const absl::Status status = Start(); !status.ok()) {
       return Fail(status, absl::IsInvalidArgument(status) ? kExitUsage : kExitInternal);
     }
     const client::Connector connector = [this]() -> absl::StatusOr<int> {
       ASSIGN_OR_RETURN(os::UniqueFd socket, line_.Connect({tunnel_request::kControl}));
       return socket.Release();
     };
-    BootMonitor monitor(options_, std::move(stand_ins), loop_, connector,
-                        [this] { return qemu_->ended(); });
+    BootMonitor monitor(options_, stand_ins_, loop_, connector, [this] { return qemu_->ended(); });
     const BootOutcome outcome = monitor.WaitUntilDone();
     absl::Status status;
     if (outcome == BootOutcome::kDone) status = UseSystem(monitor);
@@ -40,16 +38,23 @@ class VmBoot {
     if (line_.state() == HostLine::State::kUp) monitor.Collect();
     const bool ended_by_itself =
         qemu_->ended() || line_.state() == HostLine::State::kClosed || monitor.shutdown();
+    if (!ended_by_itself) {
+      SumUp(monitor);
+      narrator_.OnShutdown();
+    }
     ShutDown(monitor, ended_by_itself);
     console_relay_.reset();
+    SumUp(monitor);
     const int exit_status = ExitStatus(outcome, ended_by_itself, monitor);
-    status.Update(monitor.Report());
+    status.Update(narrator_.Finish(monitor));
     if (status.ok()) return exit_status;
     return Fail(status, exit_status == 0 ? kExitInternal : exit_status);
   }
 
  private:
-  absl::Status Start(StandIns& stand_ins) {
+  absl::Status Start() {
+    // On a terminal of its own, the console passes no filter.
+    options_.verbose |= arguments_.console;
     if (!options_.socket.empty()) {
       auto listener = offered_socket_.Listen(options_.socket);
       if (!listener.ok()) return Invalid(listener.status().message());
@@ -59,7 +64,8 @@ class VmBoot {
         if (client.valid()) line_.Attach({tunnel_request::kControl}, client.get()).IgnoreError();
       });
     }
-    ASSIGN_OR_RETURN(VirtualMachine machine, PrepareMachine(options_, arguments_, stand_ins));
+    ASSIGN_OR_RETURN(VirtualMachine machine, PrepareMachine(options_, arguments_, stand_ins_));
+    if (narrator_.sums_up()) machine.cmdline.emplace_back(kConsoleWithLevels);
     ASSIGN_OR_RETURN(auto line, os::MakeSocketPair(SOCK_STREAM));
     ASSIGN_OR_RETURN(auto console, os::MakeSocketPair(SOCK_STREAM));
     data_lock_ = std::move(machine.data_lock);
@@ -67,10 +73,17 @@ class VmBoot {
     if (!arguments_.console) {
       machine.console = console.second.get();
       console_ = std::move(console.first);
-      console_relay_.emplace(loop_, console_.get(), "");
+      console_relay_.emplace(loop_, console_.get(), "", [this](std::string_view& line) {
+        return narrator_.ShowsConsoleLine(line);
+      });
     }
     ASSIGN_OR_RETURN(qemu_, LaunchQemu(loop_, machine));
     return line_.Start(std::move(line.first), !arguments_.console);
+  }
+
+  void SumUp(const BootMonitor& monitor) {
+    if (console_relay_) console_relay_->Drain();
+    narrator_.SumUp(monitor);
   }
 
   // What the caller wants of the booted system: a command, a shell, just the boot, or that it runs.
@@ -78,6 +91,7 @@ class VmBoot {
     if (options_.command.empty() && options_.until) return absl::OkStatus();
     // In case the system ends from inside.
     monitor.Collect();
+    if (!monitor.shutdown()) SumUp(monitor);
     const bool on_terminal = !arguments_.console && OwnsTerminal();
     std::vector<std::string> argv = options_.command;
     if (argv.empty() && !on_terminal) {
@@ -154,6 +168,8 @@ class VmBoot {
 
   BootOptions options_;
   const VmArguments& arguments_;
+  StandIns stand_ins_;
+  Narrator narrator_{options_, stand_ins_.devices};
   EventLoop loop_;
   OfferedSocket offered_socket_;
   os::UniqueFd listener_;
