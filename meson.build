@@ -17,7 +17,11 @@ add_project_arguments(
   cpp.get_id() == 'gcc' ? ['-Wno-restrict', '-Wno-maybe-uninitialized'] : [],
   '-DSPLINIT_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp')
-if get_option('optimization') not in ['0', 'plain'] and get_option('b_sanitize') == 'none'
+is_optimized = (get_option('optimization') not in ['0', 'plain']
+  and get_option('b_sanitize') == 'none')
+# For code that a device carries, and that runs once or waits for a person.
+small_code = is_optimized ? ['optimization=s'] : []
+if is_optimized
   # Some C libraries warn about it in the tests, which are not optimized.
   add_project_arguments('-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=2', '-Wno-cpp',
     language: ['c', 'cpp'])

@@ -1,6 +1,7 @@
 #include "init-core/engine/control_server.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -294,6 +295,8 @@ bool ControlServer::Accept(int listener, bool is_trusted) {
                                kMaxUserRequests});
   const auto forget = [this, id = next_id_] {
     clients_.remove_if([id](const Client& client) { return client.id == id; });
+    // An answer may have been as large as the state.
+    malloc_trim(0);
   };
   daemon_.Spawn(
       connection->OnDisconnect().then(kj::cp(forget), [forget](kj::Exception&&) { forget(); }));

@@ -48,7 +48,7 @@ size_t MendEnd(int file) {
 
 }  // namespace
 
-void OutputLog::Take(const std::string& service, int fifo, std::vector<model::LogChunk>* copy) {
+void OutputLog::Take(const std::string& service, int fifo, std::vector<model::LogChunk>& copy) {
   int waiting = 0;
   if (ioctl(fifo, FIONREAD, &waiting) != 0) return;
   for (size_t left = waiting; left > 0;) {
@@ -60,12 +60,12 @@ void OutputLog::Take(const std::string& service, int fifo, std::vector<model::Lo
     char bytes[kMaxRecordSize];
     const ssize_t size = read(fifo, bytes, length);
     if (size <= 0) return;
-    if (copy != nullptr) copy->push_back({service, os::Now(), std::string(bytes, size)});
+    copy.push_back({service, os::Now(), std::string(bytes, size)});
   }
 }
 
 bool OutputLog::Append(const std::string& service, int fifo, size_t length,
-                       std::vector<model::LogChunk>* copy) {
+                       std::vector<model::LogChunk>& copy) {
   const std::string name = service + "#new";
   if (const auto known = sizes_.find(service);
       known != sizes_.end() && known->second >= kGenerationSize) {
@@ -86,11 +86,9 @@ bool OutputLog::Append(const std::string& service, int fifo, size_t length,
     return false;
   }
   size->second = end;
-  if (copy != nullptr) {
-    std::string bytes(length, '\0');
-    if (pread(file->get(), bytes.data(), length, start) > 0) {
-      copy->push_back({service, header.time, std::move(bytes)});
-    }
+  std::string bytes(length, '\0');
+  if (pread(file->get(), bytes.data(), length, start) > 0) {
+    copy.push_back({service, header.time, std::move(bytes)});
   }
   return true;
 }

@@ -22,8 +22,8 @@ class OutputLog {
 
   explicit OutputLog(int directory) : directory_(directory) {}
 
-  // Moves what `fifo` holds now into the log, and adds it to `copy` if that is given.
-  void Take(const std::string& service, int fifo, std::vector<model::LogChunk>* copy);
+  // Moves what `fifo` holds now into the log, and adds it to `copy`.
+  void Take(const std::string& service, int fifo, std::vector<model::LogChunk>& copy);
   // By time. An empty name stands for all services.
   std::vector<model::LogChunk> Read(const std::string& service) const;
   std::vector<model::LogChunk> ReadIf(
@@ -32,7 +32,7 @@ class OutputLog {
 
  private:
   bool Append(const std::string& service, int fifo, size_t length,
-              std::vector<model::LogChunk>* copy);
+              std::vector<model::LogChunk>& copy);
 
   const int directory_;
   std::map<std::string, size_t> sizes_;  // Of the new files that have been looked at.

@@ -100,7 +100,7 @@ void ServiceChannels::Remove(const std::string& service) {
 
 std::vector<model::LogChunk> ServiceChannels::TakeOutput() {
   std::vector<model::LogChunk> chunks;
-  for (const std::string& name : fifos_.Readable()) log_.Take(name, fifos_.Find(name), &chunks);
+  for (const std::string& name : fifos_.Readable()) log_.Take(name, fifos_.Find(name), chunks);
   return chunks;
 }
 

@@ -8,7 +8,7 @@ first_stage_dep = declare_dependency(
     'linux_root.cc',
     'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'snapshots.cc',
     'verified_boot.cc',
-    dependencies: first_stage_needs),
+    dependencies: first_stage_needs, override_options: small_code),
   dependencies: first_stage_needs)
 
 # For ramdisks, which need nothing else.

@@ -20,6 +20,7 @@ namespace {
 constexpr os::Nanos kShutdownStartPatience = 10 * os::kSecond;
 constexpr os::Nanos kLongestShutdown = 3600 * os::kSecond;
 constexpr os::Nanos kEnginePatience = 2 * os::kSecond;
+constexpr os::Nanos kLongestGathering = 5 * os::kMillisecond;
 constexpr os::Nanos kStopPatience = 3 * os::kSecond;
 // Failures in a row of one daemon, after which an upgrade is undone.
 constexpr int kTrialFailures = 3;
@@ -92,6 +93,11 @@ model::ShutdownBegun Supervisor::Run() {
 void Supervisor::Turn() {
   std::vector<pollfd> fds = {{.fd = signals_.get(), .events = POLLIN}};
   os::Nanos wake_at = std::min(engine_due_at_, shutdown_ ? shutdown_->deadline : kNever);
+  // While the engine is busy with a shutdown's exits, the next ones need not each wake PID 1.
+  if (shutdown_ && exits_.HasUnsaved() && os::Now() < gathers_until_) {
+    fds.clear();
+    wake_at = std::min(wake_at, gathers_until_);
+  }
   for (const SupervisedDaemon& daemon : daemons_) wake_at = std::min(wake_at, daemon.Prepare(fds));
   wake_at = std::min(wake_at, upgrade_.Prepare(fds));
   wake_at = std::min(wake_at, overflow_.Serve(engine().silent_since(), store_));
@@ -269,6 +275,7 @@ void Supervisor::SendExits() {
   DaemonProcess* process = engine().process();
   if (process != nullptr && exits_.MaySend()) {
     process->Post({exits_.TakeUnsent()});
+    gathers_until_ = os::Now() + kLongestGathering;
   }
 }
 

@@ -62,6 +62,7 @@ class Supervisor : private SupervisedDaemon::Owner {
   ExitQueue exits_;
   bool has_zombies_ = false;
   std::optional<model::Reap> reap_request_;
+  os::Nanos gathers_until_ = 0;
   os::Nanos engine_due_at_ = kNever;
   std::optional<model::ShutdownBegun> shutdown_;
   bool engine_knows_of_shutdown_ = false;

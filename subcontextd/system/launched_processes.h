@@ -5,8 +5,8 @@
 
 #include <mutex>
 #include <optional>
-#include <unordered_map>
 
+#include "absl/container/flat_hash_map.h"
 #include "lib/os/process.h"
 
 namespace splinit::subcontextd {
@@ -44,7 +44,8 @@ class LaunchedProcesses {
   // Older kernels give all pidfds one inode.
   const bool has_serials_ = os::ProcessHandle(1).Serial() != os::ProcessHandle(getpid()).Serial();
   std::mutex mutex_;
-  std::unordered_map<pid_t, Birth> by_pid_;
+  // Nodes would lie among what a burst of launches frees, and keep all its pages.
+  absl::flat_hash_map<pid_t, Birth> by_pid_;
 };
 
 }  // namespace splinit::subcontextd

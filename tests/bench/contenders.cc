@@ -30,7 +30,16 @@ std::string OnPath(const std::string& program) {
 std::string ServiceProgram() { return Built("tests/bench/bench-service"); }
 std::string StampsOf(const Scratch& scratch) { return scratch.path() + "/stamps"; }
 
+// The linker leaves its output in the page cache in pieces of up to 2 MiB, and the kernel maps such
+// a piece whole. A system reads its init from a disk, page by page.
+void DropFromPageCache(const std::string& path) {
+  const os::UniqueFd file = Must(os::Open(path, O_RDONLY));
+  fdatasync(file.get());
+  posix_fadvise(file.get(), 0, 0, POSIX_FADV_DONTNEED);
+}
+
 Words PrepareSplinit(const Scratch& scratch, int services) {
+  DropFromPageCache(Built("tools/multicall/init"));
   scratch.MakeTree("on init\n class_start many\n" + ManyServices(services, "/dev/stamps"));
   return BootWords(scratch.path(), {"--socket", scratch.path() + "/control"});
 }

@@ -19,7 +19,7 @@ frame_dep = declare_dependency(
   link_with: static_library('frame',
     'command_line.cc', 'event_loop.cc', 'future_path.cc', 'help.cc', 'json.cc',
     'option_values.cc', 'text.cc',
-    dependencies: frame_needs),
+    dependencies: frame_needs, override_options: small_code),
   dependencies: frame_needs)
 
 # In the order of the pipeline: each folder may use those before it.

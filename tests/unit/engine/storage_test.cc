@@ -48,7 +48,8 @@ class OutputLogTest : public testing::Test {
 
   void Say(OutputLog& log, const std::string& text) {
     ASSERT_TRUE(os::WriteAll(fifo_.get(), text).ok());
-    log.Take("s", fifo_.get(), nullptr);
+    std::vector<model::LogChunk> copy;
+    log.Take("s", fifo_.get(), copy);
   }
   static std::string Kept(const OutputLog& log) {
     std::string text;

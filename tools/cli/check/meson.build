@@ -17,5 +17,5 @@ check_dep = declare_dependency(
     'severity.cc',
     'stock.cc',
     'tree.cc',
-    dependencies: check_needs),
+    dependencies: check_needs, override_options: small_code),
   dependencies: check_needs)

@@ -9,5 +9,5 @@ control_dep = declare_dependency(
     'status.cc',
     'streams.cc',
     'wait.cc',
-    dependencies: control_needs),
+    dependencies: control_needs, override_options: small_code),
   dependencies: control_needs)

@@ -20,5 +20,5 @@ explain_dep = declare_dependency(
     'unloaded.cc',
     'waits.cc',
     'why.cc',
-    dependencies: explain_needs),
+    dependencies: explain_needs, override_options: small_code),
   dependencies: explain_needs)

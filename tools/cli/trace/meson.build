@@ -4,5 +4,5 @@ trace_dep = declare_dependency(
     'remote_files.cc',
     'spans.cc',
     'trace.cc',
-    dependencies: trace_needs),
+    dependencies: trace_needs, override_options: small_code),
   dependencies: trace_needs)
