@@ -91,7 +91,12 @@ class ReplacedInitOnTheRoot : public testing::Test {
 
 TEST_F(ReplacedInitOnTheRoot, IsLetGoByAnUpgrade) {
   system_->Check("splinit restart init");
-  system_->Check("mount -o remount,ro / && mount -o remount,rw /");
+  system_->AwaitService("initctl", "to run the new file", [](const model::ServiceStatus& service) {
+    return service.restarts == 1 && service.state == model::ServiceState::kRunning;
+  });
+  // The bridge carries this test's calls, and so stays as it is.
+  EXPECT_EQ(system_->Check("grep -l 'init (deleted)' /proc/[0-9]*/maps"),
+            system_->ProcessOf(model::Daemon::kBridge).Path("maps"));
   ExpectACleanEnd();
 }
 

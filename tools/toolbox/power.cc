@@ -1,5 +1,7 @@
 // The commands that end a Linux system.
 
+#include <poll.h>
+#include <sys/inotify.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -33,6 +35,20 @@ struct InitRequest {
   int run_level;
   char rest[372];
 };
+
+// False once this program's own file has been deleted, as an upgrade does.
+bool AwaitRequest(int fifo) {
+  const os::UniqueFd changes(inotify_init1(IN_CLOEXEC));
+  inotify_add_watch(changes.get(), "/proc/self/exe", IN_ATTRIB);
+  pollfd waits[] = {{fifo, POLLIN}, {changes.get(), POLLIN}};
+  while (waits[0].revents == 0) {
+    if (struct stat own{}; stat("/proc/self/exe", &own) == 0 && own.st_nlink == 0) return false;
+    poll(waits, 2, -1);
+    if (inotify_event event{}; waits[1].revents != 0)
+      std::ignore = read(changes.get(), &event, sizeof event);
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -73,7 +89,9 @@ int Initctl(Arguments arguments) {
     os::LogError(fifo.status().message());
     return 1;
   }
-  for (InitRequest request{}; read(fifo->get(), &request, sizeof request) > 0; request = {}) {
+  while (AwaitRequest(fifo->get())) {
+    InitRequest request{};
+    if (read(fifo->get(), &request, sizeof request) <= 0) return 1;
     if (request.magic != InitRequest::kMagic || request.command != InitRequest::kChangeRunLevel) {
       continue;
     }
@@ -83,7 +101,8 @@ int Initctl(Arguments arguments) {
       os::LogWarning("only the run levels 0 and 6 exist here");
     }
   }
-  return 1;
+  // Init starts it again from the new file, and the old one no longer keeps the root writable.
+  return 0;
 }
 
 }  // namespace splinit::toolbox
