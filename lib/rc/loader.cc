@@ -156,8 +156,10 @@ class Loader {
 
   void LoadFile(const std::string& path, const Location& from) {
     if (parser_.full()) return;
-    if (++files_ > kMaxFiles) return parser_.Refuse({path}, "files", kMaxFiles);
     const auto info = source_.Stat(path, link_flag_);
+    // A folder among the scripts, such as `hw`, takes no script's place.
+    size_t& count = info.ok() && S_ISDIR(info->st_mode) ? folders_ : files_;
+    if (++count > kMaxFiles) return parser_.Refuse({path}, "files", kMaxFiles);
     if (!info.ok()) return Skip(path, from, "unreadable-file", Std(info.status().message()));
     if (S_ISDIR(info->st_mode)) return;
     if (S_ISLNK(info->st_mode)) {
@@ -274,6 +276,7 @@ class Loader {
   std::vector<OpenScript> open_;  // The chain of imports that leads here.
   std::set<std::string, std::less<>> vendor_apexes_;
   size_t files_ = 0;
+  size_t folders_ = 0;
   size_t bytes_ = 0;
 };
 

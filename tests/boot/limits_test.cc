@@ -158,11 +158,8 @@ std::unique_ptr<BootedSystem> BootAtTheLimits() {
 
 class AtTheLimits : public SharedSystem<BootAtTheLimits> {
  protected:
-  // A failure leaves nothing for the later tests to build on.
-  void TearDown() override { failed_ |= HasFailure(); }
-  void SetUp() override {
-    if (failed_) GTEST_SKIP() << "an earlier step failed";
-  }
+  // The later tests build on this system, also after a failure.
+  void TearDown() override {}
 
   size_t Count(const std::string& command) {
     return std::stoul("0" + system.Check(command + " | wc -l"));
@@ -176,14 +173,11 @@ class AtTheLimits : public SharedSystem<BootAtTheLimits> {
               kServices - 2);
     EXPECT_EQ(Count("getprop | grep '^.init.svc.s0'"), kServices - 1);
     EXPECT_EQ(Cat(first_pid_), system.Check("getprop init.svc_debug_pid." + ServiceName(0)));
-    EXPECT_EQ(Count("grep -l 8888 /proc/[0-9]*/cmdline"), kExecs + 1);
+    EXPECT_EQ(Count("grep -l '888[8]' /proc/[0-9]*/cmdline"), kExecs);
     EXPECT_THAT(system.log(), Not(testing::ContainsRegex("hung|dropped|is left out|not ready")));
   }
 
   static inline int first_pid_ = 0;
-
- private:
-  static inline bool failed_ = false;
 };
 
 TEST_F(AtTheLimits, AllScriptsLoad) {
