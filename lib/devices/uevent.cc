@@ -66,7 +66,8 @@ bool StaysInside(std::string_view name) {
   return name.find('\0') == std::string_view::npos;
 }
 
-absl::StatusOr<os::UniqueFd> OpenUeventSocket(int buffer_size) {
+absl::StatusOr<os::UniqueFd> OpenUeventSocket() {
+  constexpr int kDefaultBuffer = 16 << 20;
   os::UniqueFd fd(
       socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_KOBJECT_UEVENT));
   const int on = 1;
@@ -75,7 +76,7 @@ absl::StatusOr<os::UniqueFd> OpenUeventSocket(int buffer_size) {
       bind(fd.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
     return ErrnoError("cannot open the uevent socket");
   }
-  RETURN_IF_ERROR(SetUeventBuffer(fd.get(), buffer_size));
+  RETURN_IF_ERROR(SetUeventBuffer(fd.get(), kDefaultBuffer));
   return fd;
 }
 

@@ -33,10 +33,8 @@ Uevent ParseUevent(std::string_view fields, char separator = '\0');
 // Whether appending `name` to a folder stays inside that folder.
 bool StaysInside(std::string_view name);
 
-inline constexpr int kDefaultUeventBuffer = 16 << 20;
-
 // Non-blocking. Only for a system that owns its machine.
-absl::StatusOr<os::UniqueFd> OpenUeventSocket(int buffer_size = kDefaultUeventBuffer);
+absl::StatusOr<os::UniqueFd> OpenUeventSocket();
 absl::Status SetUeventBuffer(int socket, int size);
 
 // The kernel sends it no more events.

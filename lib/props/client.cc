@@ -38,8 +38,8 @@ absl::Status Set(std::string_view name, std::string_view value, const char* sock
   return AskForText(socket_path, Command::kSetOnce, name, value).status();
 }
 
-absl::StatusOr<std::string> DescribeOrigin(std::string_view name, const char* socket_path) {
-  return AskForText(socket_path, Command::kOrigin, name, "");
+absl::StatusOr<std::string> DescribeOrigin(std::string_view name) {
+  return AskForText(nullptr, Command::kOrigin, name, "");
 }
 
 }  // namespace splinit::props

@@ -14,7 +14,6 @@ namespace splinit::props {
 absl::Status Set(std::string_view name, std::string_view value, const char* socket_path = nullptr);
 
 // Lines that say who set the value, and what it overrode.
-absl::StatusOr<std::string> DescribeOrigin(std::string_view name,
-                                           const char* socket_path = nullptr);
+absl::StatusOr<std::string> DescribeOrigin(std::string_view name);
 
 }  // namespace splinit::props

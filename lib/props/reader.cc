@@ -26,9 +26,7 @@ std::string Reader::Get(std::string_view name, std::string_view fallback) const 
   return value && !value->empty() ? *std::move(value) : std::string(fallback);
 }
 
-bool Reader::GetBool(std::string_view name, bool fallback) const {
-  return ParseBool(Get(name), fallback);
-}
+bool Reader::GetBool(std::string_view name) const { return ParseBool(Get(name), false); }
 
 void Reader::ForEach(
     const std::function<void(std::string_view, std::string_view, uint32_t)>& visit) const {
@@ -56,23 +54,8 @@ uint32_t Reader::Serial() const {
   return Ready() ? memory_.serial().load(std::memory_order_acquire) : 0;
 }
 
-bool Reader::WaitForChange(uint32_t seen_serial, std::optional<os::Nanos> timeout) const {
-  const os::Nanos nanos = std::max<os::Nanos>(timeout.value_or(0), 0);
-  const timespec limit{static_cast<time_t>(nanos / os::kSecond),
-                       static_cast<long>(nanos % os::kSecond)};
-  return Ready() && SharedMemory::Wait(memory_.serial(), seen_serial, timeout ? &limit : nullptr);
-}
-
-bool Reader::Wait(std::string_view name, std::string_view value,
-                  std::optional<os::Nanos> timeout) const {
-  const os::Nanos start = os::Now();
-  while (true) {
-    const uint32_t serial = Serial();
-    if (Get(name) == value) return true;
-    std::optional<os::Nanos> left;
-    if (timeout) left = *timeout - (os::Now() - start);
-    if ((left && *left <= 0) || !WaitForChange(serial, left)) return false;
-  }
+bool Reader::WaitForChange(uint32_t seen_serial) const {
+  return Ready() && SharedMemory::Wait(memory_.serial(), seen_serial, nullptr);
 }
 
 }  // namespace splinit::props

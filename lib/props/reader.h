@@ -30,7 +30,7 @@ class Reader {
   std::optional<std::string> Find(std::string_view name) const;
   // As on Android, `fallback` also stands in for an empty value.
   std::string Get(std::string_view name, std::string_view fallback = "") const;
-  bool GetBool(std::string_view name, bool fallback = false) const;
+  bool GetBool(std::string_view name) const;
   // In no particular order. A property's serial changes each time that it is set.
   void ForEach(const std::function<void(std::string_view name, std::string_view value,
                                         uint32_t serial)>& visit) const;
@@ -41,10 +41,8 @@ class Reader {
 
   // Changes with every set.
   uint32_t Serial() const;
-  // Both return false when the timeout runs out, or if the properties cannot be read.
-  bool WaitForChange(uint32_t seen_serial, std::optional<os::Nanos> timeout = std::nullopt) const;
-  bool Wait(std::string_view name, std::string_view value,
-            std::optional<os::Nanos> timeout = std::nullopt) const;
+  // False if the properties cannot be read.
+  bool WaitForChange(uint32_t seen_serial) const;
 
  private:
   bool Ready() const { return memory_.is_open() || memory_.Open(directory_.c_str()) == 0; }

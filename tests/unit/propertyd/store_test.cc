@@ -201,8 +201,12 @@ TEST(Areas, ReadersSeeNoTornValueAndWaitersWake) {
       if (std::exchange(last, value) != value) ++changes_seen;
     }
   };
+  const auto sleep_until_done = [&] {
+    for (uint32_t seen = reader.Serial(); !reader.Find("done"); seen = reader.Serial())
+      ASSERT_TRUE(reader.WaitForChange(seen));
+  };
   std::thread threads[] = {std::thread(watch, "a"), std::thread(watch, "b"),
-                           std::thread([&] { EXPECT_TRUE(reader.Wait("done", "1")); })};
+                           std::thread(sleep_until_done)};
   // Past 32,768 changes the count runs into the bit that marks long values.
   for (int n = 0; n < 140'000 || changes_seen < 100; ++n) {
     database->store().Set(n % 2 == 0 ? "a" : "b", value_for(n / 2 * 7));

@@ -192,7 +192,6 @@ TEST(Reading, TakesAreasThatWereWrittenFromTheSpecification) {
   std::vector<std::string> all;
   reader.ForEach([&](auto name, auto value, uint32_t) { all.push_back(Cat(name, "=", value)); });
   EXPECT_THAT(all, ElementsAre("c=old"));
-  EXPECT_FALSE(reader.Wait("c", "other", os::kMillisecond));
 }
 
 TEST(BootArgumentSources, ComeInOrder) {

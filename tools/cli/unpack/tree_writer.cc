@@ -28,9 +28,9 @@ bool IsAllZeros(std::string_view bytes) {
 
 }  // namespace
 
-absl::Status WriteWithHoles(const std::string& path, const ByteSource& source, mode_t mode) {
+absl::Status WriteWithHoles(const std::string& path, const ByteSource& source) {
   ASSIGN_OR_RETURN(const auto file,
-                   os::Open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW, mode));
+                   os::Open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW, 0644));
   off_t size = 0;
   for (;;) {
     ASSIGN_OR_RETURN(const std::string_view bytes, source());

@@ -15,7 +15,7 @@ namespace splinit::unpack {
 using ByteSource = std::function<absl::StatusOr<std::string_view>()>;
 
 // Makes or empties the file. Runs of zeros become holes.
-absl::Status WriteWithHoles(const std::string& path, const ByteSource& source, mode_t mode = 0644);
+absl::Status WriteWithHoles(const std::string& path, const ByteSource& source);
 
 // The permissions that a file or folder with this st_mode gets in the cache.
 mode_t ModeOnDisk(mode_t mode);
