@@ -1,4 +1,4 @@
 selinux_setup_dep = declare_dependency(
   link_with: static_library('selinux_setup', 'policy_choice.cc', 'selinux_setup.cc',
-    dependencies: [selinux_dep, props_dep]),
-  dependencies: [selinux_dep, props_dep])
+    dependencies: [policy_update_dep, props_dep]),
+  dependencies: [policy_update_dep, props_dep])

@@ -63,6 +63,7 @@ absl::StatusOr<std::vector<std::string>> PolicySources(const PathInRoot& root) {
   add("vendor", "plat_pub_versioned.cil");
   if (!add("vendor", "vendor_sepolicy.cil")) add("vendor", "nonplat_sepolicy.cil");
   add("odm", "odm_sepolicy.cil");
+  if (os::Exists(root(kApexPolicySource))) sources.push_back(root(kApexPolicySource));
   const std::string genfs = FirstLineOf(root("/vendor/etc/selinux/genfs_labels_version.txt"));
   add("system", Cat("plat_sepolicy_genfs_", genfs.empty() ? kDefaultGenfsVersion : genfs, ".cil"));
   add("system", os::Basename(kAddedPolicySource));

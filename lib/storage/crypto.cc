@@ -1,5 +1,6 @@
 #include "lib/storage/crypto.h"
 
+#include <mbedtls/asn1.h>
 #include <mbedtls/md.h>
 #include <mbedtls/rsa.h>
 
@@ -46,6 +47,28 @@ bool IsValidSignature(std::string_view modulus, Hash hash, std::string_view dige
          mbedtls_rsa_rsassa_pkcs1_v15_verify(&key, nullptr, nullptr, MBEDTLS_RSA_PUBLIC,
                                              TypeOf(hash), digest.size(), AsOctets(digest),
                                              AsOctets(signature)) == 0;
+}
+
+// Mbed TLS's own parser of certificates would bring every kind of key and cipher with it.
+std::string ModulusOfCertificate(std::string_view certificate) {
+  auto* at = const_cast<unsigned char*>(AsOctets(certificate));
+  const unsigned char* end = at + certificate.size();
+  size_t size = 0;
+  const auto enter = [&](int tag) { return mbedtls_asn1_get_tag(&at, end, &size, tag) == 0; };
+  const auto skip = [&](int tag) { return enter(tag) && (at += size) != nullptr; };
+  constexpr int kSequence = MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_SEQUENCE;
+  if (!enter(kSequence) || !enter(kSequence)) return "";
+  skip(MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_CONTEXT_SPECIFIC);  // The version is optional.
+  // The serial number, the signature's algorithm, the issuer, the validity and the subject.
+  for (const int tag : {MBEDTLS_ASN1_INTEGER, kSequence, kSequence, kSequence, kSequence}) {
+    if (!skip(tag)) return "";
+  }
+  if (!enter(kSequence) || !skip(kSequence) ||
+      mbedtls_asn1_get_bitstring_null(&at, end, &size) != 0 || !enter(kSequence) ||
+      !enter(MBEDTLS_ASN1_INTEGER)) {
+    return "";
+  }
+  return {reinterpret_cast<const char*>(at), size};
 }
 
 }  // namespace splinit::storage

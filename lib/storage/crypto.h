@@ -15,4 +15,8 @@ std::string Hex(std::string_view bytes);
 bool IsValidSignature(std::string_view modulus, Hash hash, std::string_view digest,
                       std::string_view signature);
 
+// Of the RSA key in an X.509 certificate in DER form, which is taken on trust. Empty if it has
+// none.
+std::string ModulusOfCertificate(std::string_view certificate);
+
 }  // namespace splinit::storage

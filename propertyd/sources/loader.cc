@@ -131,6 +131,7 @@ std::string LoadContexts(const std::string& root, std::vector<model::Finding>& f
   if (!load_split("vendor", "vendor")) load_split("vendor", "nonplat");
   load_split("product", "product");
   load_split("odm", "odm");
+  load("/dev/selinux/apex_property_contexts");
   return props::SerializeContexts(rules, findings);
 }
 

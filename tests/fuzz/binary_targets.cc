@@ -1,3 +1,4 @@
+#include "lib/apex/zip.h"
 #include "lib/devices/names.h"
 #include "lib/elf/libraries.h"
 #include "lib/storage/bytes.h"
@@ -130,6 +131,18 @@ std::vector<std::string> VbmetaSeeds() {
   return {vbmeta, std::string(64, '\0') + vbmeta + storage::EncodeAvbFooter(64, 64, vbmeta.size())};
 }
 
+bool FuzzZip(std::string_view bytes) { return apex::ReadZipMember(bytes, "a").ok(); }
+
+// Holds "a" in the file "a", deflated.
+std::string ZipSeed() {
+  storage::LittleWriter fields;
+  fields.U16(20).U16(0).U16(8).U32(0).U32(0xe8b7be43).U32(3).U32(1).U16(1).U16(0);
+  storage::LittleWriter zip;
+  zip.Bytes("PK\3\4").Bytes(fields.bytes()).Bytes("a").Text("K\4", 3);
+  zip.Bytes("PK\1\2").U16(20).Bytes(fields.bytes()).Zeros(14).Bytes("a");
+  return zip.Bytes("PK\5\6").U32(0).U16(1).U16(1).U32(47).U32(34).U16(0).bytes();
+}
+
 }  // namespace
 
 std::vector<Target> BinaryTargets() {
@@ -155,6 +168,7 @@ std::vector<Target> BinaryTargets() {
       {"link_message", FuzzLinkMessage, {wire::Encode<wire::ToInit>(model::ToInit{})}},
       {"super", FuzzSuper, {SoundSuper().substr(kTableOffset, 512)}},
       {"vbmeta", FuzzVbmeta, VbmetaSeeds()},
+      {"zip", FuzzZip, {ZipSeed()}},
   };
 }
 

@@ -1,1 +1,2 @@
-unit_tests += {'selinux': [files('selinux_test.cc'), [selinux_setup_dep, harness_dep]]}
+unit_tests += {'selinux': [files('policy_update_test.cc', 'selinux_test.cc'),
+  [selinux_setup_dep, harness_dep]]}

@@ -28,6 +28,7 @@ constexpr ThirdParty kThirdParties[] = {
     {"Mbed TLS", "Apache-2.0", "mbedtls"},
     {"PCRE2", "BSD-3-Clause", "pcre2"},
     {"protozero", "BSD-2-Clause", "protozero"},
+    {"zlib", "Zlib", "zlib"},
     {"BusyBox", "GPL-2.0-only", "busybox", "/system/bin/busybox"},
     {"e2fsprogs", "GPL-2.0-only AND LGPL-2.0-only AND MIT", "e2fsprogs", kDiskTools},
     {"libblkid and libuuid", "LGPL-2.1-or-later AND BSD-3-Clause", "util-linux", kDiskTools},
