@@ -35,8 +35,9 @@ Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool ha
   std::vector<model::Finding> findings;
   Database::Seed seed{.info = LoadContexts("", findings), .options = {.labelled = has_selinux}};
   const props::PropertyInfo info(seed.info.data());
+  const bool audit = has_selinux && !selinux::IsEnforcing();  // No error tells of it then.
   const auto check = [&](std::string_view name, std::string_view value, bool vendor) {
-    if (vendor) RETURN_IF_ERROR(access.CheckVendorSet(name, info));
+    if (vendor) RETURN_IF_ERROR(access.CheckVendorSet(name, info, audit));
     return props::CheckType(info.TypeOf(name), value);
   };
   seed.defaults = LoadDefaults(props::BootArguments::ForThisPlace(daemon.welcome().boot_arguments),

@@ -1,6 +1,5 @@
 #include "subcontextd/main.h"
 
-#include <grp.h>
 #include <malloc.h>
 #include <sys/stat.h>
 
@@ -75,7 +74,6 @@ void CleanInheritance() {
     }
   }
   setsid();
-  if (getgroups(0, nullptr) > 0) setgroups(0, nullptr);
 }
 
 // It launches nothing, and mounts nothing. What is left is for files, sysctls and modules.
@@ -102,6 +100,7 @@ void Main() {
   if (is_vendor) Require(DropVendorCapabilities());
   CleanInheritance();
   umask(0);
+  selinux::FileContexts::UseScratchFile(daemon.Descriptor(ipc::descriptor::kScratch));
 
   auto step_table = StepTable::Open(daemon.Descriptor(ipc::descriptor::kStepTable));
   Require(Annotate(step_table.status(), "the step table"));

@@ -28,8 +28,8 @@ struct NodeCalls {
   std::function<int(const std::string& path, const NodeSpec&)> make;
   std::function<bool(const std::string& path, const NodeSpec&)> is_same_device;
 
-  // Call once, before threads start and capabilities are dropped.
-  static absl::StatusOr<NodeCalls> ForKernel();
+  // Clears the umask.
+  static NodeCalls ForKernel();
 };
 
 // What the parts of ueventd share. Nothing in it changes after start-up.

@@ -1,5 +1,6 @@
 #include "ueventd/main.h"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <poll.h>
 #include <sched.h>
@@ -12,6 +13,7 @@
 #include "lib/selinux/capabilities.h"
 #include "protocol/ueventd.capnp.h"
 #include "ueventd/device_thread.h"
+#include "ueventd/shelf.h"
 
 namespace splinit::ueventd {
 namespace {
@@ -39,8 +41,8 @@ class ContainerDevices final : public wire::Devices::Server {
 
 class KernelDevices final : public wire::Devices::Server {
  public:
-  KernelDevices(ipc::Daemon& daemon, NodeCalls node_calls)
-      : daemon_(daemon), node_calls_(std::move(node_calls)) {}
+  KernelDevices(ipc::Daemon& daemon, int socket, int state)
+      : daemon_(daemon), socket_(socket), state_(state) {}
 
  protected:
   kj::Promise<void> coldboot(ColdbootContext /*context*/) override {
@@ -60,36 +62,45 @@ class KernelDevices final : public wire::Devices::Server {
       if (eventfd_read(signal, &count) == 0) OnColdbootDone();
       return false;
     }));
-    const DeviceThreadInputs inputs{
-        .uevent_socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket),
-        .state = daemon_.Descriptor(ipc::descriptor::kUeventState),
-        .coldboot_done = signal,
-        .has_progressed = &has_progressed_,
-        .node_calls = node_calls_,
-        .boot_arguments = daemon_.welcome().boot_arguments};
+    const DeviceThreadInputs inputs{.uevent_socket = socket_,
+                                    .state = state_,
+                                    .coldboot_done = signal,
+                                    .has_progressed = &has_progressed_,
+                                    .node_calls = NodeCalls::ForKernel(),
+                                    .boot_arguments = daemon_.welcome().boot_arguments};
     std::thread([inputs] { FailUnless(ManageDevices(inputs)); }).detach();
   }
 
   // From now on, an event that stays in the socket is a sign of a hang.
   void OnColdbootDone() {
     fulfiller_->fulfill();
-    const int socket = daemon_.Descriptor(ipc::descriptor::kUeventSocket);
-    daemon_.AddToInbox(socket);
-    daemon_.AnswerPingsWhen([this, socket] {
-      pollfd waiting{.fd = socket, .events = POLLIN};
+    daemon_.AddToInbox(socket_);
+    daemon_.AnswerPingsWhen([this] {
+      pollfd waiting{.fd = socket_, .events = POLLIN};
       return has_progressed_.exchange(false) || poll(&waiting, 1, 0) == 0;
     });
   }
 
   ipc::Daemon& daemon_;
+  const int socket_;
+  const int state_;
   std::atomic<bool> has_progressed_ = false;
-  NodeCalls node_calls_;
   std::optional<kj::ForkedPromise<void>> done_;
   kj::Own<kj::PromiseFulfiller<void>> fulfiller_;
 };
 
 capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
-  if (daemon.Descriptor(ipc::descriptor::kUeventSocket) < 0) {
+  int socket = daemon.Descriptor(ipc::descriptor::kUeventSocket);
+  int state = daemon.Descriptor(ipc::descriptor::kUeventState);
+  if (getenv(ipc::kRelayVariable) != nullptr) {
+    auto shelved = TakeFromShelf(ipc::kShelfFd);
+    FailUnless(shelved.status());
+    socket = shelved->uevent_socket.Release();
+    state = shelved->state.Release();
+    // Nor may it open a file in memory by its name.
+    selinux::FileContexts::UseScratchFile(open("/dev", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600));
+  }
+  if (socket < 0) {
     FailUnless(selinux::KeepCapabilities({CAP_DAC_READ_SEARCH}));
     return kj::heap<ContainerDevices>(daemon);
   }
@@ -100,12 +111,10 @@ capnp::Capability::Client MakeServer(ipc::Daemon& daemon) {
   if (mounts >= 0 && setns(mounts, CLONE_NEWNS) != 0) {
     os::LogError(ErrnoError("cannot enter the default mount namespace").message());
   }
-  auto node_calls = NodeCalls::ForKernel();
-  FailUnless(node_calls.status());
   FailUnless(selinux::KeepCapabilities({CAP_MKNOD, CAP_CHOWN, CAP_FOWNER, CAP_DAC_OVERRIDE,
                                         CAP_SETUID, CAP_SETGID, CAP_KILL, CAP_NET_ADMIN,
                                         CAP_SYS_MODULE, CAP_SYS_RAWIO}));
-  return kj::heap<KernelDevices>(daemon, *std::move(node_calls));
+  return kj::heap<KernelDevices>(daemon, socket, state);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@ ueventd_needs = [disk_links_dep, modules_dep, selinux_dep, props_dep]
 ueventd_dep = declare_dependency(
   link_with: static_library('ueventd-logic',
     'dev_tree.cc', 'device_database.cc', 'device_manager.cc', 'device_thread.cc', 'firmware.cc',
-    'module_queue.cc', 'node_calls.cc', 'scan.cc', 'static_nodes.cc',
+    'module_queue.cc', 'node_calls.cc', 'scan.cc', 'shelf.cc', 'static_nodes.cc',
     dependencies: ueventd_needs),
   dependencies: ueventd_needs)
 

@@ -1,6 +1,5 @@
-#include <linux/securebits.h>
+#include <sys/capability.h>
 #include <sys/fsuid.h>
-#include <sys/prctl.h>
 #include <sys/stat.h>
 
 #include "ueventd/dev_tree.h"
@@ -8,13 +7,22 @@
 namespace splinit::ueventd {
 namespace {
 
+// The change takes CAP_MKNOD out of effect. The securebit against that needs CAP_SETPCAP, which
+// Android's policy does not give to ueventd.
+void SetFileSystemUser(uid_t user) {
+  cap_t capabilities = cap_get_proc();
+  setfsuid(user);
+  cap_set_proc(capabilities);
+  cap_free(capabilities);
+}
+
 // The file-system ids and the label for new files belong to the thread. With them set, one mknod
 // gives the node all that its rule says, and nobody ever sees it otherwise.
 int MakeKernelNode(const std::string& path, const NodeSpec& spec) {
   const selinux::ScopedLabel label(spec.label);
   if (!label.status().ok()) return EINVAL;
   if (spec.access.group != 0) setfsgid(spec.access.group);
-  if (spec.access.user != 0) setfsuid(spec.access.user);
+  if (spec.access.user != 0) SetFileSystemUser(spec.access.user);
   // These calls report no failure, only the id that was in force.
   const bool has_ids =
       (spec.access.group == 0 || static_cast<gid_t>(setfsgid(-1)) == spec.access.group) &&
@@ -35,11 +43,7 @@ bool IsSameKernelDevice(const std::string& path, const NodeSpec& spec) {
 
 }  // namespace
 
-absl::StatusOr<NodeCalls> NodeCalls::ForKernel() {
-  // Else setfsuid would take CAP_MKNOD away.
-  if (prctl(PR_SET_SECUREBITS, SECBIT_NO_SETUID_FIXUP) != 0) {
-    return ErrnoError("cannot keep capabilities across a change of user");
-  }
+NodeCalls NodeCalls::ForKernel() {
   umask(0);
   return NodeCalls{MakeKernelNode, IsSameKernelDevice};
 }

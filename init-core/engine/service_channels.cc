@@ -11,12 +11,22 @@
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
+#include "lib/selinux/selinux.h"
+#include "lib/selinux/stock_policy.h"
 #include "lib/text/lines.h"
 
 namespace splinit::engine {
 namespace {
 
 constexpr int kNotificationsPerTurn = 16;
+
+bool MayMakeFifos() {
+  if (!selinux::HasStockPolicy() || !selinux::IsEnforcing()) return true;
+  const std::string type = selinux::TypeOf(selinux::FileLabel(os::kOutputDirectory));
+  if (!selinux::Withholds("init", type, "fifo_file", "write")) return true;
+  os::LogInfo("the services' output goes to /dev/null: the SELinux policy allows no FIFO for it");
+  return false;
+}
 
 // sd_notify's format. Nothing if it says nothing that init acts on.
 std::optional<model::Notification> ParseNotification(std::string_view text) {
@@ -38,6 +48,7 @@ std::optional<model::Notification> ParseNotification(std::string_view text) {
 ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send,
                                  OnNotice on_notice)
     : output_directory_(output_directory),
+      may_make_fifos_(MayMakeFifos()),
       fifos_(ipc::kKeptOutputPrefix, send),
       sockets_("notify:", send),
       log_(output_directory),
@@ -73,7 +84,8 @@ void ServiceChannels::Prepare(const std::string& service, const std::string& out
     return status.ok();
   };
   // The service would block on a FIFO that nobody reads.
-  if (!output.empty() && fifos_.Find(output) < 0 && !succeeded(MakeFifo(output))) {
+  if (may_make_fifos_ && !output.empty() && fifos_.Find(output) < 0 &&
+      !succeeded(MakeFifo(output))) {
     unlinkat(output_directory_, output.c_str(), 0);
   }
   if (notify && sockets_.Find(service) < 0) succeeded(MakeSocket(service));

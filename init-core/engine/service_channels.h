@@ -36,6 +36,7 @@ class ServiceChannels {
 
   const DescriptorBudget budget_;
   const int output_directory_;
+  const bool may_make_fifos_;
   DescriptorSet fifos_;
   DescriptorSet sockets_;
   OutputLog log_;

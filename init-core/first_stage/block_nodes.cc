@@ -32,6 +32,7 @@ void BlockNodes::Add(const devices::Uevent& event) {
   if (!node.ok() || node->empty() || event.path.starts_with("/devices/virtual/block/dm-")) return;
   os::MakeDirectories(os::Dirname(*node)).IgnoreError();
   mknod(node->c_str(), S_IFBLK | 0600, makedev(event.major, event.minor));
+  nodes_.insert(*node);
   const std::string name = os::Basename(*node);
   found_.insert(event.partition_name.empty() ? name : Cat(event.partition_name, " (", name, ")"));
   for (const devices::Link& link : devices::BlockLinks(event, *node, sysfs_, boot_devices_)) {
@@ -41,6 +42,7 @@ void BlockNodes::Add(const devices::Uevent& event) {
 }
 
 absl::Status BlockNodes::Await(const std::string& path) {
+  awaited_.insert(path);
   const os::Nanos deadline = os::Now() + patience_;
   for (bool announced = false; !os::Exists(path); announced = true) {
     const os::Nanos left = deadline - os::Now();
@@ -60,6 +62,20 @@ absl::Status BlockNodes::Await(const std::string& path) {
     }
   }
   return absl::OkStatus();
+}
+
+void BlockNodes::RemoveUnawaited(const std::string& spared) {
+  awaited_.insert(spared);
+  std::set<dev_t> kept;
+  struct stat info {};
+  for (const std::string& path : awaited_) {
+    if (stat(path.c_str(), &info) == 0) kept.insert(info.st_rdev);
+  }
+  for (const auto* paths : {&links_, &nodes_}) {
+    for (const std::string& path : *paths) {
+      if (stat(path.c_str(), &info) == 0 && !kept.contains(info.st_rdev)) unlink(path.c_str());
+    }
+  }
 }
 
 absl::Status BlockNodes::Missing(const std::string& path) const {

@@ -16,6 +16,9 @@ class BlockNodes {
 
   // Waits for `path` to appear. The error lists what is there instead.
   absl::Status Await(const std::string& path);
+  // Removes the other nodes and their links, except `spared`. An SELinux policy lets init label
+  // only the disks that it needs this early, and does not let ueventd replace the rest.
+  void RemoveUnawaited(const std::string& spared);
 
  private:
   void Scan();
@@ -28,6 +31,8 @@ class BlockNodes {
   os::Nanos patience_;
   std::set<std::string> found_;  // For the error.
   std::set<std::string> links_;
+  std::set<std::string> nodes_;
+  std::set<std::string> awaited_;
 };
 
 }  // namespace splinit::first_stage

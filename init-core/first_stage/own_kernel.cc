@@ -20,6 +20,7 @@
 #include "lib/os/log.h"
 #include "lib/os/paths.h"
 #include "lib/props/boot_arguments.h"
+#include "lib/selinux/policy_files.h"
 #include "lib/storage/mounter.h"
 #include "lib/text/lines.h"
 
@@ -220,6 +221,8 @@ class KernelBoot {
       const auto node = partitions.NodeFor(entry);
       if (!node.ok()) os::LogError(entry.Prefix(), node.status().message());
     }
+    if (os::Exists(selinux::kPlatformPolicySource) || os::Exists(selinux::kMonolithicPolicy))
+      partitions.RemoveUnusedNodes(rebooting::kMiscLinkPath);
     return absl::OkStatus();
   }
 

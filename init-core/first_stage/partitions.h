@@ -20,6 +20,8 @@ class Partitions {
   absl::StatusOr<std::string> NodeFor(const storage::FstabEntry& entry);
   // The logical partitions that an update wrote. It makes their devices, but reads none.
   std::vector<std::string> Updated();
+  // See BlockNodes.
+  void RemoveUnusedNodes(const std::string& spared) { nodes_.RemoveUnawaited(spared); }
 
  private:
   absl::StatusOr<std::string> PhysicalNode(const std::string& name);

@@ -1,28 +1,36 @@
 #include "init-core/pid1/daemon_process.h"
 
+#include <linux/capability.h>
 #include <poll.h>
+#include <sched.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <sys/xattr.h>
 
 #include <csignal>
 
+#include "init-core/pid1/own_executable.h"
+#include "init-core/pid1/relay.h"
 #include "lib/ipc/link.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
 #include "lib/selinux/selinux.h"
+#include "lib/selinux/stock_policy.h"
 #include "protocol/link.convert.h"
 
 namespace splinit::pid1 {
 namespace {
 
+std::string FileOf(const Invocation& invocation) {
+  return invocation.build < 0 ? invocation.program : Cat("/proc/self/fd/", invocation.build);
+}
+
 bool HasInitsLabel(const Invocation& invocation) {
-  const std::string path =
-      invocation.build < 0 ? invocation.program : Cat("/proc/self/fd/", invocation.build);
   char label[256] = "";
-  getxattr(path.c_str(), "security.selinux", label, sizeof label - 1);
+  getxattr(FileOf(invocation).c_str(), "security.selinux", label, sizeof label - 1);
   return std::string_view(label).find(":init_exec:") != std::string_view::npos;
 }
 
@@ -33,6 +41,24 @@ absl::Status ChooseDomain(const Invocation& invocation) {
   errno = selinux::SetExecContext(invocation.domain.c_str());
   if (errno == 0 || (errno == EINVAL && !insists)) return absl::OkStatus();
   return ErrnoError("cannot choose the context ", invocation.domain);
+}
+
+// Android's init runs every program in another domain, and its policy sees to that.
+bool MayNotBeExecuted(const Invocation& invocation) {
+  return selinux::Withholds("init", "init_exec", "file", "execute_no_trans") &&
+         HasInitsLabel(invocation) &&
+         (invocation.domain.empty() || !selinux::KnowsContext(invocation.domain));
+}
+
+// What the daemon would do for itself, if its domain might.
+absl::Status PrepareForDomain(const Invocation& invocation) {
+  if (invocation.mount_namespace >= 0 && setns(invocation.mount_namespace, CLONE_NEWNS) != 0) {
+    return ErrnoError("cannot enter the default mount namespace");
+  }
+  // Without this capability, it does not try to shrink its bounding set.
+  const std::string type = selinux::TypeOf(invocation.domain);
+  if (selinux::Withholds(type, type, "capability", "setpcap")) prctl(PR_CAPBSET_DROP, CAP_SETPCAP);
+  return absl::OkStatus();
 }
 
 std::vector<std::string> CommandLineOf(const Invocation& invocation) {
@@ -50,17 +76,31 @@ absl::Status Become(Invocation invocation, int link) {
   sigset_t none;
   sigemptyset(&none);
   sigprocmask(SIG_SETMASK, &none, nullptr);
-  if (invocation.build == ipc::kLinkFd) invocation.build = fcntl(ipc::kLinkFd, F_DUPFD_CLOEXEC, 0);
-  if (dup2(link, ipc::kLinkFd) < 0 || fcntl(ipc::kLinkFd, F_SETFD, 0) != 0) {
+  RETURN_IF_ERROR(PrepareForDomain(invocation));
+  const int number = invocation.shelf < 0 ? ipc::kLinkFd : ipc::kShelfFd;
+  if (invocation.build == number) invocation.build = fcntl(number, F_DUPFD_CLOEXEC, 0);
+  if (dup2(invocation.shelf < 0 ? link : invocation.shelf, number) < 0 ||
+      fcntl(number, F_SETFD, 0) != 0) {
     return ErrnoError("cannot pass on the link");
   }
-  RETURN_IF_ERROR(ChooseDomain(invocation));
   static char* no_variables[] = {nullptr};
   environ = no_variables;
   for (const std::string& variable : invocation.environment) {
     putenv(const_cast<char*>(variable.c_str()));
   }
   const std::vector<std::string> words = CommandLineOf(invocation);
+  if (MayNotBeExecuted(invocation)) {
+    if (invocation.entry != nullptr && invocation.wrapper.empty() &&
+        IsOwnExecutable(FileOf(invocation))) {
+      StartAfresh(words, {ipc::kLinkFd});
+      invocation.entry(invocation.name);
+    }
+    if (selinux::IsEnforcing()) {
+      return Invalid("cannot run ", words[0], ": the SELinux policy lets init execute nothing in ",
+                     "its own domain; that needs (allow init init_exec (file (execute_no_trans)))");
+    }
+  }
+  RETURN_IF_ERROR(ChooseDomain(invocation));
   if (invocation.build >= 0) {
     fexecve(invocation.build, os::CStrings(words).data(), environ);
     return ErrnoError("cannot run the last good build of ", invocation.name);
@@ -81,13 +121,18 @@ std::string SubjectOf(const model::FromInit& message) {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<DaemonProcess>> DaemonProcess::Start(const Invocation& invocation) {
+absl::StatusOr<std::unique_ptr<DaemonProcess>> DaemonProcess::Start(Invocation invocation) {
   ASSIGN_OR_RETURN(auto link, os::MakeSocketPair(SOCK_SEQPACKET));
+  if (invocation.shelf >= 0) {
+    ASSIGN_OR_RETURN(const std::string relay,
+                     StartRelay(link.second.get(), invocation.name, invocation.domain));
+    invocation.environment.push_back(Cat(ipc::kRelayVariable, "=", relay));
+  }
   // Not vfork: a program on a dead mount must not hold PID 1.
   const pid_t child = fork();
   if (child < 0) return ErrnoError("cannot fork");
   if (child == 0) {
-    os::LogError(Become(invocation, link.second.get()).message());
+    os::LogError(Become(std::move(invocation), link.second.get()).message());
     _exit(127);
   }
   return std::unique_ptr<DaemonProcess>(new DaemonProcess(child, std::move(link.first)));

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "init-core/pid1/daemon_entry.h"
 #include "lib/os/clock.h"
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
@@ -25,6 +26,10 @@ struct Invocation {
   // policy's transitions, unless `insists_on_domain`.
   std::string domain;
   bool insists_on_domain = false;
+  // The rest is for a stock policy.
+  DaemonEntry entry = nullptr;  // The way in, where init may not execute its own file.
+  int mount_namespace = -1;     // For one that may not enter it by itself.
+  int shelf = -1;               // With this, it gets a relay in place of its link.
 };
 
 struct Received {
@@ -34,7 +39,7 @@ struct Received {
 
 class DaemonProcess {
  public:
-  static absl::StatusOr<std::unique_ptr<DaemonProcess>> Start(const Invocation& invocation);
+  static absl::StatusOr<std::unique_ptr<DaemonProcess>> Start(Invocation invocation);
   // For one that an earlier build of PID 1 started, and that needs no link.
   static std::unique_ptr<DaemonProcess> Inherit(pid_t child);
   // Ends the process, and asks a tool that it runs under to end.

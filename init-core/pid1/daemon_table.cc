@@ -7,7 +7,8 @@
 namespace splinit::pid1 {
 
 std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
-    const model::Handover& state, const std::vector<std::string>& boot_arguments) {
+    const model::Handover& state, const std::vector<std::string>& boot_arguments,
+    const DescriptorStore& store, DaemonEntry entry) {
   using enum model::Daemon;
   const bool has_selinux = selinux::IsEnabled();
   // A build that PID 1 was told to exec has no links beside it, nor has one copied into an image.
@@ -18,7 +19,8 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
                       .program = is_installed ? Cat(os::Dirname(state.init.program), "/", name)
                                               : state.init.program,
                       .environment = {"PATH=/system/bin:/vendor/bin:/usr/bin:/bin"},
-                      .domain = has_selinux ? Cat("u:r:", domain, ":s0") : ""};
+                      .domain = has_selinux ? Cat("u:r:", domain, ":s0") : "",
+                      .entry = entry};
   };
   Invocation engine = invoke("init-engine", "init_engine");
   for (char** variable = environ; *variable != nullptr && !state.own_kernel; ++variable) {
@@ -29,12 +31,16 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
   Invocation vendor = invoke("subcontextd", "vendor_init");
   vendor.arguments = {"vendor"};
   vendor.insists_on_domain = true;
+  vendor.mount_namespace = store.NamespaceToStartIn(kVendorSubcontextd);
+  Invocation ueventd = invoke("ueventd", "ueventd");
+  ueventd.mount_namespace = store.NamespaceToStartIn(kUeventd);
+  ueventd.shelf = store.Find(ipc::descriptor::kShelf);
 
   std::vector<std::pair<model::Daemon, Invocation>> table = {
       {kPropertyd, invoke("propertyd", "propertyd")},
       {kEngine, engine},
       {kSubcontextd, platform},
-      {kUeventd, invoke("ueventd", "ueventd")},
+      {kUeventd, ueventd},
       {kVendorSubcontextd, vendor}};
   if (const auto port = ipc::FindBootArgument(boot_arguments, "splinit.control_port");
       port && !port->empty()) {

@@ -2,6 +2,7 @@
 
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 
@@ -15,6 +16,8 @@
 #include "lib/os/place.h"
 #include "lib/os/sockets.h"
 #include "lib/os/users.h"
+#include "lib/selinux/file_contexts.h"
+#include "lib/selinux/stock_policy.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -45,20 +48,37 @@ absl::StatusOr<os::UniqueFd> AdoptListener(const std::string& number) {
   return os::UniqueFd(fd);
 }
 
+// A stock policy does not let init change the label afterwards.
+absl::StatusOr<os::UniqueFd> ListenLabelled(const std::string& path, mode_t mode,
+                                            const selinux::FileContexts& contexts) {
+  const selinux::ScopedLabel label(contexts.Lookup(path, S_IFSOCK));
+  return os::ListenSocket(path, mode);
+}
+
+absl::StatusOr<os::UniqueFd> MakeShelf() {
+  const selinux::ScopedLabel label("u:r:ueventd:s0", selinux::ScopedLabel::kSockets);
+  RETURN_IF_ERROR(label.status());
+  os::UniqueFd shelf(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  if (!shelf.valid()) return ErrnoError("cannot make a socket for ueventd");
+  return shelf;
+}
+
 }  // namespace
 
 absl::StatusOr<DescriptorStore> DescriptorStore::Open(
     const std::vector<std::string>& boot_arguments, bool own_kernel) {
   DescriptorStore held;
   const std::string root = os::RuntimeRoot();
-  RETURN_IF_ERROR(held.OpenSockets(boot_arguments, own_kernel));
+  RETURN_IF_ERROR(held.OpenSockets(boot_arguments));
+  RETURN_IF_ERROR(held.OpenForUeventd(own_kernel));
 
   RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
   RETURN_IF_ERROR(held.Add(descriptor::kPropertyState, MakeMemory("property-state"), {kPropertyd}));
-  RETURN_IF_ERROR(held.Add(descriptor::kUeventState, MakeMemory("uevent-state"), {kUeventd}));
   RETURN_IF_ERROR(held.Add(descriptor::kStepTable, MakeMemory("step-table"), {kSubcontextd}));
   RETURN_IF_ERROR(
       held.Add(descriptor::kStepTable, MakeMemory("vendor-step-table"), {kVendorSubcontextd}));
+  if (selinux::HasStockPolicy())
+    RETURN_IF_ERROR(held.Add(descriptor::kScratch, MakeMemory("scratch"), {kVendorSubcontextd}));
 
   RETURN_IF_ERROR(os::MakeDirectories(root + os::kNotifyDirectory, 0711));
   RETURN_IF_ERROR(os::MakeDirectories(root + os::kOutputDirectory, 0700));
@@ -67,7 +87,7 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
                            {kEngine, kSubcontextd}));
 
   // The kernel decides at open whether addresses show, so this precedes kptr_restrict.
-  if (own_kernel) {
+  if (own_kernel && !selinux::Withholds("init", "proc_kallsyms", "file", "read")) {
     held.Add(descriptor::kKallsyms, os::Open("/proc/kallsyms", O_RDONLY), {kSubcontextd})
         .IgnoreError();
   }
@@ -75,35 +95,50 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
   ASSIGN_OR_RETURN(MountNamespaces spaces,
                    SetUpMountNamespaces(os::Conventions::Choose(boot_arguments)));
   if (spaces.bootstrap.valid()) {
-    RETURN_IF_ERROR(held.Add(descriptor::kBootstrapNamespace, std::move(spaces.bootstrap),
-                             {kSubcontextd, kVendorSubcontextd}));
-    RETURN_IF_ERROR(held.Add(descriptor::kDefaultNamespace, std::move(spaces.standard),
-                             {kSubcontextd, kVendorSubcontextd, kUeventd}));
+    const auto may_enter = [](const char* domain) {
+      return !selinux::Withholds(domain, domain, "capability", "sys_chroot");
+    };
+    std::vector<model::Daemon> users = {kSubcontextd};
+    if (may_enter("vendor_init")) users.push_back(kVendorSubcontextd);
+    RETURN_IF_ERROR(held.Add(descriptor::kBootstrapNamespace, std::move(spaces.bootstrap), users));
+    if (may_enter("ueventd")) users.push_back(kUeventd);
+    RETURN_IF_ERROR(held.Add(descriptor::kDefaultNamespace, std::move(spaces.standard), users));
     RETURN_IF_ERROR(held.Add(descriptor::kDefaultRoot, std::move(spaces.standard_root), {kEngine}));
   }
   return held;
 }
 
-absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments,
-                                          bool own_kernel) {
+absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments) {
   const std::string root = os::RuntimeRoot();
+  const auto contexts =
+      selinux::HasStockPolicy() ? selinux::FileContexts::ForThisSystem() : selinux::FileContexts();
   if (const auto number = ipc::FindBootArgument(boot_arguments, "splinit.control_fd")) {
     RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
   }
   RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(root + os::kControlSocketPath)));
   RETURN_IF_ERROR(Add(descriptor::kControlSocket,
-                      os::ListenSocket(root + os::kControlSocketPath, 0666), {kEngine}, true));
-  RETURN_IF_ERROR(Add(descriptor::kPropertySocket,
-                      os::ListenSocket(root + os::kPropertySocketPath, 0666), {kPropertyd}, true));
-  RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
-                      os::ListenSocket(root + os::kSystemPropertySocketPath, 0660), {kPropertyd},
+                      ListenLabelled(root + os::kControlSocketPath, 0666, contexts), {kEngine},
                       true));
+  RETURN_IF_ERROR(Add(descriptor::kPropertySocket,
+                      ListenLabelled(root + os::kPropertySocketPath, 0666, contexts), {kPropertyd},
+                      true));
+  RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
+                      ListenLabelled(root + os::kSystemPropertySocketPath, 0660, contexts),
+                      {kPropertyd}, true));
   // With a single id there is no group "system" to give it to.
   if (os::Conventions::Choose(boot_arguments).android_ids &&
       chown((root + os::kSystemPropertySocketPath).c_str(), 0, os::kSystemId) != 0 &&
       !os::HasSingleId()) {
     os::LogWarning(ErrnoError("cannot chown ", root + os::kSystemPropertySocketPath).message());
   }
+  return absl::OkStatus();
+}
+
+absl::Status DescriptorStore::OpenForUeventd(bool own_kernel) {
+  if (selinux::Withholds("ueventd", "init", "unix_stream_socket", "write")) {
+    return Add(descriptor::kShelf, MakeShelf(), {kInit});
+  }
+  RETURN_IF_ERROR(Add(descriptor::kUeventState, MakeMemory("uevent-state"), {kUeventd}));
   // Not a listener: events rightly wait there until the coldboot, after which ueventd says so.
   if (own_kernel)
     RETURN_IF_ERROR(Add(descriptor::kUeventSocket, devices::OpenUeventSocket(), {kUeventd}));
@@ -150,6 +185,16 @@ NamedDescriptors DescriptorStore::For(model::Daemon daemon) const {
   return result;
 }
 
+int DescriptorStore::Find(std::string_view name) const {
+  const auto found = std::ranges::find(entries_, name, &Entry::name);
+  return found == entries_.end() ? -1 : found->fd.get();
+}
+
+int DescriptorStore::NamespaceToStartIn(model::Daemon daemon) const {
+  const int fd = Find(descriptor::kDefaultNamespace);
+  return std::ranges::count(For(daemon).fds, fd) > 0 ? -1 : fd;
+}
+
 std::vector<int> DescriptorStore::Listeners(model::Daemon daemon) const {
   std::vector<int> fds;
   for (const Entry& entry : entries_) {
@@ -175,10 +220,9 @@ std::vector<NamedDescriptors> DescriptorStore::KeptInBatches() const {
 }
 
 void DescriptorStore::EnterDefaultNamespace() const {
-  for (const Entry& entry : entries_) {
-    if (entry.name == descriptor::kDefaultNamespace && setns(entry.fd.get(), CLONE_NEWNS) != 0) {
-      os::LogError(ErrnoError("cannot enter the default mount namespace").message());
-    }
+  const int fd = Find(descriptor::kDefaultNamespace);
+  if (fd >= 0 && setns(fd, CLONE_NEWNS) != 0) {
+    os::LogError(ErrnoError("cannot enter the default mount namespace").message());
   }
 }
 

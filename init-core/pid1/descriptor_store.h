@@ -27,6 +27,10 @@ class DescriptorStore {
 
   // What goes into a daemon's Welcome.
   NamedDescriptors For(model::Daemon daemon) const;
+  // -1 if there is none.
+  int Find(std::string_view name) const;
+  // The default mount namespace, for a daemon that is not given it; else -1.
+  int NamespaceToStartIn(model::Daemon daemon) const;
   // The sockets on which others wait for this daemon.
   std::vector<int> Listeners(model::Daemon daemon) const;
 
@@ -47,7 +51,8 @@ class DescriptorStore {
   };
   absl::Status Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
                    std::vector<model::Daemon> users, bool is_listener = false);
-  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments, bool own_kernel);
+  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments);
+  absl::Status OpenForUeventd(bool own_kernel);
 
   std::vector<Entry> entries_;
   std::map<std::string, os::UniqueFd> kept_;

@@ -9,7 +9,6 @@
 #include "lib/os/log.h"
 #include "lib/props/prop_file.h"
 #include "lib/selinux/file_contexts.h"
-#include "lib/selinux/selinux.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -62,9 +61,9 @@ void MountFlattenedApexes(const std::vector<apex::Apex>& apexes) {
       os::LogError(ErrnoError("cannot mount ", file, " on ", place).message());
     }
   }
-  const selinux::ScopedLabel label(contexts.Lookup(apex::kInfoListPath, S_IFREG));
-  // Before Android 12 the list is unknown, and the policy may refuse it.
+  // Android's policy lets init give the list its label only once it is written.
   os::WriteFile(apex::kInfoListPath, apex::InfoList(apexes), 0644).IgnoreError();
+  contexts.Restorecon(apex::kInfoListPath).IgnoreError();
 }
 
 }  // namespace splinit::pid1

@@ -96,24 +96,33 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
   std::vector<const char*> argv = {program.c_str(), "second_stage"};
   for (const std::string& argument : arguments) argv.push_back(argument.c_str());
   argv.push_back(nullptr);
+  const os::UniqueFd log(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0));
+  selinux_setup::LeaveUnlabelledStreams();
   execv(program.c_str(), const_cast<char**>(argv.data()));
-  return ErrnoError("cannot run ", program, " second_stage");
+  absl::Status failure = ErrnoError("cannot run ", program, " second_stage");
+  dup2(log.get(), STDERR_FILENO);
+  return failure;
 }
 
 [[noreturn]] void Supervise(DescriptorStore store, const Arguments& arguments,
-                            const model::Handover& state, const FinalShutdown& end) {
+                            const model::Handover& state, const FinalShutdown& end,
+                            DaemonEntry entry) {
   if (state.own_kernel && ipc::FindBootArgument(arguments, "splinit.lock_memory") != "0") {
     if (const absl::Status locked = LockOwnExecutable(); !locked.ok())
       os::LogWarning(locked.message());
   }
   // All that the supervisor holds is closed before the file systems are unmounted.
-  const model::ShutdownBegun shutdown = Supervisor(std::move(store), arguments, state).Run();
+  const model::ShutdownBegun shutdown = Supervisor(std::move(store), arguments, state, entry).Run();
   end.Finish(shutdown);
 }
 
-[[noreturn]] void Boot(std::string_view stage, const Arguments& arguments) {
+[[noreturn]] void Boot(std::string_view stage, const Arguments& arguments, DaemonEntry entry) {
   const bool own_kernel = os::HasOwnKernel();
+  // Until then, a policy may keep init from its log.
+  const absl::Status labelled =
+      stage == "second_stage" ? selinux_setup::LabelFirstStageFiles() : absl::OkStatus();
   SetUpLogging(arguments, own_kernel);
+  if (!labelled.ok()) os::LogError(labelled.message());
   const FinalShutdown end(arguments, own_kernel);
   if (stage != "second_stage") end.Fail(Cat(RunSelinuxSetup(arguments).message()));
 
@@ -132,11 +141,11 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
                       .started_at = os::Now(),
                       .program = OwnProgram()},
              .first_exit = 1},
-            end);
+            end, entry);
 }
 
 // The standard descriptors, the limits and the signal mask have come through the exec.
-[[noreturn]] void Resume(const char* state_fd, const Arguments& arguments) {
+[[noreturn]] void Resume(const char* state_fd, const Arguments& arguments, DaemonEntry entry) {
   prctl(PR_SET_NAME, "init");
   os::NeverBlockOnLog();
   int number = -1;
@@ -145,7 +154,7 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
   const FinalShutdown end(arguments, state.ok() ? state->own_kernel : os::HasOwnKernel());
   if (!state.ok()) end.Fail(Cat(state.status().message()));
   os::SetLogLevel(static_cast<os::LogLevel>(state->log_level));
-  Supervise(DescriptorStore::Adopt(state->descriptors), arguments, *state, end);
+  Supervise(DescriptorStore::Adopt(state->descriptors), arguments, *state, end, entry);
 }
 
 }  // namespace
@@ -155,7 +164,7 @@ bool IsStage(std::string_view argument) {
          argument == kResumeStage || argument == kUnmountStage;
 }
 
-int Main(int argc, char** argv) {
+int Main(int argc, char** argv, DaemonEntry entry) {
   os::StartLogging("init");
   const std::string_view stage = argv[1];
   if (stage == kRehearseStage) {
@@ -166,9 +175,9 @@ int Main(int argc, char** argv) {
     os::LogError("this program runs only as PID 1; try: splinit boot TREE");
     return 2;
   }
-  if (stage == kResumeStage && argc > 2) Resume(argv[2], {argv + 3, argv + argc});
+  if (stage == kResumeStage && argc > 2) Resume(argv[2], {argv + 3, argv + argc}, entry);
   if (stage == kUnmountStage && argc > 2 && os::HasOwnKernel()) UnmountAndEnd(argv[2]);
-  Boot(stage, {argv + 2, argv + argc});
+  Boot(stage, {argv + 2, argv + argc}, entry);
 }
 
 }  // namespace splinit::pid1

@@ -2,14 +2,19 @@
 
 #include <link.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/sendfile.h>
+#include <sys/stat.h>
 
+#include <algorithm>
+#include <csignal>
 #include <span>
 
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/process.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -59,6 +64,33 @@ void LeaveDeletedExecutable(const std::vector<std::string>& arguments) {
   if (!os::ReadLink("/proc/self/exe").value_or("").ends_with(" (deleted)")) return;
   os::LogWarning("init's file was replaced, and stays in use: ",
                  ExecCopyInMemory(arguments).message());
+}
+
+bool IsOwnExecutable(const std::string& path) {
+  struct stat own {};
+  struct stat other {};
+  return stat("/proc/self/exe", &own) == 0 && stat(path.c_str(), &other) == 0 &&
+         own.st_dev == other.st_dev && own.st_ino == other.st_ino;
+}
+
+void StartAfresh(const std::vector<std::string>& arguments, std::vector<int> kept) {
+  std::ranges::sort(kept);
+  os::CloseAllBut(kept, STDERR_FILENO + 1);
+  for (int number = 1; number < NSIG; ++number) {
+    if (signal(number, SIG_DFL) == SIG_IGN) signal(number, SIG_IGN);
+  }
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+
+  prctl(PR_SET_NAME, os::Basename(arguments.front()).c_str());
+  // The kernel shows the memory that held PID 1's arguments.
+  const size_t room = os::ReadFile("/proc/self/cmdline").value_or("").size();
+  if (room == 0) return;
+  std::string shown;
+  for (const std::string& word : arguments) shown += word + '\0';
+  shown.resize(room);
+  shown.copy(program_invocation_name, room - 1);
 }
 
 }  // namespace splinit::pid1

@@ -16,4 +16,10 @@ absl::Status LockOwnExecutable();
 // this execs a copy in memory with these arguments. Otherwise, or if it cannot, it returns.
 void LeaveDeletedExecutable(const std::vector<std::string>& arguments);
 
+bool IsOwnExecutable(const std::string& path);
+
+// For a child that goes on without an exec. Like one, this closes the descriptors, all but the
+// standard ones and `kept`, resets the signal handlers, and changes what `ps` shows.
+void StartAfresh(const std::vector<std::string>& arguments, std::vector<int> kept);
+
 }  // namespace splinit::pid1

@@ -39,7 +39,7 @@ std::optional<model::Exit> ReapChild(idtype_t type, pid_t pid) {
 }  // namespace
 
 Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments,
-                       const model::Handover& state)
+                       const model::Handover& state, DaemonEntry entry)
     : store_(std::move(store)),
       boot_arguments_(std::move(boot_arguments)),
       own_kernel_(state.own_kernel),
@@ -49,7 +49,7 @@ Supervisor::Supervisor(DescriptorStore store, std::vector<std::string> boot_argu
       command_pid_(state.command_pid),
       upgrade_(state),
       exits_({state.first_exit, state.exits}) {
-  for (auto& [role, invocation] : DaemonTable(state, boot_arguments_)) {
+  for (auto& [role, invocation] : DaemonTable(state, boot_arguments_, store_, entry)) {
     daemons_.emplace_back(static_cast<Owner&>(*this), role, std::move(invocation),
                           store_.Listeners(role));
     log_levels_[role] = state.log_level;

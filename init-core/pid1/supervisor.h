@@ -15,7 +15,7 @@ class Supervisor : private SupervisedDaemon::Owner {
  public:
   // At a boot, `state` has no daemons yet.
   Supervisor(DescriptorStore store, std::vector<std::string> boot_arguments,
-             const model::Handover& state);
+             const model::Handover& state, DaemonEntry entry);
 
   // Returns when the services are down, or their time is up.
   model::ShutdownBegun Run();

@@ -2,14 +2,17 @@
 
 #include <selinux/selinux.h>
 #include <sys/mount.h>
+#include <sys/stat.h>
 
 #include "init-core/selinux_setup/policy_choice.h"
+#include "lib/apex/policy_update.h"
 #include "lib/os/files.h"
 #include "lib/os/helper.h"
 #include "lib/os/log.h"
 #include "lib/os/place.h"
 #include "lib/selinux/file_contexts.h"
 #include "lib/selinux/policy_files.h"
+#include "lib/selinux/stock_policy.h"
 
 namespace splinit::selinux_setup {
 namespace {
@@ -17,6 +20,8 @@ namespace {
 constexpr char kCompiler[] = "/system/bin/secilc";
 constexpr char kCompilerOutput[] = "/dev/.sepolicy";
 constexpr char kInitProgram[] = "/system/bin/init";
+// For the second stage to log: a policy need not let this one write to a node without its label.
+constexpr char kOutcomeVariable[] = "SPLINIT_SELINUX";
 
 bool MountSelinuxfs() {
   return os::Exists(Cat(selinux::kMountPoint, "/load")) ||
@@ -38,16 +43,45 @@ void LogIfFailed(const absl::Status& status) {
   if (!status.ok() && !absl::IsNotFound(status)) os::LogError(status.message());
 }
 
-// What the first stage made could get no label then.
-absl::Status LabelFirstStageFiles() {
-  const auto contexts = selinux::FileContexts::ForThisSystem();
-  if (contexts.empty()) os::LogWarning("no file_contexts, so new files inherit their labels");
-  for (const char* path : {"/dev", "/debug_ramdisk", "/second_stage_resources"}) {
-    // In a read-only image an unused mount point is labelled already.
-    if (os::IsMountPoint(path)) LogIfFailed(contexts.Restorecon(path, {.recursive = true}));
+// Gives where the policy came from, or nothing if the system has none. `contexts` is read while no
+// policy is there to object.
+absl::StatusOr<std::string> ChooseAndLoad(const props::BootArguments& arguments,
+                                          selinux::FileContexts& contexts) {
+  ASSIGN_OR_RETURN(const PolicyChoice choice, ChoosePolicy("", arguments));
+  if (choice.compiled.empty() && choice.sources.empty()) return "";
+  const std::string& origin = choice.sources.empty() ? choice.compiled : choice.sources[0];
+  ASSIGN_OR_RETURN(std::string policy,
+                   choice.sources.empty() ? os::ReadFile(origin) : CompilePolicy(choice.sources));
+  unlink(selinux::kApexPolicySource);
+  unlink(selinux::kApexPolicyHash);
+  contexts = selinux::FileContexts::Load("");
+  set_selinuxmnt(selinux::kMountPoint);
+  if (security_load_policy(policy.data(), policy.size()) != 0) {
+    return ErrnoError("the kernel refuses the SELinux policy ", origin, " (its log says why)");
   }
-  if (os::IsMountPoint("/mnt")) LogIfFailed(contexts.Restorecon("/mnt"));
-  return Annotate(contexts.Restorecon(kInitProgram), "init cannot enter its domain");
+  return origin;
+}
+
+// An update that cannot be used must not keep the device from booting.
+absl::StatusOr<std::string> LoadWithBestArchive(const props::BootArguments& arguments,
+                                                selinux::FileContexts& contexts) {
+  auto archives = apex::PolicyArchives([](const std::string& path) { return path; });
+  const apex::PolicyArchive own = std::move(archives.back());
+  archives.pop_back();
+  for (const apex::PolicyArchive& update : archives) {
+    const absl::Status unpacked = apex::UnpackPolicy(update, selinux::kApexPolicyFolder);
+    const auto origin = unpacked.ok() ? ChooseAndLoad(arguments, contexts) : unpacked;
+    if (origin.ok()) return origin->empty() ? "" : Cat(*origin, " and ", update.path);
+    os::LogError(update.path, " is ignored: ", origin.status().message());
+  }
+  LogIfFailed(apex::UnpackPolicy(own, selinux::kApexPolicyFolder));
+  return ChooseAndLoad(arguments, contexts);
+}
+
+bool MayLabel(const std::string& path, mode_t mode, const selinux::FileContexts& contexts) {
+  const char* kind = S_ISCHR(mode) ? "chr_file" : S_ISLNK(mode) ? "lnk_file" : "file";
+  return S_ISDIR(mode) || !selinux::Withholds("init", selinux::TypeOf(contexts.Lookup(path, mode)),
+                                              kind, "relabelto");
 }
 
 }  // namespace
@@ -60,26 +94,59 @@ absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments) {
   if (!os::HasOwnKernel()) return do_without("the kernel is the host's");
   if (!MountSelinuxfs()) return do_without("the kernel runs without it");
   const auto arguments = props::BootArguments::Read(boot_arguments);
-  ASSIGN_OR_RETURN(const PolicyChoice choice, ChoosePolicy("", arguments));
-  if (choice.compiled.empty() && choice.sources.empty()) return do_without("there is no policy");
-
-  const std::string& origin = choice.sources.empty() ? choice.compiled : choice.sources[0];
-  ASSIGN_OR_RETURN(std::string policy,
-                   choice.sources.empty() ? os::ReadFile(origin) : CompilePolicy(choice.sources));
-  set_selinuxmnt(selinux::kMountPoint);
-  if (security_load_policy(policy.data(), policy.size()) != 0) {
-    return ErrnoError("the kernel refuses the SELinux policy ", origin, " (its log says why)");
-  }
-  RETURN_IF_ERROR(LabelFirstStageFiles());
   const bool enforce = ShouldEnforce("", arguments);
+  selinux::FileContexts contexts;
+  ASSIGN_OR_RETURN(const std::string origin, LoadWithBestArchive(arguments, contexts));
+  if (origin.empty()) return do_without("there is no policy");
+
+  if (contexts.empty()) os::LogWarning("no file_contexts, so new files inherit their labels");
+  LogIfFailed(contexts.Restorecon(selinux::kApexPolicyFolder, {.recursive = true}));
+  RETURN_IF_ERROR(Annotate(contexts.Restorecon(kInitProgram), "init cannot enter its domain"));
   if (selinux::IsEnforcing() != enforce && security_setenforce(enforce ? 1 : 0) != 0) {
     return ErrnoError("cannot make SELinux ", enforce ? "enforce" : "permissive");
   }
-  os::LogInfo("SELinux is ", enforce ? "enforcing " : "permissive with ", origin);
+  setenv(kOutcomeVariable, Cat(enforce ? "enforcing " : "permissive with ", origin).c_str(), 1);
   return absl::OkStatus();
 }
 
+void LeaveUnlabelledStreams() {
+  if (!selinux::IsEnabled()) return;
+  const os::UniqueFd null(open(Cat(selinux::kMountPoint, "/null").c_str(), O_RDWR | O_CLOEXEC));
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null.get(), stream);
+}
+
+absl::Status LabelFirstStageFiles() {
+  const auto contexts = selinux::FileContexts::ForThisSystem();
+  absl::Status status;
+  if (contexts.empty()) return status;
+  const auto label = [&](const std::string& path, bool recursive) {
+    const absl::Status labelled = contexts.Restorecon(path, {.recursive = recursive});
+    if (!absl::IsNotFound(labelled)) status.Update(labelled);
+  };
+  label("/dev", false);
+  for (const std::string& name : os::ListDirectory("/dev").value_or(std::vector<std::string>())) {
+    const std::string path = "/dev/" + name;
+    struct stat info {};
+    if (name == "pts" || path == selinux::kApexPolicyFolder || lstat(path.c_str(), &info) != 0)
+      continue;
+    if (MayLabel(path, info.st_mode, contexts)) {
+      label(path, true);
+    } else if (!S_ISLNK(info.st_mode)) {
+      // It is made anew with its label: a node by ueventd, and the marker of the boot by PID 1.
+      unlink(path.c_str());
+    }
+  }
+  // In a read-only image an unused mount point is labelled already.
+  for (const char* path : {"/debug_ramdisk", "/second_stage_resources"}) {
+    if (os::IsMountPoint(path) && !selinux::HasStockPolicy()) label(path, true);
+  }
+  if (os::IsMountPoint("/mnt")) label("/mnt", false);
+  return status;
+}
+
 void LabelSecondStageFiles() {
+  if (const char* outcome = getenv(kOutcomeVariable)) os::LogInfo("SELinux is ", outcome);
+  unsetenv(kOutcomeVariable);
   const auto contexts = selinux::FileContexts::ForThisSystem();
   if (contexts.empty()) return;
   for (const char* path : {"/dev/socket", "/dev/splinit"}) {

@@ -37,14 +37,32 @@ void BecomeChildOfInit() {
   while (getppid() != 1) sched_yield();
 }
 
+os::UniqueFd CallRelay(const char* suffix, int type) {
+  const char* relay = getenv(kRelayVariable);
+  auto connection = os::ConnectAbstract(Cat(relay != nullptr ? relay : "", suffix), type);
+  if (!connection.ok()) Daemon::Fail(Std(connection.status().message()));
+  return *std::move(connection);
+}
+
+bool IsLinkedToInit() {
+  // A stock policy does not let vendor_init ask who made the link, so this only looks for a socket.
+  if (getppid() == 1)
+    return recv(kLinkFd, nullptr, 0, MSG_PEEK | MSG_DONTWAIT) == 0 || errno == EAGAIN;
+  // It may run under a tool such as strace.
+  ucred maker{};
+  socklen_t size = sizeof maker;
+  return getsockopt(kLinkFd, SOL_SOCKET, SO_PEERCRED, &maker, &size) == 0 && maker.pid == 1;
+}
+
 model::Welcome ReceiveWelcome(std::string_view program,
                               std::map<std::string, os::UniqueFd, std::less<>>& descriptors) {
   os::StartLogging(program);
   os::NeverBlockOnLog();
-  // Not getppid(): a daemon may run under a tool such as strace.
-  ucred maker{};
-  socklen_t size = sizeof maker;
-  if (getsockopt(kLinkFd, SOL_SOCKET, SO_PEERCRED, &maker, &size) != 0 || maker.pid != 1) {
+  if (getenv(kRelayVariable) != nullptr) {
+    os::UniqueFd link = CallRelay(kRelayedLink, SOCK_SEQPACKET);
+    if (dup2(link.get(), kLinkFd) == link.get()) (void)link.Release();
+  }
+  if (!IsLinkedToInit()) {
     os::LogError("only splinit's PID 1 starts this program; try: splinit boot TREE");
     _exit(2);
   }
@@ -159,7 +177,9 @@ bool Daemon::ReadLink() {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
     engine_.reset();
-    engine_ = std::make_unique<Connection>(port_, std::move(packet->fds.at(0)), *bootstrap_);
+    os::UniqueFd socket =
+        packet->fds.empty() ? CallRelay(kRelayedEngine, SOCK_STREAM) : std::move(packet->fds[0]);
+    engine_ = std::make_unique<Connection>(port_, std::move(socket), *bootstrap_);
   } else if (on_message_) {
     on_message_(std::move(*message), std::move(packet->fds));
   }

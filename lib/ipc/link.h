@@ -11,6 +11,13 @@ namespace splinit::ipc {
 
 inline constexpr int kLinkFd = 3;
 
+// In the environment of a daemon that may use no socket of init's. It connects to the abstract
+// sockets of this name, with each suffix, and inherits its shelf.
+inline constexpr char kRelayVariable[] = "SPLINIT_RELAY";
+inline constexpr char kRelayedLink[] = "-link";
+inline constexpr char kRelayedEngine[] = "-engine";
+inline constexpr int kShelfFd = 4;
+
 // Of all that PID 1 holds for the daemons and hands over in an upgrade. See handover.capnp.
 inline constexpr uint32_t kStateVersion = 1;
 
@@ -43,6 +50,7 @@ inline constexpr char kOutputDirectory[] = "output-directory";
 inline constexpr char kStepTable[] = "step-table";
 inline constexpr char kBootstrapNamespace[] = "bootstrap-namespace";
 inline constexpr char kKallsyms[] = "kallsyms";
+inline constexpr char kScratch[] = "scratch";  // Memory, for the one that can make none.
 // For subcontextd and ueventd.
 inline constexpr char kDefaultNamespace[] = "default-namespace";
 // For propertyd.
@@ -52,6 +60,8 @@ inline constexpr char kPropertyState[] = "property-state";
 // For ueventd.
 inline constexpr char kUeventSocket[] = "uevent-socket";
 inline constexpr char kUeventState[] = "uevent-state";
+// In place of those two, and in no Welcome.
+inline constexpr char kShelf[] = "shelf";
 }  // namespace descriptor
 
 // The value of the last "key=value" among PID 1's arguments.

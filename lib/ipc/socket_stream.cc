@@ -4,6 +4,7 @@
 #include <capnp/serialize.h>
 #include <fcntl.h>
 #include <kj/debug.h>
+#include <poll.h>
 #include <sys/socket.h>
 
 #include <cstring>
@@ -28,6 +29,12 @@ void Empty(std::string& buffer, size_t& used) {
   buffer.clear();
   used = 0;
   if (buffer.capacity() > kKeptCapacity) buffer.shrink_to_fit();
+}
+
+// Not if the other side has: a stock policy does not let vendor_init do it, and would log each try.
+void HangUp(int socket) {
+  pollfd state{.fd = socket};
+  if (poll(&state, 1, 0) <= 0) shutdown(socket, SHUT_RDWR);
 }
 
 }  // namespace
@@ -116,7 +123,7 @@ kj::Promise<void> SocketStream::Flush() {
     if (count < 0 && errno == EAGAIN) return WhenWritable().then([this] { return Flush(); });
     if (count < 0 && errno != EINTR) {
       // The reading side reports it.
-      shutdown(socket_.get(), SHUT_RDWR);
+      HangUp(socket_.get());
       break;
     }
     sent_ += std::max<ssize_t>(count, 0);
@@ -137,7 +144,7 @@ kj::Promise<void> SocketStream::WhenWritable() {
 }
 
 kj::Promise<void> SocketStream::end() {
-  shutdown(socket_.get(), SHUT_RDWR);
+  HangUp(socket_.get());
   return kj::READY_NOW;
 }
 

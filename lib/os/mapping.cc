@@ -12,7 +12,15 @@ absl::StatusOr<Mapping> Mapping::Writable(int fd, size_t size) {
   if (static_cast<size_t>(info.st_size) < size && ftruncate(fd, static_cast<off_t>(size)) != 0) {
     return ErrnoError("cannot grow a file to ", size, " bytes");
   }
-  void* data = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  return Map(fd, size, PROT_READ | PROT_WRITE);
+}
+
+absl::StatusOr<Mapping> Mapping::Readable(int fd) {
+  return Map(fd, lseek(fd, 0, SEEK_END), PROT_READ);
+}
+
+absl::StatusOr<Mapping> Mapping::Map(int fd, size_t size, int protection) {
+  void* data = mmap(nullptr, size, protection, MAP_SHARED, fd, 0);
   if (data == MAP_FAILED) return ErrnoError("cannot map ", size, " bytes");
   Mapping mapping;
   mapping.data_ = static_cast<char*>(data);

@@ -12,6 +12,8 @@ class Mapping {
  public:
   // Maps the first `size` bytes for reading and writing, after growing a shorter file to that size.
   static absl::StatusOr<Mapping> Writable(int fd, size_t size);
+  // Maps the whole file.
+  static absl::StatusOr<Mapping> Readable(int fd);
 
   Mapping() = default;
   Mapping(Mapping&& other) noexcept { *this = std::move(other); }
@@ -26,6 +28,8 @@ class Mapping {
   size_t size() const { return size_; }
 
  private:
+  static absl::StatusOr<Mapping> Map(int fd, size_t size, int protection);
+
   char* data_ = nullptr;
   size_t size_ = 0;
 };

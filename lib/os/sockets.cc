@@ -24,13 +24,14 @@ struct alignas(cmsghdr) RightsBuffer {
 
 }  // namespace
 
-absl::StatusOr<UniqueFd> BindSocket(const std::string& path, int type, mode_t mode) {
+absl::StatusOr<UniqueFd> BindSocket(const std::string& path, int type, mode_t mode,
+                                    bool mode_follows) {
   ASSIGN_OR_RETURN(const sockaddr_un address, SocketAddress(path));
   UniqueFd fd(socket(AF_UNIX, type | SOCK_CLOEXEC, 0));
   if (!fd.valid()) return ErrnoError("cannot make a socket for ", path);
   unlink(path.c_str());
   // The file takes the socket's mode, less the umask; chmod then restores what the umask took.
-  if (fchmod(fd.get(), mode) != 0 ||
+  if ((!mode_follows && fchmod(fd.get(), mode) != 0) ||
       bind(fd.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 ||
       chmod(path.c_str(), mode) != 0) {
     return ErrnoError("cannot bind ", path);
@@ -52,6 +53,21 @@ absl::StatusOr<UniqueFd> ConnectSocket(const std::string& path, int type) {
     return ErrnoError("cannot connect to ", path);
   }
   return fd;
+}
+
+absl::StatusOr<UniqueFd> ListenAbstract(const std::string& name, int type) {
+  ASSIGN_OR_RETURN(const sockaddr_un address, SocketAddress('\0' + name));
+  UniqueFd fd(socket(AF_UNIX, type | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  if (!fd.valid() ||
+      bind(fd.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 ||
+      listen(fd.get(), SOMAXCONN) != 0) {
+    return ErrnoError("cannot listen on @", name);
+  }
+  return fd;
+}
+
+absl::StatusOr<UniqueFd> ConnectAbstract(const std::string& name, int type) {
+  return ConnectSocket('\0' + name, type);
 }
 
 absl::StatusOr<std::pair<UniqueFd, UniqueFd>> MakeSocketPair(int type) {

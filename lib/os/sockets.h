@@ -17,11 +17,16 @@ namespace splinit::os {
 // The kernel's limit for one message.
 inline constexpr size_t kMaxFdsPerMessage = 253;
 
-// Replaces whatever is at `path`. The file never has a looser mode than `mode`.
-absl::StatusOr<UniqueFd> BindSocket(const std::string& path, int type, mode_t mode);
+// Replaces whatever is at `path`. The file never has a looser mode than `mode`, unless
+// `mode_follows`: that is for a socket whose own mode the SELinux policy does not let be changed.
+absl::StatusOr<UniqueFd> BindSocket(const std::string& path, int type, mode_t mode,
+                                    bool mode_follows = false);
 // A non-blocking stream socket with the longest backlog that the kernel allows.
 absl::StatusOr<UniqueFd> ListenSocket(const std::string& path, mode_t mode);
 absl::StatusOr<UniqueFd> ConnectSocket(const std::string& path, int type = SOCK_STREAM);
+// In the abstract namespace.
+absl::StatusOr<UniqueFd> ListenAbstract(const std::string& name, int type);
+absl::StatusOr<UniqueFd> ConnectAbstract(const std::string& name, int type);
 absl::StatusOr<std::pair<UniqueFd, UniqueFd>> MakeSocketPair(int type);
 
 struct Packet {

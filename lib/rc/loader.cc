@@ -236,6 +236,7 @@ class Loader {
 
   // apexd writes this list: one element for each APEX, with all that matters in its attributes.
   void ReadVendorApexes() {
+    if (!context_.reads_apex_list) return;
     const std::string path = "/apex/apex-info-list.xml";
     const auto info = source_.Stat(path, 0);
     if (!info.ok() || !S_ISREG(info->st_mode)) return;

@@ -33,6 +33,8 @@ struct LoadContext {
   std::vector<std::string> loaded_files;
   // APEXes that it passes over.
   std::vector<std::string> unwanted_apexes;
+  // Android 13's init may not read the list that says which APEXes are the vendor's.
+  bool reads_apex_list = true;
   const ScriptFiles* files = nullptr;  // In place of `root`, for a tree that is on no disk.
   os::Conventions conventions;
 };

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <mutex>
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
@@ -114,19 +115,31 @@ std::vector<FileContexts::Source> ReadSources(const std::string& root,
   return sources;
 }
 
+int scratch_file = -1;
+std::mutex scratch_mutex;
+
 // libselinux reads one file, and entries rank across partitions, so they are joined in memory.
 absl::StatusOr<selabel_handle*> OpenTable(const std::string& table) {
-  const os::UniqueFd memory(memfd_create("file_contexts", MFD_CLOEXEC));
+  const std::lock_guard lock(scratch_mutex);
+  const os::UniqueFd memory(scratch_file >= 0 ? fcntl(scratch_file, F_DUPFD_CLOEXEC, 0)
+                                              : memfd_create("file_contexts", MFD_CLOEXEC));
   if (!memory.valid()) return ErrnoError("cannot make a memory file");
+  const auto clear = [&memory] {
+    return ftruncate(memory.get(), 0) == 0 && lseek(memory.get(), 0, SEEK_SET) == 0;
+  };
+  if (!clear()) return ErrnoError("cannot clear the scratch file");
   RETURN_IF_ERROR(os::WriteAll(memory.get(), table));
   const std::string path = Cat("/proc/self/fd/", memory.get());
   const selinux_opt options[] = {{SELABEL_OPT_PATH, path.c_str()}, {SELABEL_OPT_BASEONLY, "1"}};
   selabel_handle* handle = selabel_open(SELABEL_CTX_FILE, options, std::size(options));
   if (handle == nullptr) return ErrnoError("libselinux refuses the table");
+  clear();
   return handle;
 }
 
 }  // namespace
+
+void FileContexts::UseScratchFile(int fd) { scratch_file = fd; }
 
 FileContexts FileContexts::ForThisSystem() {
   if (!IsEnabled()) return {};

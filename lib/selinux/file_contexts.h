@@ -51,6 +51,10 @@ class FileContexts {
   // The same entries as the text of one file, for tools that take one.
   static std::string Table(const std::string& root, std::vector<BadLine>& bad_lines);
 
+  // libselinux opens the table by a name. A process whose domain may not do that with a memory file
+  // of its own gives another file, once and before it starts threads. -1 changes nothing.
+  static void UseScratchFile(int fd);
+
   bool empty() const { return handle_ == nullptr; }
 
   // `mode` gives the file's type, or is 0 for any. Empty if there is no label. A device is also

@@ -17,10 +17,10 @@ struct ToolResult {
   std::string Summary() const;
 };
 
-// Searches PATH for a bare name. The program reads `input`, or else nothing.
-absl::StatusOr<ToolResult> RunTool(const std::vector<std::string>& argv, int input = -1);
+// Searches PATH for a bare name. The program has no input, but keeps `held` open.
+absl::StatusOr<ToolResult> RunTool(const std::vector<std::string>& argv, int held = -1);
 
 // The program's output, or an error that holds its last words.
-absl::StatusOr<std::string> RunToolOrFail(const std::vector<std::string>& argv, int input = -1);
+absl::StatusOr<std::string> RunToolOrFail(const std::vector<std::string>& argv, int held = -1);
 
 }  // namespace splinit::storage

@@ -1,4 +1,4 @@
-storage_needs = [os_dep, model_dep, text_dep]
+storage_needs = [contexts_dep, os_dep, model_dep, text_dep]
 storage_dep = declare_dependency(
   link_with: static_library('storage',
     'device_mapper.cc', 'disk_tool.cc', 'fstab.cc', 'fstab_source.cc', 'mount_point.cc',

@@ -1,10 +1,13 @@
 #include "lib/storage/mount_table.h"
 
+#include <sys/sysinfo.h>
+
 #include <climits>
 #include <cstdlib>
 
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
+#include "lib/selinux/stock_policy.h"
 
 namespace splinit::storage {
 namespace {
@@ -48,6 +51,15 @@ std::vector<Mount> ReadMountTable() {
 
 std::vector<std::string> ReadSwapTable() {
   std::vector<std::string> paths;
+  if (selinux::Withholds("init", "proc_swaps", "file", "read")) {
+    // Android's init knows of this one swap device alone.
+    struct sysinfo system {};
+    if (sysinfo(&system) == 0 && system.totalswap > 0 &&
+        os::ReadFile("/sys/block/zram0/disksize").value_or("0\n") != "0\n") {
+      paths.emplace_back("/dev/block/zram0");
+    }
+    return paths;
+  }
   for (const auto& row : ReadKernelTable("/proc/swaps")) {
     if (row[0].starts_with('/')) paths.push_back(UnescapeMountPath(row[0]));
   }

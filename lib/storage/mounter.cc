@@ -11,6 +11,7 @@
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/selinux/stock_policy.h"
 #include "lib/storage/disk_tool.h"
 #include "lib/storage/mount_point.h"
 #include "lib/storage/mount_table.h"
@@ -101,7 +102,7 @@ absl::Status CallMount(const Mounter& mounter, const FstabEntry& entry, const st
   return absl::OkStatus();
 }
 
-// The tools get the locked partition as their input, which keeps the lock for as long as they run.
+// The tools inherit the locked partition, which keeps the lock for as long as they run.
 absl::Status Format(const Mounter& mounter, const FstabEntry& entry,
                     const PartitionFile& partition) {
   const auto size = static_cast<int64_t>(partition.size());
@@ -160,7 +161,8 @@ absl::Status MountThroughVold(const Mounter& mounter, const FstabEntry& entry,
     RETURN_IF_ERROR(Format(mounter, entry, partition));
   }
   const ToolCommand command = VoldCommand(action, entry, partition.path(), mounter.tools.sdk);
-  RETURN_IF_ERROR(RunToolOrFail(command, partition.fd()).status());
+  // Android's policy does not let vdc hold a disk.
+  RETURN_IF_ERROR(RunToolOrFail(command, selinux::HasStockPolicy() ? -1 : partition.fd()).status());
   return IsMounted(entry) ? absl::OkStatus() : absl::UnknownError("vold has not mounted it");
 }
 

@@ -112,11 +112,12 @@ std::vector<Grant> LoadGrants(const std::string& root, const os::Conventions& co
 std::unique_ptr<Policy> Policy::OfKernel() { return std::make_unique<KernelPolicy>(); }
 
 absl::Status Access::AskPolicy(const std::string& source, const ucred& who, std::string_view name,
-                               const props::PropertyInfo& info) const {
+                               const props::PropertyInfo& info, bool audit) const {
   const char* target = info.ContextOf(name);
   const std::string detail =
       Cat("property=", name, " pid=", who.pid, " uid=", who.uid, " gid=", who.gid);
-  if (!source.empty() && policy_->MaySet(source, target, detail)) return absl::OkStatus();
+  if (!source.empty() && policy_->MaySet(source, target, audit ? detail : ""))
+    return absl::OkStatus();
   return absl::PermissionDeniedError(Cat("permission denied: the SELinux policy does not let ",
                                          source, " set properties labelled ", target));
 }
@@ -161,9 +162,10 @@ absl::Status Access::CheckRead(const Client& client, std::string_view name,
                                          source, " read ", info.ContextOf(name)));
 }
 
-absl::Status Access::CheckVendorSet(std::string_view name, const props::PropertyInfo& info) const {
+absl::Status Access::CheckVendorSet(std::string_view name, const props::PropertyInfo& info,
+                                    bool audit) const {
   if (policy_ == nullptr) return absl::OkStatus();
-  return AskPolicy(selinux::kVendorInitContext, {.pid = 1}, name, info);
+  return AskPolicy(selinux::kVendorInitContext, {.pid = 1}, name, info, audit);
 }
 
 }  // namespace splinit::propertyd

@@ -60,11 +60,13 @@ class Access {
   absl::Status CheckRead(const Client& client, std::string_view name,
                          const props::PropertyInfo& info) const;
   // For the scripts and prop files of vendor and odm.
-  absl::Status CheckVendorSet(std::string_view name, const props::PropertyInfo& info) const;
+  // Without `audit`, no `avc` line is logged: as on Android, a prop file gets its own error alone.
+  absl::Status CheckVendorSet(std::string_view name, const props::PropertyInfo& info,
+                              bool audit = true) const;
 
  private:
   absl::Status AskPolicy(const std::string& source, const ucred& who, std::string_view name,
-                         const props::PropertyInfo& info) const;
+                         const props::PropertyInfo& info, bool audit = true) const;
   absl::Status AskGrants(const Client& client, std::string_view name) const;
 
   std::vector<Grant> grants_;

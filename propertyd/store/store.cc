@@ -12,6 +12,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/selinux/file_contexts.h"
+#include "lib/selinux/stock_policy.h"
 #include "propertyd/store/barrier.h"
 
 namespace splinit::propertyd {
@@ -54,6 +55,24 @@ absl::Status CreateWithLabel(const std::string& context,
   return create();
 }
 
+// A stock policy lets init make the files that all share only with the label of /dev, and give them
+// their own afterwards. With those, they can be neither renamed nor removed.
+std::string FirstLabel(const std::string& context) {
+  return selinux::HasStockPolicy() ? selinux::FileLabel("/dev") : context;
+}
+
+absl::Status GiveLastLabels(const std::string& directory) {
+  if (!selinux::HasStockPolicy()) return absl::OkStatus();
+  const std::string first = FirstLabel("");
+  for (const char* name : {props::kSerialFile, props::kIndexFile}) {
+    if (selinux::FileLabel(directory + name) == first)
+      RETURN_IF_ERROR(selinux::SetFileLabel(directory + name, kSerialContext));
+  }
+  const std::string info = directory + props::kInfoFile;
+  if (selinux::FileLabel(info) != first) return absl::OkStatus();
+  return selinux::FileContexts::ForThisSystem().Restorecon(info);
+}
+
 }  // namespace
 
 absl::Status Store::Create(const std::string& directory, const std::string& info,
@@ -78,13 +97,13 @@ absl::Status Store::Create(const std::string& directory, const std::string& info
     RETURN_IF_ERROR(CreateWithLabel(if_labelled(view.context(i)),
                                     [&] { return Area::Create(path(view.context(i)), size); }));
   }
-  RETURN_IF_ERROR(CreateWithLabel(if_labelled(kSerialContext), [&] {
+  RETURN_IF_ERROR(CreateWithLabel(FirstLabel(if_labelled(kSerialContext)), [&] {
     RETURN_IF_ERROR(Area::Create(path(props::kSerialFile), size));
     return SparseFile::Create(path(props::kIndexFile),
                               {reinterpret_cast<const char*>(&Index::kMagic), sizeof Index::kMagic},
                               sizeof(Index));
   }));
-  return CreateWithLabel(file_contexts.Lookup(path(props::kInfoFile), S_IFREG), [&] {
+  return CreateWithLabel(FirstLabel(file_contexts.Lookup(path(props::kInfoFile), S_IFREG)), [&] {
     return SparseFile::Create(path(kUnpublishedInfoFile), info, info.size());
   });
 }
@@ -94,7 +113,8 @@ absl::StatusOr<Store> Store::Open(const std::string& directory) {
   store.directory_ = directory + "/";
   store.published_ = os::Exists(store.directory_ + props::kInfoFile);
   const char* info_name = store.published_ ? props::kInfoFile : kUnpublishedInfoFile;
-  ASSIGN_OR_RETURN(store.info_file_, SparseFile::Open(store.directory_ + info_name));
+  ASSIGN_OR_RETURN(const os::UniqueFd info, os::Open(store.directory_ + info_name, O_RDONLY));
+  ASSIGN_OR_RETURN(store.info_file_, os::Mapping::Readable(info.get()));
   ASSIGN_OR_RETURN(store.serial_file_, SparseFile::Open(store.directory_ + props::kSerialFile));
   ASSIGN_OR_RETURN(store.index_file_, SparseFile::Open(store.directory_ + props::kIndexFile));
   RETURN_IF_ERROR(store.index_file_.Reserve(IndexSizeFor(store.count() + 1)));
@@ -115,7 +135,7 @@ absl::Status Store::Publish() {
     return ErrnoError("cannot make ", path);
   }
   published_ = true;
-  return absl::OkStatus();
+  return GiveLastLabels(directory_);
 }
 
 std::string Store::PathOf(uint32_t area) const {

@@ -62,7 +62,7 @@ class Store {
   std::string directory_;
   bool published_ = false;
   size_t of_services_ = 0;
-  SparseFile info_file_;
+  os::Mapping info_file_;
   SparseFile index_file_;
   SparseFile serial_file_;
   props::PropertyInfo info_;

@@ -85,9 +85,15 @@ absl::Status ChangeOwner(const std::string& path, std::pair<uid_t, gid_t> owner,
 }
 
 absl::Status ChangeMode(const std::string& path, mode_t mode, const os::Place& place) {
-  if (fchmodat(AT_FDCWD, path.c_str(), mode, AT_SYMLINK_NOFOLLOW) == 0) return absl::OkStatus();
-  const absl::Status status = ErrnoError("cannot change the mode of ", path);
-  return os::ReadLink(path).ok() ? RefuseLink(path) : SkipIfWithheld(status, place);
+  // As fchmodat does, but without its stat: Android's policy lets init change more than it may see.
+  const os::UniqueFd file(open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  if (char target = 0; file.valid() && readlinkat(file.get(), "", &target, 1) >= 0) {
+    return RefuseLink(path);
+  }
+  if (file.valid() && errno != EACCES &&
+      chmod(Cat("/proc/self/fd/", file.get()).c_str(), mode) == 0)
+    return absl::OkStatus();
+  return SkipIfWithheld(ErrnoError("cannot change the mode of ", path), place);
 }
 
 }  // namespace
@@ -200,9 +206,9 @@ absl::Status MakeApexDataFolders(const Arguments&, CommandContext& context) {
   ASSIGN_OR_RETURN(const std::vector<std::string> names, os::ListDirectory("/apex"));
   absl::Status status;
   for (const std::string& name : names) {
-    // "name@version" is the same APEX once more.
+    // "name@version" is the same APEX once more. The policy may forbid a stat of what is no folder.
     if (name.starts_with('.') || name.find('@') != std::string::npos || name == "sharedlibs" ||
-        !os::IsDirectory("/apex/" + name)) {
+        !os::Exists(Cat("/apex/", name, "/"))) {
       continue;
     }
     status.Update(MakeFolder(
@@ -227,6 +233,10 @@ absl::Status Symlink(const Arguments& args, CommandContext& context) {
   RETURN_IF_ERROR(label.status());
   if (symlink(target.c_str(), path.c_str()) == 0) return absl::OkStatus();
   absl::Status status = ErrnoError("cannot make the link ", path);
+  if (errno != EEXIST) return status;
+  // Android's policy does not let vendor_init read most links, and its init takes any for right.
+  if (context.system->has_selinux() && selinux::OwnContext() == selinux::kVendorInitContext)
+    return absl::OkStatus();
   return os::ReadLink(path).value_or("") == target ? absl::OkStatus() : status;
 }
 

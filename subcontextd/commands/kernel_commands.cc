@@ -12,6 +12,7 @@
 #include "lib/modules/loader.h"
 #include "lib/os/files.h"
 #include "lib/selinux/selinux.h"
+#include "lib/selinux/stock_policy.h"
 #include "subcontextd/commands/commands.h"
 #include "subcontextd/system/host_protection.h"
 
@@ -45,8 +46,10 @@ absl::Status SetHostOrDomainName(const Arguments& args, CommandContext& context)
 absl::Status Ifup(const Arguments& args, CommandContext& context) {
   const std::string& name = args[1];
   if (!OwnsNetwork(context.place)) return Skipped(reason::kHostNamespace);
-  // Any socket reaches the interfaces, and this kind exists in every kernel.
-  const os::UniqueFd handle(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  // Any socket reaches the interfaces. Every kernel has the one kind; Android's init uses the
+  // other.
+  const int family = selinux::HasStockPolicy() ? AF_INET : AF_UNIX;
+  const os::UniqueFd handle(socket(family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   if (!handle.valid()) return ErrnoError("cannot make a socket");
   ifreq request{};
   name.copy(request.ifr_name, IFNAMSIZ - 1);

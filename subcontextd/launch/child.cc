@@ -287,8 +287,9 @@ int RunChild(void* argument) {
   errno = selinux::SetExecContext(plan.exec_context.c_str());
   if (errno != 0) GiveUp(child, SetupStep::kDomain);
   if (plan.spec.new_pid_namespace) LeaveReaperBehind(child);
-  SetScheduling(child);
+  // In this order, a limit on `nice` can permit the priority, and no capability is needed.
   SetLimits(child);
+  SetScheduling(child);
   DropPrivileges(child);
   const std::string& folder = plan.spec.working_directory;
   if (!folder.empty() && chdir(folder.c_str()) != 0) GiveUp(child, SetupStep::kWorkingDirectory);

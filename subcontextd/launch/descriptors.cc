@@ -7,6 +7,7 @@
 #include "lib/os/files.h"
 #include "lib/os/paths.h"
 #include "lib/os/sockets.h"
+#include "lib/selinux/stock_policy.h"
 #include "subcontextd/launch/preparation.h"
 #include "subcontextd/system/host_protection.h"
 
@@ -51,7 +52,8 @@ absl::StatusOr<os::UniqueFd> MakeServiceSocket(const model::SocketSpec& spec,
   RETURN_IF_ERROR(socket_label.status());
   RETURN_IF_ERROR(file_label.status());
 
-  ASSIGN_OR_RETURN(os::UniqueFd fd, os::BindSocket(path, SocketTypeOf(spec.type), spec.mode));
+  ASSIGN_OR_RETURN(os::UniqueFd fd, os::BindSocket(path, SocketTypeOf(spec.type), spec.mode,
+                                                   selinux::HasStockPolicy()));
   const int on = 1;
   if ((spec.passcred && setsockopt(fd.get(), SOL_SOCKET, SO_PASSCRED, &on, sizeof on) != 0) ||
       (!system.place().single_id && lchown(path.c_str(), user, group) != 0) ||
@@ -129,7 +131,9 @@ absl::Status PlanStandardStreams(Preparation& launch, const std::string& output_
   };
   if (plan.spec.stdio_to_kmsg) use("stdio_to_kmsg", OpenKernelLog(launch.system));
   if (!plan.output_file.valid() && !output_name.empty() && launch.shared.output_directory >= 0) {
-    use("output", os::Open(output_name, O_RDWR | O_NOFOLLOW, 0, launch.shared.output_directory));
+    auto fifo = os::Open(output_name, O_RDWR | O_NOFOLLOW, 0, launch.shared.output_directory);
+    // The engine has said why it made none.
+    if (!absl::IsNotFound(fifo.status())) use("output", std::move(fifo));
   }
   if (!MayWrite(domain, plan.output_file.get())) plan.output_file.Reset();
   plan.input = launch.shared.null;

@@ -4,6 +4,7 @@
 #include <climits>
 
 #include "lib/os/sockets.h"
+#include "lib/selinux/stock_policy.h"
 #include "subcontextd/launch/preparation.h"
 
 namespace splinit::subcontextd {
@@ -49,7 +50,8 @@ absl::StatusOr<os::UniqueFd> BindPath(const model::ListenSpec& spec, SystemState
   ASSIGN_OR_RETURN(const gid_t group, spec.group.empty() ? 0 : system.FindGroup(spec.group));
   const selinux::ScopedLabel label(system.LabelFor(path, S_IFSOCK));
   RETURN_IF_ERROR(label.status());
-  ASSIGN_OR_RETURN(os::UniqueFd fd, os::BindSocket(path, SOCK_STREAM, spec.mode));
+  ASSIGN_OR_RETURN(os::UniqueFd fd,
+                   os::BindSocket(path, SOCK_STREAM, spec.mode, selinux::HasStockPolicy()));
   if ((user != 0 || group != 0) && !system.place().single_id &&
       lchown(path.c_str(), user, group) != 0) {
     return ErrnoError("cannot change the owner of ", path);

@@ -1,6 +1,8 @@
 // Android 13's own programs, under its own policy. SPLINIT_FIRMWARE names a folder that holds a
 // checkout of DeekshithSH/VOS-e-Extracted, under any name.
 #include <cstdlib>
+#include <regex>
+#include <set>
 
 #include "lib/os/files.h"
 #include "lib/text/lines.h"
@@ -8,8 +10,6 @@
 
 namespace splinit::test {
 namespace {
-
-using testing::HasSubstr;
 
 std::string FindVos() {
   const char* parent = getenv("SPLINIT_FIRMWARE");
@@ -47,19 +47,83 @@ constexpr char kUseAndKill[] = R"sh(
   [ "$before" = "$(pids)" ] && echo same processes
   services | grep -vxFf - /data/local/tmp/before || echo no service lost
   log -t probe ahoy; logcat -m 1 -v raw -s probe | tail -n 1
-  cat /data/local/tmp/before
+  rm /dev/full; echo add > /sys/class/mem/full/uevent; until [ -e /dev/full ]; do sleep 1; done
+  echo services:; cat /data/local/tmp/before
 )sh";
 
-TEST(Android13, ServesBinderAndLogsWhileItsInitIsKilled) {
+// The tests share one boot.
+class Android13 : public testing::Test {
+ protected:
+  void SetUp() override {
+    if (folder.empty()) GTEST_SKIP() << "SPLINIT_FIRMWARE holds no DeekshithSH/VOS-e-Extracted";
+  }
+  const Result& Booted() const {
+    static const Result result =
+        BootVm(folder, kUseAndKill,
+               PlayOptions(folder) + Words{"--timeout", "400", "--cmdline=audit_backlog_limit=8192",
+                                           "--cmdline=sysctl.kernel.printk_ratelimit=0"});
+    return result;
+  }
+
   const std::string folder = FindVos();
-  if (folder.empty()) GTEST_SKIP() << "SPLINIT_FIRMWARE holds no DeekshithSH/VOS-e-Extracted";
-  const Result result =
-      BootVm(folder, kUseAndKill, PlayOptions(folder) + Words{"--timeout", "400"});
-  EXPECT_THAT(result.out,
+};
+
+TEST_F(Android13, ServesBinderAndLogsWhileItsInitIsKilled) {
+  EXPECT_THAT(Booted().out,
               testing::StartsWith("Enforcing\nalive\nsame processes\nno service lost\nahoy\n"))
-      << result;
-  for (const char* name : {"\nmanager\n", "\nvold\n", "\ninstalld\n", "\nsuspend_control\n"})
-    EXPECT_THAT(result.out, HasSubstr(name));
+      << Booted();
+}
+
+// As `tests/arm/boot-under android` shows them, less `gpu`, which is played here.
+TEST_F(Android13, HasTheBinderServicesThatItHasUnderItsOwnInit) {
+  EXPECT_THAT(Booted().out, testing::EndsWith(R"(services:
+android.security.compat
+android.security.identity
+android.system.suspend.ISystemSuspend/default
+drm.drmManager
+idmap
+incident
+installd
+manager
+media.extractor
+media.metrics
+media.player
+media.resource_manager
+media.resource_observer
+storaged
+storaged_pri
+suspend_control
+suspend_control_internal
+vold
+wifinl80211
+)"));
+}
+
+// Its own init is denied these too: each is a `write` or an `rm` in the firmware's scripts.
+TEST_F(Android13, ItsPolicyDeniesInitOnlyWhatItsScriptsMayNotDo) {
+  const std::regex denial(R"(denied +\{ (.*) \} for .*)"
+                          R"(scontext=u:r:(kernel|init|ueventd|vendor_init):s0 )"
+                          R"(tcontext=u:\w+:(\w+):)");
+  std::set<std::string> denied;
+  for (const std::string_view line : text::Split(Booted().err, '\n')) {
+    std::cmatch part;
+    if (line.find("denied") != std::string_view::npos &&
+        std::regex_search(line.begin(), line.end(), part, denial)) {
+      denied.insert(Cat(part.str(2), " ", part.str(1), " ", part.str(3)));
+    }
+  }
+  EXPECT_THAT(denied, testing::ElementsAre("init write sysfs", "vendor_init create device",
+                                           "vendor_init create vendor_ipa_dev",
+                                           "vendor_init search cache_file"));
+}
+
+// The vendor's part breaks some by itself, so this compiles the platform's alone.
+TEST_F(Android13, TheExampleAdditionBreaksNoNeverallowRule) {
+  const Result compiled =
+      Shell(Cat("secilc -m -M true -G -c 30 -f /dev/null -o /dev/null ",
+                ShellQuoted(folder + "/system/system/etc/selinux/plat_sepolicy.cil"), " ",
+                ShellQuoted(SourcePath("docs/examples/splinit_sepolicy.cil"))));
+  EXPECT_EQ(compiled.status, 0) << compiled;
 }
 
 }  // namespace

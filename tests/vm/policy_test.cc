@@ -1,6 +1,7 @@
 // Which SELinux policy a boot loads, and what follows from it.
 #include "absl/strings/str_split.h"
 #include "lib/os/files.h"
+#include "tests/policy_archive.h"
 #include "tests/vm/harness.h"
 
 namespace splinit::test {
@@ -73,6 +74,44 @@ TEST(PolicyLoading, APolicyThatDoesNotLoadIsFatal) {
   EXPECT_EQ(result.out, "") << result;
   EXPECT_THAT(result.err, HasSubstr("the kernel refuses the SELinux policy "
                                     "/vendor/etc/selinux/precompiled_sepolicy"));
+}
+
+// The system's own archive labels a property one way, and the signed update another.
+std::unique_ptr<BootedSystem> BootWithAPolicyUpdate(const std::string& rules) {
+  const auto archive = [](const std::string& type, const std::string& more) {
+    return ZipOf({{"apex_sepolicy.cil",
+                   Cat("(type ", type, ") (typeattributeset property_type (", type, "))\n", more)},
+                  {"apex_sepolicy.sha256", type},
+                  {"apex_property_contexts", Cat("apex. u:object_r:", type, ":s0\n")}});
+  };
+  const PolicySigner signer;
+  const std::string update = archive("updated_prop", rules);
+  std::vector<File> files = PolicyCompiler();
+  files.insert(
+      files.end(),
+      {{"system/etc/selinux/apex/SEPolicy.zip", archive("shipped_prop", "")},
+       {kPolicyUpdate, update},
+       signer.Signature(update),
+       signer.Certificate(),
+       Rootfs::Extended("vendor/etc/fstab.splinit",
+                        "/dev/block/by-name/metadata /metadata ext4 rw first_stage_mount\n"),
+       Rootfs::Extended("vendor/etc/selinux/vendor_sepolicy.cil",
+                        "(allow daemon device read_files)\n")});
+  return StartVm(Rootfs(files).path());
+}
+
+TEST(PolicyFromAnApex, IsEnforcedIfItIsSigned) {
+  const auto system = BootWithAPolicyUpdate("");
+  system->AwaitLog("enforcing /system/etc/selinux/plat_sepolicy.cil and /metadata/sepolicy/");
+  EXPECT_EQ(system->Check("setprop apex.a 1; getprop -Z apex.a"), "u:object_r:updated_prop:s0");
+  EXPECT_EQ(system->List("/dev/selinux"), Words{"apex_property_contexts"});
+  EXPECT_EQ(system->Run("dmesg | grep 'avc: *denied'").out, "");
+}
+
+TEST(PolicyFromAnApex, GivesWayToTheSystemsOwnIfItDoesNotCompile) {
+  const auto system = BootWithAPolicyUpdate("(allow nobody nothing (file (read)))\n");
+  system->AwaitLog("/metadata/sepolicy/SEPolicy.zip is ignored: cannot compile");
+  EXPECT_EQ(system->Check("setprop apex.a 1; getprop -Z apex.a"), "u:object_r:shipped_prop:s0");
 }
 
 std::unique_ptr<BootedSystem> BootWithALabelForPropertyd() {

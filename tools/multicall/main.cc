@@ -16,24 +16,33 @@
 #include "tools/toolbox/main.h"
 #include "ueventd/main.h"
 
+using namespace splinit;  // NOLINT(google-build-using-namespace)
+
+namespace {
+
+void RunIfDaemon(std::string_view name) {
+  if (name == "init-engine") engine::Main();
+  if (name == "propertyd") propertyd::Main();
+  if (name == "subcontextd") subcontextd::Main();
+  if (name == "ueventd") ueventd::Main();
+}
+
+}  // namespace
+
 int main(int argc, char** argv) {
-  using namespace splinit;  // NOLINT(google-build-using-namespace)
   if (argc > 2 && std::string_view(argv[1]) == ipc::kActAsOption) {
     argc -= 2;
     argv += 2;
   }
   const std::string name = argc > 0 ? os::Basename(argv[0]) : "";
-  if (name == "init-engine") engine::Main();
-  if (name == "propertyd") propertyd::Main();
-  if (name == "subcontextd") subcontextd::Main();
-  if (name == "ueventd") ueventd::Main();
+  RunIfDaemon(name);
   if (name == "splinit") return cli::DeviceMain(argc, argv);
   if (toolbox::AnswersTo(name)) return toolbox::Main(argc, argv);
 
   // A kernel or a container's runtime may call it anything.
   if (argc > 0 && (name == "init" || getpid() == 1)) {
     const bool is_later_stage = argc > 1 && pid1::IsStage(argv[1]);
-    return is_later_stage ? pid1::Main(argc, argv) : first_stage::Main(argc, argv);
+    return is_later_stage ? pid1::Main(argc, argv, RunIfDaemon) : first_stage::Main(argc, argv);
   }
   // The host tool knows this executable by the first line.
   std::fputs(

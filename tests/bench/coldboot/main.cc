@@ -25,7 +25,7 @@ absl::Status Coldboot() {
   ueventd::DeviceThreadInputs machine{.uevent_socket = socket.get(),
                                       .state = memfd_create("state", 0),
                                       .coldboot_done = eventfd(0, 0)};
-  ASSIGN_OR_RETURN(machine.node_calls, ueventd::NodeCalls::ForKernel());
+  machine.node_calls = ueventd::NodeCalls::ForKernel();
   os::SetLogLevel(os::LogLevel::kWarning);
   std::thread([&] {
     os::LogError(ueventd::ManageDevices(machine).message());

@@ -3,9 +3,6 @@
 
 #include <elf.h>
 
-#include <set>
-#include <sstream>
-
 #include "init-core/first_stage/snapshots.h"
 #include "init-core/pid1/flattened_apexes.h"
 #include "lib/os/files.h"
@@ -85,30 +82,27 @@ TEST(AndroidImage, IsLabelledAsItsBuildWouldHaveIt) {
   EXPECT_EQ(label("/p"), "u:object_r:p:s0");
 }
 
-TEST(AndroidImage, OnlyAThrowawayOneGetsAPermissiveDomain) {
+TEST(AndroidImage, OnlyAThrowawayOneGetsAnAdditionToItsPolicy) {
   const test::Tree tree("", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n"}});
   const auto addition = [&](bool for_tests) {
     Layout layout = LayoutOfFolder(tree);
     AddToAndroidPolicy(layout, for_tests);
+    EXPECT_EQ(layout.Find(selinux::kAddedPolicyHash) == nullptr,
+              layout.Find(selinux::kAddedPolicySource) == nullptr);
     return layout.Read(selinux::kAddedPolicySource).value_or("none");
   };
-  EXPECT_THAT(addition(false), HasSubstr("execute_no_trans"));
-  EXPECT_THAT(addition(false), Not(HasSubstr("typepermissive")));
+  EXPECT_EQ(addition(false), "none");
   EXPECT_THAT(addition(true), HasSubstr("typepermissive"));
-  tree.Add({selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n(type init_engine)\n"});
-  EXPECT_EQ(addition(true), "none");
+  tree.Add({selinux::kAddedPolicySource + 1, "; The tree's own.\n"});
+  EXPECT_EQ(addition(false), "; The tree's own.\n");
 }
 
-TEST(AndroidImage, ItsAdditionAllowsNothingToAndroidsOwnDomains) {
-  const test::Tree tree("", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n"}});
+TEST(AndroidImage, APolicyThatKnowsTheDaemonsGetsNoAddition) {
+  const test::Tree tree(
+      "", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n(type init_engine)\n"}});
   Layout layout = LayoutOfFolder(tree);
-  AddToAndroidPolicy(layout, false);
-  std::istringstream words(layout.Read(selinux::kAddedPolicySource).value());
-  std::set<std::string> subjects;
-  for (std::string word; words >> word;) {
-    if (word == "(allow" && words >> word) subjects.insert(word);
-  }
-  EXPECT_EQ(subjects, (std::set<std::string>{"init", "ueventd", "vendor_init"}));
+  EXPECT_FALSE(AddToAndroidPolicy(layout, true));
+  EXPECT_EQ(layout.Find(selinux::kAddedPolicySource), nullptr);
 }
 
 TEST(FlattenedApexes, AreFoundByTheirManifestsUnlessApexesAreUpdatable) {

@@ -1,9 +1,8 @@
 policy_texts = configuration_data()
-policy_texts.set('ANDROID', import('fs').read('splinit_sepolicy.cil'))
 policy_texts.set('TEST', import('fs').read('test_sepolicy.cil'))
 configure_file(input: 'policy_texts.h.in', output: 'policy_texts.h', configuration: policy_texts)
 
-image_needs = [boot_dep, disk_formats_dep, elf_dep, host_dep, modules_dep, selinux_dep,
+image_needs = [boot_dep, disk_formats_dep, elf_dep, host_dep, modules_dep, policy_update_dep,
   dependency('libcrypto', static: true), dependency('zlib', static: true)]
 image_dep = declare_dependency(
   link_with: static_library('image',

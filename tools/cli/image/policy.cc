@@ -1,6 +1,7 @@
 #include "tools/cli/image/policy.h"
 
 #include "absl/strings/match.h"
+#include "lib/apex/policy_update.h"
 #include "lib/host/tools.h"
 #include "lib/os/files.h"
 #include "lib/selinux/policy_files.h"
@@ -27,32 +28,8 @@ absl::StatusOr<std::string> StagedPath(const Layout& layout, const std::string& 
   return root + place;
 }
 
-}  // namespace
-
-bool AddToAndroidPolicy(Layout& layout, bool for_tests) {
-  const std::string platform = layout.Read(selinux::kPlatformPolicySource).value_or("");
-  if (!absl::StrContains(platform, "(type init_tmpfs)") ||
-      absl::StrContains(platform, "(type init_engine)")) {
-    return false;
-  }
-  std::string addition = layout.Read(selinux::kAddedPolicySource).value_or("");
-  if (addition.empty()) addition = kAndroidAddition;
-  if (for_tests) {
-    addition += kTestAddition;
-    ReplaceText(layout, kPlatformFileContexts,
-                Cat(layout.Read(kPlatformFileContexts).value_or(""), "\n", kStandInContext));
-  }
-  ReplaceText(layout, selinux::kAddedPolicyHash,
-              storage::Hex(storage::Digest(storage::Hash::kSha256, addition)) + "\n");
-  ReplaceText(layout, selinux::kAddedPolicySource, std::move(addition));
-  return true;
-}
-
-absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
-  if (layout.Find(selinux::kPlatformPolicySource) == nullptr) return absl::OkStatus();
-  const selinux::PathInRoot staged = [&](const std::string& path) {
-    return StagedPath(layout, root, path).value_or("");
-  };
+absl::Status PrecompileStaged(const Layout& layout, const std::string& root,
+                              const selinux::PathInRoot& staged) {
   if (selinux::FindPrecompiledPolicy(staged).ok()) return absl::OkStatus();
   for (const char* way :
        {selinux::kMonolithicPolicy, selinux::kVendorPrecompiledPolicy, "/system/bin/secilc"}) {
@@ -78,6 +55,40 @@ absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
       RETURN_IF_ERROR(os::WriteFile(copy, *text, 0644));
   }
   return absl::OkStatus();
+}
+
+}  // namespace
+
+bool AddToAndroidPolicy(Layout& layout, bool for_tests) {
+  const std::string platform = layout.Read(selinux::kPlatformPolicySource).value_or("");
+  if (!absl::StrContains(platform, "(type init_tmpfs)") ||
+      absl::StrContains(platform, "(type init_engine)")) {
+    return false;
+  }
+  std::string addition = layout.Read(selinux::kAddedPolicySource).value_or("");
+  if (addition.empty() && !for_tests) return true;
+  if (for_tests) {
+    addition += kTestAddition;
+    ReplaceText(layout, kPlatformFileContexts,
+                Cat(layout.Read(kPlatformFileContexts).value_or(""), "\n", kStandInContext));
+  }
+  ReplaceText(layout, selinux::kAddedPolicyHash,
+              storage::Hex(storage::Digest(storage::Hash::kSha256, addition)) + "\n");
+  ReplaceText(layout, selinux::kAddedPolicySource, std::move(addition));
+  return true;
+}
+
+absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
+  if (layout.Find(selinux::kPlatformPolicySource) == nullptr) return absl::OkStatus();
+  const selinux::PathInRoot staged = [&](const std::string& path) {
+    return StagedPath(layout, root, path).value_or("");
+  };
+  // As init will, so that the result matches what it finds.
+  const std::string folder = staged(selinux::kApexPolicyFolder);
+  RETURN_IF_ERROR(apex::UnpackPolicy(apex::PolicyArchives(staged).back(), folder));
+  const absl::Status compiled = PrecompileStaged(layout, root, staged);
+  RETURN_IF_ERROR(apex::UnpackPolicy({}, folder));
+  return compiled;
 }
 
 }  // namespace splinit::cli

@@ -7,9 +7,9 @@
 
 namespace splinit::cli {
 
-// Adds what the daemons need to a policy that was written for Android's init. With `for_tests`,
-// also what the bridge and the stand-ins need, which no device should have. Gives whether the
-// policy is such a one.
+// A policy that was written for Android's init needs no change, but gets the tree's own
+// splinit_sepolicy.cil if there is one. With `for_tests`, also what the bridge and the stand-ins
+// need, which no device should have. Gives whether the policy is such a one.
 bool AddToAndroidPolicy(Layout& layout, bool for_tests);
 
 // Compiles the CIL policy of the tree staged at `root`, unless the device has a way to get one.
