@@ -112,8 +112,7 @@ TEST_F(Android13, ItsPolicyDeniesInitOnlyWhatItsScriptsMayNotDo) {
       denied.insert(Cat(part.str(2), " ", part.str(1), " ", part.str(3)));
     }
   }
-  EXPECT_THAT(denied, testing::ElementsAre("init write sysfs", "vendor_init create device",
-                                           "vendor_init create vendor_ipa_dev",
+  EXPECT_THAT(denied, testing::ElementsAre("init write sysfs", "vendor_init create vendor_ipa_dev",
                                            "vendor_init search cache_file"));
 }
 
