@@ -28,7 +28,7 @@ Words PlayOptions(const std::string& folder) {
       Shell("cd " + ShellQuoted(folder) + R"(; grep -rh '^service ' vendor/etc/init |
             awk '$2 !~ /^(vndservicemanager|boringssl)/ { print $2 }' | sort -u)")
           .out;
-  Words options = {"--stand-ins"};
+  Words options = {"--stand-ins", "--verbose"};
   const std::string names =
       vendors + "bootanim\nbpfloader\ngpu\nnetd\nodsign\nzygote\nzygote_secondary";
   for (const std::string_view name : text::Split(names, '\n')) {
