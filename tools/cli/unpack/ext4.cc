@@ -50,7 +50,7 @@ class Ext4Copier {
   }
 
   absl::Status Add(ext2_ino_t number, ext2_inode& inode, const std::string& path) {
-    TreeWriter::Entry entry{.path = path, .modified = inode.i_mtime};
+    TreeWriter::Entry entry{.path = path, .modified = static_cast<time_t>(inode.i_mtime)};
     if (const auto [first, is_new] = paths_.emplace(number, path); !is_new) {
       if (S_ISDIR(inode.i_mode)) return Invalid("damaged ext4: a folder is linked twice");
       entry.same_file_as = first->second;
