@@ -59,7 +59,8 @@ void Service::SetForEngine(model::SetRequest request) {
       {.name = std::move(request.name),
        .value = std::move(request.value),
        .source = database_.origins().Place(origin.file.empty() ? "init" : origin.file, origin.line),
-       .request = request.id},
+       .request = request.id,
+       .is_relayed = !origin.file.empty()},
       request.vendor);
 }
 
@@ -111,8 +112,8 @@ std::optional<Service::Refusal> Service::CheckStore(const Job& job) {
   const std::optional<PropertyId> id = store.Find(job.name);
   if (!id) {
     // What init sets by itself comes from a source with a name and no line.
-    const bool is_own =
-        job.source.label != 0 && job.source.number == 0 && !props::IsPersistent(job.name);
+    const bool is_own = job.source.label != 0 && job.source.number == 0 && !job.is_relayed &&
+                        !props::IsPersistent(job.name);
     const absl::Status room =
         store.Reserve(job.name, job.value, is_own ? Quota::kInit : Quota::kScriptOrClient);
     if (!room.ok()) return Refusal{Code::kSetFailed, std::string(room.message())};

@@ -67,8 +67,9 @@ class Service final : public RequestHandler {
     std::string name;
     std::string value;
     Source source;
-    Client client;         // Without a socket unless a client asks.
-    uint64_t request = 0;  // Not 0 if the engine asks.
+    Client client;            // Without a socket unless a client asks.
+    uint64_t request = 0;     // Not 0 if the engine asks.
+    bool is_relayed = false;  // By the engine, for a script or a client of the control socket.
     std::optional<Refusal> refusal;
     std::function<void()> done;
   };

@@ -111,14 +111,15 @@ void AddScripts(const Folder& tree) {
     };
     const size_t services = share(kServices, all.services);
     const size_t actions = share(kActions, all.actions);
-    const size_t words = share(kWords, all.words) - 4 * services - 2 * actions;
+    const size_t words = share(kWords, all.words) - 4 * services - 4 * actions;
     all.Add(Cat("system/etc/init/", all.files, ".rc"),
             Cat(Repeated(services,
                          [&](size_t i) {
                            return Cat("service ", ServiceName(all.services + i),
                                       " /system/bin/true\noneshot\n");
                          }),
-                Repeated(actions, [&](size_t i) { return Cat("on never", all.actions + i, "\n"); }),
+                Repeated(actions,
+                         [&](size_t i) { return Cat("on never", all.actions + i, "\nrm /a\n"); }),
                 Repeated(words / 3,
                          [](size_t i) { return Cat("write /data/never/written/", i, " 1\n"); }),
                 Repeated(words % 3, [](size_t) { return "load_persist_props\n"; })),
@@ -212,9 +213,12 @@ TEST_F(AtTheLimits, PropFilesAndClientsHaveTheirWholeShare) {
   EXPECT_EQ(Count("getprop | grep ': .file.$'"), kPropertiesInFiles);
   EXPECT_EQ(system.Get(LongestName()).size(), 65'535);
   for (const char* name : {"go", "hold", "release"}) system.Set(name, "0");
-  size_t number = kPropertiesInFiles;
-  while (system.client().SetProperty(PropertyName(number), "client").ok()) ++number;
-  EXPECT_EQ(Count("getprop | grep -v '^.init.svc\\|^.ro.boottime.'"), kPropertiesForClients);
+  const size_t room =
+      kPropertiesForClients - Count("getprop | grep -v '^.init.svc\\|^.ro.boottime.'");
+  for (size_t i = 0; i < room && !HasFailure(); ++i)
+    system.Set(PropertyName(kPropertiesInFiles + i), "client");
+  EXPECT_THAT(Cat(system.client().SetProperty("one.more", "client").message()),
+              HasSubstr("the system is full"));
 }
 
 TEST_F(AtTheLimits, TheQueuesFill) {

@@ -384,6 +384,8 @@ TEST_F(Serving, InitHasRoomWhenScriptsAndClientsHaveNone) {
     } while (!TakeChanges().at(0).starts_with("refused"));
   }
   EXPECT_EQ(Ask(SetMessage("set.by.a.client", "1")), Words({0x24}));
+  service_->SetForEngine({++id, "set.by.another.client", "1", {"the control socket"}});
+  EXPECT_EQ(Get("set.by.another.client"), "");
   service_->SetForEngine({++id, "init.svc.zygote", "running"});
   EXPECT_EQ(Get("init.svc.zygote"), "running");
 }
