@@ -99,9 +99,9 @@ void AddScripts(const Folder& tree) {
                                             : "on init\nsetprop deepest.script 1\n");
   }
   all.Add("system/etc/init/queued.rc", Repeated(kQueued, [](size_t i) {
-            return Cat("on e", i, "\nsymlink x /data/fired/e", i,
+            return Cat("on e", i, "\nsymlink /system/bin/stay /data/fired/e", i,
                        "\non property:", PropertyName(i / 2), "=", i % 2,
-                       "\nsymlink x /data/fired/p", i, "\n");
+                       "\nsymlink /system/bin/stay /data/fired/p", i, "\n");
           }));
 
   // Each further file takes its share of what is left.
