@@ -57,7 +57,8 @@ std::string ModulusOfCertificate(std::string_view certificate) {
   const auto enter = [&](int tag) { return mbedtls_asn1_get_tag(&at, end, &size, tag) == 0; };
   const auto skip = [&](int tag) { return enter(tag) && (at += size) != nullptr; };
   constexpr int kSequence = MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_SEQUENCE;
-  if (!enter(kSequence) || !enter(kSequence)) return "";
+  if (!enter(kSequence)) return "";                                // The certificate.
+  if (!enter(kSequence)) return "";                                // Its signed part.
   skip(MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_CONTEXT_SPECIFIC);  // The version is optional.
   // The serial number, the signature's algorithm, the issuer, the validity and the subject.
   for (const int tag : {MBEDTLS_ASN1_INTEGER, kSequence, kSequence, kSequence, kSequence}) {
