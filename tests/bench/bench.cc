@@ -299,7 +299,7 @@ int main(int argc, char** argv) {
   const std::vector<std::pair<std::string, std::function<void()>>> groups = {
       {"size", Sizes},
       {"hardening", Hardening},
-      {"200", [] { CompareSupervisors(200, 11); }},
+      {"200", [] { CompareSupervisors(200, 21); }},
       {"2000", [] { CompareSupervisors(2000, 5); }},
       {"android", CorpusBoot},
       {"firmware", Firmware},
