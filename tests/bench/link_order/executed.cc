@@ -36,26 +36,27 @@ class Breakpoints {
     Require(pwrite(memory.get(), planted.data(), planted.size(), start) > 0, "cannot plant them");
   }
 
-  // Removes the one that has stopped the thread, and returns its address.
-  uint64_t StepBack(pid_t thread) const {
+  // Removes the one that has stopped the thread, unless the thread has been killed since.
+  void StepBack(pid_t thread, Addresses& executed) const {
     user_regs_struct registers{};
-    ptrace(PTRACE_GETREGS, thread, 0, &registers);
+    const os::UniqueFd memory = MemoryOf(thread);
+    const off_t start = StartIn(thread);
+    if (ptrace(PTRACE_GETREGS, thread, 0, &registers) != 0) return;
     const auto place = static_cast<off_t>(--registers.rip);
-    const uint64_t offset = place - StartIn(thread);
-    Require(pwrite(MemoryOf(thread).get(), &code_.at(offset), 1, place) == 1, "cannot remove one");
+    if (pwrite(memory.get(), &code_.at(place - start), 1, place) != 1) return;
     ptrace(PTRACE_SETREGS, thread, 0, &registers);
-    return first_ + offset;
+    executed.insert(first_ + place - start);
   }
 
  private:
   static os::UniqueFd MemoryOf(pid_t pid) {
-    return Must(os::Open(Cat("/proc/", pid, "/mem"), O_RDWR));
+    return os::UniqueFd(open(Cat("/proc/", pid, "/mem").c_str(), O_RDWR | O_CLOEXEC));
   }
 
   off_t StartIn(pid_t pid) const {
-    const std::string maps = Must(os::ReadFile(Cat("/proc/", pid, "/maps")));
+    const std::string maps = os::ReadFile(Cat("/proc/", pid, "/maps")).value_or("");
     const size_t line = maps.rfind('\n', maps.find("/system/bin/init")) + 1;
-    return static_cast<off_t>(std::stoull(maps.substr(line), nullptr, 16) + first_);
+    return static_cast<off_t>(std::strtoull(maps.c_str() + line, nullptr, 16) + first_);
   }
 
   const Addresses& functions_;
@@ -87,7 +88,7 @@ Addresses ExecutedBy(const Words& command, const Addresses& functions) {
     const int event = status >> 16;
     const long signal = event == 0 ? WSTOPSIG(status) : 0;
     if (event == PTRACE_EVENT_EXEC && IsStageOrDaemon(thread)) breakpoints.PlantIn(thread);
-    if (signal == SIGTRAP) executed.insert(breakpoints.StepBack(thread));
+    if (signal == SIGTRAP) breakpoints.StepBack(thread, executed);
     ptrace(PTRACE_CONT, thread, 0, signal == SIGTRAP ? 0 : signal);
   }
   return executed;
