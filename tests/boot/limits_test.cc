@@ -262,7 +262,12 @@ TEST_F(AtTheLimits, AReloadLosesNothing) {
 
 TEST_F(AtTheLimits, AllThatWasQueuedRuns) {
   system.Set("release", "1");
-  system.AwaitFile(Cat("/data/fired/p", kQueued - 1));
+  // In stretches, since one wait has only a minute.
+  constexpr size_t kStretch = 4096;
+  for (const char* kind : {"e", "p"}) {
+    for (size_t done = kStretch; done <= kQueued; done += kStretch)
+      system.AwaitFile(Cat("/data/fired/", kind, done - 1));
+  }
   EXPECT_EQ(Count("ls /data/fired"), 2 * kQueued);
 }
 
