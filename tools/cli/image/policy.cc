@@ -86,7 +86,7 @@ absl::Status PrecompilePolicy(const Layout& layout, const std::string& root) {
   // As init will, so that the result matches what it finds.
   const std::string folder = staged(selinux::kApexPolicyFolder);
   RETURN_IF_ERROR(apex::UnpackPolicy(apex::PolicyArchives(staged).back(), folder));
-  const absl::Status compiled = PrecompileStaged(layout, root, staged);
+  absl::Status compiled = PrecompileStaged(layout, root, staged);
   RETURN_IF_ERROR(apex::UnpackPolicy({}, folder));
   return compiled;
 }
