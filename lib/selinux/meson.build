@@ -11,8 +11,10 @@ selinux_needs = [
 selinux_dep = declare_dependency(
   link_with: static_library('selinux-labels',
     'capabilities.cc', 'file_contexts.cc', 'policy.cc', 'policy_files.cc',
-    'restorecon.cc',
+    'match_memory.cc', 'restorecon.cc',
     dependencies: selinux_needs),
   # Only code of libselinux that is dropped calls these, and glibc warns when they are linked.
-  link_args: '-Wl,--wrap=getgrouplist,--wrap=getgrnam_r,--wrap=getpwnam_r',
+  link_args: ['-Wl,--wrap=getgrouplist,--wrap=getgrnam_r,--wrap=getpwnam_r',
+    # See match_memory.cc.
+    '-Wl,--wrap=pcre2_match_8'],
   dependencies: selinux_needs)
