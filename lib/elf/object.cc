@@ -21,16 +21,6 @@ class Reader {
  public:
   Reader(const ReadAt& read, bool is_big_endian) : read_(read), is_big_endian_(is_big_endian) {}
 
-  absl::StatusOr<ReadAt> OpenFile(const std::string& path) {
-    ASSIGN_OR_RETURN(os::UniqueFd fd, os::Open(path, O_RDONLY | O_NONBLOCK));
-    return [file = std::make_shared<os::UniqueFd>(std::move(fd))](uint64_t offset, size_t size) {
-      std::string bytes(size, '\0');
-      const ssize_t count = pread(file->get(), bytes.data(), size, static_cast<off_t>(offset));
-      bytes.resize(std::max<ssize_t>(count, 0));
-      return bytes;
-    };
-  }
-
   absl::StatusOr<Object> ReadObject() const {
     const std::vector<Header> header = Table<Header>(0, 1);
     if (header.empty()) return Invalid("its ELF header is cut short");
