@@ -16,6 +16,7 @@
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/process.h"
 #include "lib/os/sockets.h"
 #include "lib/selinux/selinux.h"
 #include "lib/selinux/stock_policy.h"
@@ -73,9 +74,7 @@ std::vector<std::string> CommandLineOf(const Invocation& invocation) {
 
 absl::Status Become(Invocation invocation, int link) {
   setsid();
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  os::UnblockAllSignals();
   RETURN_IF_ERROR(PrepareForDomain(invocation));
   const int number = invocation.shelf < 0 ? ipc::kLinkFd : ipc::kShelfFd;
   if (invocation.build == number) invocation.build = fcntl(number, F_DUPFD_CLOEXEC, 0);

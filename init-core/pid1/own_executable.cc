@@ -79,9 +79,7 @@ void StartAfresh(const std::vector<std::string>& arguments, std::vector<int> kep
   for (int number = 1; number < NSIG; ++number) {
     if (signal(number, SIG_DFL) == SIG_IGN) signal(number, SIG_IGN);
   }
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  os::UnblockAllSignals();
 
   prctl(PR_SET_NAME, os::Basename(arguments.front()).c_str());
   // The kernel shows the memory that held PID 1's arguments.

@@ -124,7 +124,7 @@ absl::Status LabelFirstStageFiles() {
     if (!absl::IsNotFound(labelled)) status.Update(labelled);
   };
   label("/dev", false);
-  for (const std::string& name : os::ListDirectory("/dev").value_or(std::vector<std::string>())) {
+  for (const std::string& name : os::NamesIn("/dev")) {
     const std::string path = "/dev/" + name;
     struct stat info {};
     if (name == "pts" || path == selinux::kApexPolicyFolder || lstat(path.c_str(), &info) != 0)
