@@ -8,11 +8,6 @@
 namespace splinit::propertyd {
 namespace {
 
-constexpr int kLongBurst = 16;
-// Sets that are further apart than this are no burst.
-constexpr os::Nanos kBurstGap = os::kMillisecond / 4;
-constexpr auto kGatherTime = 1 * kj::MILLISECONDS;
-
 void FillText(std::string_view text, capnp::Text::Builder to) {
   text.copy(to.begin(), text.size());
 }
@@ -61,11 +56,7 @@ kj::Promise<void> EngineLink::SendReset(wire::ChangeSink::Client& sink) {
 }
 
 void EngineLink::OnChange(bool urgent) {
-  const os::Nanos now = os::Now();
-  const bool continues_burst = !urgent && now - last_change_at_ < kBurstGap;
-  burst_length_ = continues_burst ? std::min(burst_length_ + 1, kLongBurst) : 0;
-  last_change_at_ = now;
-  urgent_ |= burst_length_ < kLongBurst;
+  urgent_ |= !burst_.Continues(os::Now(), urgent);
   if (!sink_ || streaming_) return;
   if (!urgent_) return Gather();
   Stream(kj::evalLater([] {}));
@@ -74,7 +65,7 @@ void EngineLink::OnChange(bool urgent) {
 void EngineLink::Gather() {
   if (std::exchange(gathering_, true)) return;
   gather_timer_ = daemon_.timer()
-                      .afterDelay(kGatherTime)
+                      .afterDelay(burst_.gather_time() * kj::NANOSECONDS)
                       .then([this] {
                         gathering_ = false;
                         if (sink_ && !streaming_) Stream(kj::READY_NOW);
@@ -119,7 +110,8 @@ kj::Promise<void> EngineLink::SendChanges() {
     change.setPid(entry.pid);
   });
   return daemon_.Watched(model::Daemon::kEngine, request.send().ignoreResult())
-      .then([this, next]() -> kj::Promise<void> {
+      .then([this, next, sent_at = os::Now()]() -> kj::Promise<void> {
+        burst_.NoteRoundTrip(os::Now() - sent_at);
         service_.Acknowledge(next);
         if (urgent_ || database_.log().empty()) return SendChanges();
         streaming_ = false;

@@ -1,15 +1,14 @@
 // protocol/propertyd.capnp: takes the engine's requests, and streams the change log to it.
 //
 // One `changed` call is out at a time, and what comes meanwhile goes in the next. A change is sent
-// at once, except in a long burst of clients' sets, which are gathered for a millisecond so that
-// they do not each pay for a call.
+// at once, except in a long burst of clients' sets.
 #pragma once
 
 #include <functional>
 #include <optional>
 
 #include "lib/ipc/daemon.h"
-#include "lib/os/clock.h"
+#include "propertyd/service/burst.h"
 #include "propertyd/service/service.h"
 #include "propertyd/socket/server.h"
 #include "protocol/propertyd.capnp.h"
@@ -49,8 +48,7 @@ class EngineLink final : public wire::Properties::Server {
   bool streaming_ = false;
   bool gathering_ = false;
   bool urgent_ = false;
-  int burst_length_ = 0;
-  os::Nanos last_change_at_ = 0;
+  Burst burst_;
   kj::Promise<void> stream_ = nullptr;
   kj::Promise<void> gather_timer_ = nullptr;
 };
