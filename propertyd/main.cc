@@ -33,7 +33,9 @@ Access LoadAccess(bool has_selinux, const os::Conventions& conventions) {
 Database::Seed ReadSeed(const ipc::Daemon& daemon, const Access& access, bool has_selinux,
                         const os::Conventions& conventions) {
   std::vector<model::Finding> findings;
-  Database::Seed seed{.info = LoadContexts("", findings), .options = {.labelled = has_selinux}};
+  Database::Seed seed{.info = LoadContexts("", findings),
+                      .options = {.labelled = has_selinux,
+                                  .file_contexts = selinux::FileContexts::ForThisSystem()}};
   const props::PropertyInfo info(seed.info.data());
   const bool audit = has_selinux && !selinux::IsEnforcing();  // No error tells of it then.
   const auto check = [&](std::string_view name, std::string_view value, bool vendor) {

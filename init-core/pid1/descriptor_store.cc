@@ -66,10 +66,12 @@ absl::StatusOr<os::UniqueFd> MakeShelf() {
 }  // namespace
 
 absl::StatusOr<DescriptorStore> DescriptorStore::Open(
-    const std::vector<std::string>& boot_arguments, bool own_kernel) {
+    const std::vector<std::string>& boot_arguments, bool own_kernel,
+    const selinux::FileContexts& contexts) {
   DescriptorStore held;
   const std::string root = os::RuntimeRoot();
-  RETURN_IF_ERROR(held.OpenSockets(boot_arguments));
+  RETURN_IF_ERROR(held.OpenSockets(boot_arguments,
+                                   selinux::HasStockPolicy() ? contexts : selinux::FileContexts()));
   RETURN_IF_ERROR(held.OpenForUeventd(own_kernel));
 
   RETURN_IF_ERROR(held.Add(descriptor::kEngineState, MakeMemory("engine-state"), {kEngine}));
@@ -93,7 +95,7 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
   }
 
   ASSIGN_OR_RETURN(MountNamespaces spaces,
-                   SetUpMountNamespaces(os::Conventions::Choose(boot_arguments)));
+                   SetUpMountNamespaces(os::Conventions::Choose(boot_arguments), contexts));
   if (spaces.bootstrap.valid()) {
     const auto may_enter = [](const char* domain) {
       return !selinux::Withholds(domain, domain, "capability", "sys_chroot");
@@ -108,10 +110,9 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
   return held;
 }
 
-absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments) {
+absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_arguments,
+                                          const selinux::FileContexts& contexts) {
   const std::string root = os::RuntimeRoot();
-  const auto contexts =
-      selinux::HasStockPolicy() ? selinux::FileContexts::ForThisSystem() : selinux::FileContexts();
   if (const auto number = ipc::FindBootArgument(boot_arguments, "splinit.control_fd")) {
     RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
   }

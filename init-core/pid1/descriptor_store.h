@@ -7,6 +7,7 @@
 
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
+#include "lib/selinux/file_contexts.h"
 #include "protocol/handover.model.h"
 
 namespace splinit::pid1 {
@@ -19,7 +20,8 @@ struct NamedDescriptors {
 class DescriptorStore {
  public:
   static absl::StatusOr<DescriptorStore> Open(const std::vector<std::string>& boot_arguments,
-                                              bool own_kernel);
+                                              bool own_kernel,
+                                              const selinux::FileContexts& contexts);
 
   // Across an exec of PID 1.
   std::vector<model::HeldDescriptor> Describe() const;
@@ -51,7 +53,8 @@ class DescriptorStore {
   };
   absl::Status Add(const char* name, absl::StatusOr<os::UniqueFd> fd,
                    std::vector<model::Daemon> users, bool is_listener = false);
-  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments);
+  absl::Status OpenSockets(const std::vector<std::string>& boot_arguments,
+                           const selinux::FileContexts& contexts);
   absl::Status OpenForUeventd(bool own_kernel);
 
   std::vector<Entry> entries_;

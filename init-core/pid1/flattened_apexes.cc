@@ -50,9 +50,9 @@ std::vector<apex::Apex> FindFlattenedApexes(const std::string& root) {
   return apexes;
 }
 
-void MountFlattenedApexes(const std::vector<apex::Apex>& apexes) {
+void MountFlattenedApexes(const std::vector<apex::Apex>& apexes,
+                          const selinux::FileContexts& contexts) {
   // What is made in it takes its label.
-  const auto contexts = selinux::FileContexts::ForThisSystem();
   contexts.Restorecon("/apex").IgnoreError();
   for (const auto& [name, file] : apexes) {
     const std::string place = "/apex/" + name;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lib/apex/manifest.h"
+#include "lib/selinux/file_contexts.h"
 
 namespace splinit::pid1 {
 
@@ -12,6 +13,7 @@ namespace splinit::pid1 {
 std::vector<apex::Apex> FindFlattenedApexes(const std::string& root = "");
 
 // Binds each into /apex. A failure is logged.
-void MountFlattenedApexes(const std::vector<apex::Apex>& apexes);
+void MountFlattenedApexes(const std::vector<apex::Apex>& apexes,
+                          const selinux::FileContexts& contexts);
 
 }  // namespace splinit::pid1

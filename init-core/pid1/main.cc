@@ -118,9 +118,10 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
 
 [[noreturn]] void Boot(std::string_view stage, const Arguments& arguments, DaemonEntry entry) {
   const bool own_kernel = os::HasOwnKernel();
+  selinux::FileContexts contexts;
+  if (stage == "second_stage") contexts = selinux::FileContexts::ForThisSystem();
   // Until then, a policy may keep init from its log.
-  const absl::Status labelled =
-      stage == "second_stage" ? selinux_setup::LabelFirstStageFiles() : absl::OkStatus();
+  const absl::Status labelled = selinux_setup::LabelFirstStageFiles(contexts);
   SetUpLogging(arguments, own_kernel);
   if (!labelled.ok()) os::LogError(labelled.message());
   const FinalShutdown end(arguments, own_kernel);
@@ -128,9 +129,11 @@ absl::Status RunSelinuxSetup(Arguments arguments) {
 
   SetUpProcess(own_kernel);
   if (own_kernel) storage::MountVendorOverlaysAtBoot(arguments);
-  auto store = DescriptorStore::Open(arguments, own_kernel);
+  auto store = DescriptorStore::Open(arguments, own_kernel, contexts);
   if (!store.ok()) end.Fail(Cat(store.status().message()));
-  selinux_setup::LabelSecondStageFiles();
+  selinux_setup::LabelSecondStageFiles(contexts);
+  // This function never returns, and the table is large.
+  contexts = {};
   Supervise(*std::move(store), arguments,
             {.own_kernel = own_kernel,
              .log_level = static_cast<uint8_t>(os::CurrentLogLevel()),

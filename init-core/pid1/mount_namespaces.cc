@@ -34,7 +34,8 @@ void MountStorageViews() {
 
 }  // namespace
 
-absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions) {
+absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions,
+                                                     const selinux::FileContexts& contexts) {
   MountNamespaces spaces;
   const bool apex_is_empty = MountScratchIfEmpty("/apex");
   const bool has_bootstrap_apex = apex_is_empty && MountScratchIfEmpty("/bootstrap-apex");
@@ -48,7 +49,7 @@ absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conv
   if (!os::IsDirectory("/apex") || os::Exists("/system/bin/recovery")) return spaces;
   // These never change, so one namespace serves.
   if (const auto flattened = FindFlattenedApexes(); apex_is_empty && !flattened.empty()) {
-    if (conventions.init_mounts_apexes) MountFlattenedApexes(flattened);
+    if (conventions.init_mounts_apexes) MountFlattenedApexes(flattened, contexts);
     return spaces;
   }
 

@@ -5,6 +5,7 @@
 #include "lib/os/conventions.h"
 #include "lib/os/status.h"
 #include "lib/os/unique_fd.h"
+#include "lib/selinux/file_contexts.h"
 
 namespace splinit::pid1 {
 
@@ -17,6 +18,7 @@ struct MountNamespaces {
 };
 
 // Leaves the caller in the bootstrap namespace.
-absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions);
+absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions,
+                                                     const selinux::FileContexts& contexts);
 
 }  // namespace splinit::pid1

@@ -115,8 +115,7 @@ void LeaveUnlabelledStreams() {
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null.get(), stream);
 }
 
-absl::Status LabelFirstStageFiles() {
-  const auto contexts = selinux::FileContexts::ForThisSystem();
+absl::Status LabelFirstStageFiles(const selinux::FileContexts& contexts) {
   absl::Status status;
   if (contexts.empty()) return status;
   const auto label = [&](const std::string& path, bool recursive) {
@@ -144,10 +143,9 @@ absl::Status LabelFirstStageFiles() {
   return status;
 }
 
-void LabelSecondStageFiles() {
+void LabelSecondStageFiles(const selinux::FileContexts& contexts) {
   if (const char* outcome = getenv(kOutcomeVariable)) os::LogInfo("SELinux is ", outcome);
   unsetenv(kOutcomeVariable);
-  const auto contexts = selinux::FileContexts::ForThisSystem();
   if (contexts.empty()) return;
   for (const char* path : {"/dev/socket", "/dev/splinit"}) {
     LogIfFailed(contexts.Restorecon(path, {.recursive = true}));

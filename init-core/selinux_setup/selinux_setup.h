@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lib/os/status.h"
+#include "lib/selinux/file_contexts.h"
 
 namespace splinit::selinux_setup {
 
@@ -18,9 +19,9 @@ absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments);
 void LeaveUnlabelledStreams();
 
 // What the first stage made could get no label then. Android's policy leaves this to init's domain.
-absl::Status LabelFirstStageFiles();
+absl::Status LabelFirstStageFiles(const selinux::FileContexts& contexts);
 
 // Labels the sockets and mounts that the second stage has made, before any daemon starts.
-void LabelSecondStageFiles();
+void LabelSecondStageFiles(const selinux::FileContexts& contexts);
 
 }  // namespace splinit::selinux_setup

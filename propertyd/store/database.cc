@@ -54,7 +54,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Open(int state, const std::s
   for (const model::Finding& refusal : first.refusals) database->origins_.KeepRefusal(refusal);
   database->Fill(first.defaults);
   StoreWithBarrier(database->memory().layout, kLayout);
-  RETURN_IF_ERROR(database->store_.Publish());
+  RETURN_IF_ERROR(database->store_.Publish(first.options.file_contexts));
 
   if (const std::optional<ChangeLog::Entry> entry = database->log_.Unapplied()) {
     if (IsStored(*entry)) RETURN_IF_ERROR(database->store_.PrepareRepeat(entry->name));

@@ -11,7 +11,6 @@
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
-#include "lib/selinux/file_contexts.h"
 #include "lib/selinux/stock_policy.h"
 #include "propertyd/store/barrier.h"
 
@@ -61,7 +60,7 @@ std::string FirstLabel(const std::string& context) {
   return selinux::HasStockPolicy() ? selinux::FileLabel("/dev") : context;
 }
 
-absl::Status GiveLastLabels(const std::string& directory) {
+absl::Status GiveLastLabels(const std::string& directory, const selinux::FileContexts& contexts) {
   if (!selinux::HasStockPolicy()) return absl::OkStatus();
   const std::string first = FirstLabel("");
   for (const char* name : {props::kSerialFile, props::kIndexFile}) {
@@ -70,7 +69,7 @@ absl::Status GiveLastLabels(const std::string& directory) {
   }
   const std::string info = directory + props::kInfoFile;
   if (selinux::FileLabel(info) != first) return absl::OkStatus();
-  return selinux::FileContexts::ForThisSystem().Restorecon(info);
+  return (contexts.empty() ? selinux::FileContexts::ForThisSystem() : contexts).Restorecon(info);
 }
 
 }  // namespace
@@ -82,8 +81,7 @@ absl::Status Store::Create(const std::string& directory, const std::string& info
     return Invalid("property_contexts names ", view.context_count(), " contexts; the limit is ",
                    kMaxContexts);
   }
-  const auto file_contexts =
-      options.labelled ? selinux::FileContexts::ForThisSystem() : selinux::FileContexts();
+  const selinux::FileContexts& file_contexts = options.file_contexts;
   const auto path = [&](std::string_view name) { return Cat(directory, "/", name); };
   const auto if_labelled = [&](const char* context) { return options.labelled ? context : ""; };
 
@@ -129,13 +127,13 @@ absl::StatusOr<Store> Store::Open(const std::string& directory) {
   return store;
 }
 
-absl::Status Store::Publish() {
+absl::Status Store::Publish(const selinux::FileContexts& file_contexts) {
   const std::string path = directory_ + props::kInfoFile;
   if (!published_ && std::rename((directory_ + kUnpublishedInfoFile).c_str(), path.c_str()) != 0) {
     return ErrnoError("cannot make ", path);
   }
   published_ = true;
-  return GiveLastLabels(directory_);
+  return GiveLastLabels(directory_, file_contexts);
 }
 
 std::string Store::PathOf(uint32_t area) const {

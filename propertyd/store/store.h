@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "lib/props/property_info.h"
+#include "lib/selinux/file_contexts.h"
 #include "propertyd/store/area.h"
 
 namespace splinit::propertyd {
@@ -23,13 +24,15 @@ class Store {
   struct Options {
     size_t area_size = 0;  // 0 chooses by the number of contexts.
     bool labelled = false;
+    selinux::FileContexts file_contexts;
   };
 
   // Replaces what is in `directory` with empty areas for `info`, the serialized property_contexts.
   static absl::Status Create(const std::string& directory, const std::string& info,
                              const Options& options);
   static absl::StatusOr<Store> Open(const std::string& directory);
-  absl::Status Publish();
+  // `file_contexts` are those that Create was given, if that ran in this process.
+  absl::Status Publish(const selinux::FileContexts& file_contexts);
 
   const props::PropertyInfo& info() const { return info_; }
   PropertyId count() const { return index().count; }
