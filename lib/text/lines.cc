@@ -4,7 +4,7 @@
 
 namespace splinit::text {
 namespace {
-constexpr std::string_view kBlanks = " \t\r\n\v\f";
+constexpr auto kIsBlank = [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); };
 }
 
 std::vector<Line> ContentLines(std::string_view text) {
@@ -20,13 +20,12 @@ std::vector<Line> ContentLines(std::string_view text) {
 
 std::vector<std::string_view> Fields(std::string_view line) {
   std::vector<std::string_view> fields;
-  size_t start = line.find_first_not_of(kBlanks);
-  while (start != std::string_view::npos) {
-    const size_t end = line.find_first_of(kBlanks, start);
-    fields.push_back(line.substr(start, end - start));
-    start = line.find_first_not_of(kBlanks, end);
+  for (const char* end = line.begin();;) {
+    const char* start = std::find_if_not(end, line.end(), kIsBlank);
+    if (start == line.end()) return fields;
+    end = std::find_if(start, line.end(), kIsBlank);
+    fields.emplace_back(start, end);
   }
-  return fields;
 }
 
 std::vector<std::string_view> Split(std::string_view text, char separator) {
@@ -40,8 +39,9 @@ std::vector<std::string_view> Split(std::string_view text, char separator) {
 }
 
 std::string_view Trim(std::string_view text) {
-  text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
-  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
+  while (!text.empty() && kIsBlank(text.front())) text.remove_prefix(1);
+  while (!text.empty() && kIsBlank(text.back())) text.remove_suffix(1);
+  return text;
 }
 
 }  // namespace splinit::text
