@@ -12,3 +12,6 @@ annotation queue(field) :Void;
 
 annotation keyed(field) :Void;
 # A list of structs that are looked up by their first field: std::map.
+
+annotation boxed(field) :Void;
+# A large struct within a union whose other members are small: model::Boxed.

@@ -9,6 +9,7 @@ using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("splinit::wire");
 using Common = import "common.capnp";
 using Config = import "config.capnp";
+using Plain = import "plain.capnp";
 
 const stepSlots :UInt32 = 1024;
 
@@ -20,8 +21,8 @@ struct RunCommand {
 }
 
 struct Launch {
-  name @0 :Text;                   # The service's, or "exec#N" for an `exec` command.
-  process @1 :Config.ProcessSpec;  # Expanded, with `export` and `setrlimit` merged in.
+  name @0 :Text;  # The service's, or "exec#N" for an `exec` command.
+  process @1 :Config.ProcessSpec $Plain.boxed;  # Expanded, with `export` and `setrlimit` merged in.
   output @2 :Text;
   # The name of a FIFO in the descriptor "output-directory", to open for reading and writing as
   # standard output and error, unless `console` or `stdio_to_kmsg` apply. Empty for /dev/null.

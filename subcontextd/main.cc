@@ -44,7 +44,7 @@ class SystemExecutor final : public StepExecutor {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
     const auto& launch = std::get<model::Launch>(step.payload);
     RETURN_IF_ERROR(launcher_.Launch(launch, record, turn, outcome));
-    lmkd_.OnLaunch(outcome.pid, outcome.uid, launch.process.oom_score_adjust);
+    lmkd_.OnLaunch(outcome.pid, outcome.uid, launch.process->oom_score_adjust);
     return absl::OkStatus();
   }
 

@@ -107,25 +107,27 @@ class FileGenerator {
 
   void Write(capnp::schema::CodeGeneratorRequest::RequestedFile::Reader file) {
     const std::string stem = Stem(file.getFilename().cStr());
-    model_ << "// Generated from " << stem << ".capnp.\n#pragma once\n";
+    std::ostringstream includes;
+    includes << "// Generated from " << stem << ".capnp.\n#pragma once\n";
     for (const char* header :
          {"cstdint", "deque", "map", "optional", "string", "variant", "vector"}) {
-      model_ << "#include <" << header << ">\n";
+      includes << "#include <" << header << ">\n";
     }
     convert_ << "// Generated from " << stem << ".capnp.\n#pragma once\n#include \"" << stem
              << ".capnp.h\"\n#include \"" << stem << ".model.h\"\n"
              << "#include \"protocol/convert.h\"\n";
     for (const auto import : file.getImports()) {
       if (import.getName().startsWith("/")) continue;
-      model_ << "#include \"" << Stem(import.getName().cStr()) << ".model.h\"\n";
+      includes << "#include \"" << Stem(import.getName().cStr()) << ".model.h\"\n";
       convert_ << "#include \"" << Stem(import.getName().cStr()) << ".convert.h\"\n";
     }
-    model_ << "namespace splinit::model {\n";
     convert_ << "namespace splinit::wire {\n";
     const auto nodes = loader_.get(file.getId()).getProto().getNestedNodes();
     for (const auto node : nodes) unwritten_.insert(node.getId());
     for (const auto node : nodes) WriteNode(loader_.get(node.getId()));
-    std::ofstream(stem + ".model.h") << model_.str() << "}\n";
+    if (has_boxes_) includes << "#include \"protocol/boxed.h\"\n";
+    std::ofstream(stem + ".model.h") << includes.str() << "namespace splinit::model {\n"
+                                     << model_.str() << "}\n";
     std::ofstream(stem + ".convert.h") << convert_.str() << "}\n";
   }
 
@@ -168,24 +170,26 @@ class FileGenerator {
              << "& in, [[maybe_unused]] " << name << "::Builder out) {\n"
              << to_wire.str() << "}\n"
              << "inline model::" << name << " FromWire([[maybe_unused]] " << name
-             << "::Reader in) {\n  model::" << name << " out;\n"
-             << from_wire.str() << "  return out;\n}\n";
+             << "::Reader in) {\n  return {\n"
+             << from_wire.str() << "  };\n}\n";
   }
 
   void WriteUnion(const capnp::StructSchema& schema, std::ostream& to_wire,
                   std::ostream& from_wire) {
     // std::monostate stands for a member that a newer peer has added.
     model_ << "  std::variant<std::monostate";
+    from_wire << "    .payload = [&]() -> decltype(model::" << NameOf(schema) << "::payload) {\n";
     for (const auto field : schema.getUnionFields()) {
       const std::string type = PlainType(field.getType());
       const std::string accessor = Capitalized(NameOf(field));
       model_ << ", " << type;
       to_wire << "  if (auto* member = std::get_if<" << type
               << ">(&in.payload)) ToWire(*member, out.init" << accessor << "());\n";
-      from_wire << "  if (in.is" << accessor << "()) out.payload = FromWire(in.get" << accessor
+      from_wire << "      if (in.is" << accessor << "()) return FromWire(in.get" << accessor
                 << "());\n";
     }
     model_ << "> payload;\n";
+    from_wire << "      return {};\n    }(),\n";
   }
 
   void WriteField(const Field& field, std::ostream& to_wire, std::ostream& from_wire) {
@@ -193,7 +197,8 @@ class FileGenerator {
     const std::string member = SnakeCase(NameOf(field));
     const std::string accessor = Capitalized(NameOf(field));
     const bool optional = HasHint(field, "optional");
-    const std::string value = optional ? "(*in." + member + ")" : "in." + member;
+    const bool boxed = HasHint(field, "boxed");
+    const std::string value = optional || boxed ? "(*in." + member + ")" : "in." + member;
     const std::string wire_value = "in.get" + accessor + "()";
 
     std::string plain = PlainType(type);
@@ -227,14 +232,18 @@ class FileGenerator {
     if (optional) {
       plain = "std::optional<" + plain + ">";
       worth_storing = "in." + member;
+      load = "in.has" + accessor + "() ? " + plain + "(" + load + ") : std::nullopt";
+    }
+    if (boxed) {
+      plain = "Boxed<" + plain + ">";
+      has_boxes_ = true;
     }
 
     const std::string initial = Literal(field.getProto().getSlot().getDefaultValue());
     model_ << "  " << plain << " " << member << (initial.empty() ? "" : "{" + initial + "}")
            << ";\n";
     to_wire << "  if (" << worth_storing << ") " << store << ";\n";
-    from_wire << "  " << (optional ? "if (in.has" + accessor + "()) " : "") << "out." << member
-              << " = " << load << ";\n";
+    from_wire << "    ." << member << " = " << load << ",\n";
   }
 
   bool HasHint(const Field& field, const std::string& hint) const {
@@ -246,6 +255,7 @@ class FileGenerator {
 
   const capnp::SchemaLoader& loader_;
   std::set<uint64_t> unwritten_;
+  bool has_boxes_ = false;
   std::ostringstream model_;
   std::ostringstream convert_;
 };

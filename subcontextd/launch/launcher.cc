@@ -211,7 +211,7 @@ Launcher::Launcher(SystemState& system, SharedDescriptors shared)
 
 absl::Status Launcher::Launch(const model::Launch& request, Record& record, LaunchTicket turn,
                               model::Outcome& outcome) const {
-  if (request.process.args.empty()) return Invalid("it names no program");
+  if (request.process->args.empty()) return Invalid("it names no program");
   // Until it executes, the process looks like this daemon, and may be killed in its stead. It has
   // then done nothing, so another takes its place.
   for (int attempts_left = kSetUpAttempts;; outcome = {}) {
@@ -239,7 +239,7 @@ bool Launcher::PauseForFreePid() const {
 
 absl::Status Launcher::Attempt(const model::Launch& request, Record& record, LaunchTicket turn,
                                model::Outcome& outcome) const {
-  Preparation launch{{request.name, request.process}, system_, shared_, outcome};
+  Preparation launch{{request.name, *request.process}, system_, shared_, outcome};
   absl::Status status;
   if (record.progress.pid != 0) {
     turn.Await();
@@ -258,7 +258,7 @@ absl::Status Launcher::Attempt(const model::Launch& request, Record& record, Lau
   if (!status.ok() && (launch.plan.output >= 0 || record.progress.pid != 0)) {
     system_.launched().Remove(record.progress.pid);
     system_.cgroups().Remove(request.name, /*kill=*/record.progress.pid != 0);
-    for (const model::SocketSpec& socket : request.process.sockets) {
+    for (const model::SocketSpec& socket : request.process->sockets) {
       if (const auto path = ServiceSocketPath(socket.name); path.ok()) unlink(path->c_str());
     }
   }

@@ -278,8 +278,8 @@ Status HandOver(Call& call) {
   }
   call.is_timed_elsewhere = true;
   const bool vendor = RunsInVendorContext(call.args[0], call.vendor);
-  call.requests.IssueCommand(std::move(call.args),
-                             {0, call.waiter(), call.where, call.text, 0, call.batch, vendor});
+  call.requests.IssueCommand(std::move(call.args), {0, call.waiter(), std::move(call.where),
+                                                    std::move(call.text), 0, call.batch, vendor});
   return OkStatus();
 }
 

@@ -95,16 +95,17 @@ class Context {
     return {.kind = kind, .text = std::move(text), .time = now};
   }
   void Log(os::LogLevel level, const auto&... pieces) {
-    effects.log.push_back({level, Cat(pieces...)});
+    if (level <= log_level) effects.log.push_back({level, Cat(pieces...)});
   }
   void LogAt(os::LogLevel level, const model::Location& where, const auto&... pieces) {
-    Log(level, model::DescribeLocation(where), ": ", pieces...);
+    if (level <= log_level) Log(level, model::DescribeLocation(where), ": ", pieces...);
   }
 
   const os::Conventions conventions;
   const os::Place place;
   os::Nanos now = 0;
   int64_t calendar_time = 0;
+  os::LogLevel log_level = kDebug;  // Lines beyond it are not even put together.
   Effects effects;
 
  private:

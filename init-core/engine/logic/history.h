@@ -14,7 +14,8 @@ inline std::string CommandText(const Words& args) {
   constexpr size_t kLongest = 240;
   std::string text;
   for (const std::string& arg : args) {
-    text += Cat(text.empty() ? "" : " ", text::QuoteWord(arg));
+    if (!text.empty()) text += ' ';
+    text += text::QuoteWord(arg);
     if (text.size() > kLongest) return text.substr(0, kLongest) + "...";
   }
   return text;
@@ -58,7 +59,9 @@ class History {
     // A built-in step is nothing that the user asked for.
     if (where.file.empty()) return;
     if (state_.skipped.size() >= kMaxSkipped && !state_.skipped.contains(what)) what = "others";
-    ++state_.skipped.try_emplace(what, model::Skipped{what, 0, where}).first->second.count;
+    const auto [entry, is_new] = state_.skipped.try_emplace(std::move(what));
+    if (is_new) entry->second = {entry->first, 0, where};
+    ++entry->second.count;
   }
 
   void Follow(const MovedLines& moved) {

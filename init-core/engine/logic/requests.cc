@@ -67,7 +67,7 @@ void Requests::GiveSlots() {
       auto& step = std::get<model::Step>(state_.pending.at(ids.front()).payload);
       step.slot = (~used_slots_)._Find_first();
       used_slots_.set(step.slot);
-      if (auto* launch = std::get_if<model::Launch>(&step.payload)) AddSettings(launch->process);
+      if (auto* launch = std::get_if<model::Launch>(&step.payload)) AddSettings(*launch->process);
       context_.effects.requests.push_back(step.id);
       ids.pop_front();
     }

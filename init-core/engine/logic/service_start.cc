@@ -127,7 +127,7 @@ void Service::Dismiss() {
 
 absl::StatusOr<model::Launch> Service::MakeLaunch() const {
   model::Launch launch{.name = service_.name, .process = spec_.process};
-  model::ProcessSpec& process = launch.process;
+  model::ProcessSpec& process = *launch.process;
   // An exec's arguments were expanded with its command; a program's path never is.
   if (!IsExec(service_)) RETURN_IF_ERROR(context_.Expand(process.args, 1));
   process.sigstop = IsOn(overrides_.sigstop, process.sigstop);

@@ -18,6 +18,7 @@ class System {
   System& operator=(const System&) = delete;
 
   Effects Apply(model::Event event);
+  void SetLogLevel(os::LogLevel level) { context_.log_level = level; }
   // When a Tick is due; 0 if never.
   os::Nanos NextTick() const;
 

@@ -146,7 +146,7 @@ TEST(Queue, ExportsAndLimitsReachLaterLaunches) {
   World world(
       "service s /run\n setenv A own\non init\n export A 1\n export B 2\n setrlimit nofile 5 6\n "
       "start s\n");
-  const auto& process = std::get<model::Launch>(world.Boot().launches.at(0).payload).process;
+  const auto& process = *std::get<model::Launch>(world.Boot().launches.at(0).payload).process;
   EXPECT_THAT(process.environment, Contains(model::Variable{"B", "2"}));
   EXPECT_EQ(process.environment.back(), (model::Variable{"A", "own"}));
   EXPECT_EQ(process.rlimits.at(0).hard, 6);
@@ -180,7 +180,7 @@ TEST(Queue, UpdatableServicesWaitForTheApexes) {
   EXPECT_EQ(world.Boot().Launches("s"), 0);
   world.Set("go", "1");
   ASSERT_EQ(world.launches.size(), 2);
-  EXPECT_EQ(std::get<model::Launch>(world.launches[1].payload).process.args, Lines{"/new"});
+  EXPECT_EQ(std::get<model::Launch>(world.launches[1].payload).process->args, Lines{"/new"});
   EXPECT_EQ(world.launches[1].mount_namespace, model::MountNamespace::kDefault);
   world.Exit("early", 1);
   world.Pass(6 * os::kSecond);
@@ -227,7 +227,7 @@ TEST(Apex, UnloadingGivesItsServicesTenSeconds) {
 TEST(Apex, LoadingOneWithProgramsWaitsForLinkerconfig) {
   World world("");
   world.Boot().Set("ctl.apex_load", "with.programs");
-  EXPECT_THAT(std::get<model::Launch>(world.launches.at(0).payload).process.args,
+  EXPECT_THAT(std::get<model::Launch>(world.launches.at(0).payload).process->args,
               testing::IsSupersetOf({"--apex", "with.programs"}));
   EXPECT_EQ(world.control_results, Lines{});
   world.Exit("exec#");

@@ -15,7 +15,7 @@ TEST(Reload, RunningServicesChangeAtTheirNextStart) {
   world.Exit("s", 1);
   world.Pass(6 * kSecond);
   ASSERT_EQ(world.launches.size(), 3);
-  EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process.args, Lines{"/new"});
+  EXPECT_EQ(std::get<model::Launch>(world.launches[2].payload).process->args, Lines{"/new"});
   EXPECT_FALSE(world.state().services.by_name.contains("dropped"));
 }
 
@@ -26,7 +26,7 @@ TEST(Reload, KeepsWhatCommandsHaveDecided) {
   world.Feed(model::Reload{world.Parse(script)});
   EXPECT_FALSE(world.state().services.by_name.at("s").overrides.disabled);
   for (const char* verb : {"ctl.sigstop_on", "ctl.stop", "ctl.start"}) world.Set(verb, "a");
-  EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process.sigstop);
+  EXPECT_TRUE(std::get<model::Launch>(world.launches.back().payload).process->sigstop);
 }
 
 TEST(Reload, ARunningServiceStaysInItsClass) {

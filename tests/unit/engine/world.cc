@@ -9,7 +9,7 @@ namespace splinit::engine {
 
 static bool Hangs(const model::Step& step) {
   const auto* launch = std::get_if<model::Launch>(&step.payload);
-  return launch != nullptr && launch->process.args[0] == "/hang";
+  return launch != nullptr && launch->process->args[0] == "/hang";
 }
 
 std::string WithVerbs(const std::string& services) {
@@ -151,17 +151,17 @@ model::Outcome World::Run(const model::Step& step) {
       outcome.events = {"nonencrypted"};
     }
   } else if (const auto* launch = std::get_if<model::Launch>(&step.payload)) {
-    const std::string& program = launch->process.args[0];
+    const std::string& program = launch->process->args[0];
     if (program == "/missing" || program == "/broken" ||
-        (program.ends_with("linkerconfig") && launch->process.args.back() != "--strict")) {
+        (program.ends_with("linkerconfig") && launch->process->args.back() != "--strict")) {
       outcome.result = program == "/broken" ? model::Result::kFailed : model::Result::kAbsent;
       outcome.message = program + " cannot run";
       return outcome;
     }
     launches.push_back(step);
     processes[outcome.pid = next_pid_++] = launch->name;
-    if (program.starts_with("/system/bin/vdc") || launch->process.args.back() == "--unmount-all") {
-      commands.push_back(CommandText(launch->process.args));
+    if (program.starts_with("/system/bin/vdc") || launch->process->args.back() == "--unmount-all") {
+      commands.push_back(CommandText(launch->process->args));
       End(outcome.pid, 0, 0);
     }
     if (program == "/true" || program == "/false") End(outcome.pid, program == "/false" ? 1 : 0, 0);
