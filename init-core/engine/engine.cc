@@ -75,6 +75,7 @@ Engine::~Engine() noexcept = default;  // NOLINT(bugprone-exception-escape)
 
 void Engine::Feed(Occurrence occurrence) {
   absl::StatusOr<Effects> effects;
+  system_->SetLogLevel(os::CurrentLogLevel());
   const auto thrown = kj::runCatchingExceptions([&] {
     effects = store_.Apply(
         *system_,
@@ -137,11 +138,13 @@ void Engine::ReadScriptsLater(const std::vector<uint64_t>& requests) {
 }
 
 void Engine::Announce(const Effects& effects) {
-  if (!watchers_.empty()) {
+  if (!effects.changed_services.empty() && watchers_.Want({model::ServiceStatus{}})) {
     for (const std::string& name : effects.changed_services) {
       const auto found = state().services.by_name.find(name);
       if (found != state().services.by_name.end()) watchers_.Tell({ReportService(found->second)});
     }
+  }
+  if (!watchers_.empty()) {
     for (const model::Variable& property : effects.changed_properties) watchers_.Tell({property});
     if (effects.queue_began_waiting) watchers_.Tell({ReportQueue(state())});
   }
@@ -268,9 +271,12 @@ void Engine::OnExits(model::Exits exits) {
   Feed(std::move(exits));
   // After the requests that the exits caused are on their way. PID 1 gathers exits until then.
   const auto acknowledge = [this] { Tell({model::ExitsSaved{state().next_exit}}); };
-  const bool expects_storm = state().shutdown && system_->services().ProcessCount() > kStormSize;
-  daemon_.Spawn(expects_storm ? daemon_.timer().afterDelay(kStormPause).then(kj::cp(acknowledge))
-                              : kj::evalLast(kj::cp(acknowledge)));
+  daemon_.Spawn(IsInStorm() ? daemon_.timer().afterDelay(kStormPause).then(kj::cp(acknowledge))
+                            : kj::evalLast(kj::cp(acknowledge)));
+}
+
+bool Engine::IsInStorm() const {
+  return state().shutdown && system_->services().ProcessCount() > kStormSize;
 }
 
 void Engine::Resume() {

@@ -46,6 +46,7 @@ class Engine final : private PeerHost {
 
  private:
   void PrepareLaunches(std::span<const model::Launch* const> launches) override;
+  bool IsInStorm() const override;
 
   void OnInitMessage(model::FromInit message, std::vector<os::UniqueFd> fds);
   void OnExits(model::Exits exits);

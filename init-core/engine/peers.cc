@@ -16,6 +16,13 @@ using model::Daemon;
 constexpr size_t kLaunchesPerCall = 32;
 // Cap'n Proto's default would clear 8 KiB for every call.
 constexpr capnp::MessageSize kSmallCall{64, 0};
+// In a storm, reports are gathered for this long, so that they do not delay the exits themselves.
+constexpr auto kReportDelay = 50 * kj::MILLISECONDS;
+
+// A service's state, published for whoever may look.
+bool IsReport(const model::Request& request, const model::SetRequest& set) {
+  return request.waiter.kind == model::WaiterKind::kNobody && set.name.starts_with("init.svc");
+}
 
 std::optional<Daemon> ReceiverOf(const model::Request& request) {
   if (std::holds_alternative<model::Load>(request.payload)) return std::nullopt;
@@ -43,7 +50,7 @@ class Peers::Peer final : private kj::TaskSet::ErrorHandler {
   // The calls end with the connection.
   void Add(kj::Promise<void> call) { calls_.add(kj::mv(call)); }
 
-  // Launches and signals not yet sent, in their order.
+  // Launches and signals, or sets, that are not yet sent, in their order.
   std::deque<uint64_t> unsent;
   bool has_coldboot = false;
 
@@ -155,7 +162,8 @@ void Peers::SendAllFor(Daemon daemon) {
 
 void Peers::Send(const std::vector<uint64_t>& requests) {
   std::map<std::pair<uint64_t, Daemon>, std::vector<uint64_t>> batches;
-  std::vector<const model::SetRequest*> sets;
+  std::vector<uint64_t> sets;
+  bool are_reports = true;
   std::vector<const model::Request*> others;
   for (const uint64_t id : requests) {
     const model::Request& request = host_.state().requests.pending.at(id);
@@ -166,7 +174,8 @@ void Peers::Send(const std::vector<uint64_t>& requests) {
     } else if (host_.state().next_change == 0) {
       // An answer could fall before the start of the stream.
     } else if (const auto* set = std::get_if<model::SetRequest>(&request.payload)) {
-      sets.push_back(set);
+      sets.push_back(id);
+      are_reports = are_reports && IsReport(request, *set);
     } else {
       others.push_back(&request);
     }
@@ -178,7 +187,7 @@ void Peers::Send(const std::vector<uint64_t>& requests) {
       SendSteps(key.second, std::move(ids));
     }
   }
-  if (!sets.empty()) SendSets(sets);
+  if (!sets.empty()) QueueSets(sets, are_reports);
   for (const model::Request* request : others) SendOther(*request);
 }
 
@@ -226,7 +235,24 @@ void Peers::SendSteps(Daemon daemon, std::vector<uint64_t> ids) {
   });
 }
 
-void Peers::SendSets(const std::vector<const model::SetRequest*>& sets) {
+void Peers::QueueSets(const std::vector<uint64_t>& ids, bool are_reports) {
+  Peer& peer = *Find(Daemon::kPropertyd);
+  const bool is_gathering = !peer.unsent.empty();
+  peer.unsent.insert(peer.unsent.end(), ids.begin(), ids.end());
+  if (!are_reports || (!is_gathering && !host_.IsInStorm())) return SendSets();
+  if (!is_gathering)
+    peer.Add(daemon_.timer().afterDelay(kReportDelay).then([this] { SendSets(); }));
+}
+
+void Peers::SendSets() {
+  std::deque<uint64_t>& unsent = Find(Daemon::kPropertyd)->unsent;
+  std::vector<const model::SetRequest*> sets;
+  for (; !unsent.empty(); unsent.pop_front()) {
+    // One that an earlier connection carried may have been answered meanwhile.
+    if (const model::Request* request = FindIn(host_.state().requests.pending, unsent.front()))
+      sets.push_back(&std::get<model::SetRequest>(request->payload));
+  }
+  if (sets.empty()) return;
   auto call = Find(Daemon::kPropertyd)
                   ->As<wire::Properties>()
                   .setRequest(capnp::MessageSize{sets.size() * 32, 0});

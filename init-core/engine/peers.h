@@ -21,6 +21,8 @@ class PeerHost {
   // Resolves in the order of the calls; if `fresh`, after every exit so far has been fed.
   virtual kj::Promise<void> InTurn(bool fresh) = 0;
   virtual void PrepareLaunches(std::span<const model::Launch* const> launches) = 0;
+  // Whether a shutdown is ending many services at once.
+  virtual bool IsInStorm() const = 0;
 };
 
 class Peers {
@@ -49,7 +51,8 @@ class Peers {
   void SendProcessSteps(const std::vector<uint64_t>& ids);
   void SendUnsent();
   void SendSteps(model::Daemon daemon, std::vector<uint64_t> ids);
-  void SendSets(const std::vector<const model::SetRequest*>& sets);
+  void QueueSets(const std::vector<uint64_t>& ids, bool are_reports);
+  void SendSets();
   void SendOther(const model::Request& request);
   template <typename Reader>
   void Show(model::Daemon from, model::Daemon to, const char* what, Reader content);

@@ -4,6 +4,7 @@
 
 #include <kj/function.h>
 
+#include <algorithm>
 #include <deque>
 #include <functional>
 #include <set>
@@ -27,6 +28,9 @@ class Subscribers {
       : max_backlog_(max_backlog), note_gap_(note_gap) {}
 
   bool empty() const { return members_.empty(); }
+  bool Want(const Item& item) const {
+    return std::ranges::any_of(members_, [&](auto* member) { return member->Wants(item); });
+  }
 
   wire::Subscription::Client Join(Filter wants, Deliver deliver, std::deque<Item> first = {}) {
     auto member = kj::heap<Member>(*this, std::move(wants), kj::mv(deliver));
@@ -37,7 +41,7 @@ class Subscribers {
 
   void Tell(const Item& item) {
     for (Member* member : members_) {
-      if (member->wants && !member->wants(item)) continue;
+      if (!member->Wants(item)) continue;
       if (member->backlog.size() >= max_backlog_) {
         if (note_gap_ != nullptr) note_gap_(std::move(member->backlog.front()), member->gaps);
         member->backlog.pop_front();
@@ -55,6 +59,7 @@ class Subscribers {
     }
     ~Member() { list.members_.erase(this); }  // NOLINT(bugprone-exception-escape)
 
+    bool Wants(const Item& item) const { return !wants || wants(item); }
     void Wake() {
       if (std::exchange(is_sending, true)) return;
       // After a failure it stays "sending", and so hears no more.

@@ -171,6 +171,23 @@ TEST_F(AHungCommand, HoldsUpNoShutdown) {
   EXPECT_EQ(end.status, 0);
 }
 
+TEST(Supervision, AShutdownOfManyServicesStillPublishesTheirStates) {
+  std::string script = R"(
+on init
+  class_start default
+service last /system/bin/sh /system/etc/last.sh
+  stop_timeout 1000
+)";
+  for (int i = 0; i < 50; ++i) script += Cat("service s", i, " /system/bin/sleep 9999\n");
+  BootedSystem system(script, {{"system/etc/last.sh", R"(
+trap 'splinit wait init.svc.s0=stopped --timeout 30 && echo saw-it >/dev/console; exit' TERM
+echo up
+sleep 9999 & wait
+)"}});
+  system.AwaitOutput("last", "up");
+  EXPECT_THAT(system.ShutDown().err, HasSubstr("saw-it"));
+}
+
 TEST(Supervision, ALogThatNobodyReadsStopsNothing) {
   std::string script = "on property:go=1\n";
   for (int i = 0; i < 3000; ++i) script += " start " + std::string(80, 'x') + "\n";
