@@ -2,10 +2,9 @@
 
 #include <algorithm>
 
+#include "absl/strings/ascii.h"
+
 namespace splinit::text {
-namespace {
-constexpr auto kIsBlank = [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); };
-}
 
 std::vector<Line> ContentLines(std::string_view text) {
   std::vector<Line> lines;
@@ -21,9 +20,9 @@ std::vector<Line> ContentLines(std::string_view text) {
 std::vector<std::string_view> Fields(std::string_view line) {
   std::vector<std::string_view> fields;
   for (const char* end = line.begin();;) {
-    const char* start = std::find_if_not(end, line.end(), kIsBlank);
+    const char* start = std::find_if_not(end, line.end(), absl::ascii_isspace);
     if (start == line.end()) return fields;
-    end = std::find_if(start, line.end(), kIsBlank);
+    end = std::find_if(start, line.end(), absl::ascii_isspace);
     fields.emplace_back(start, end);
   }
 }
@@ -39,8 +38,8 @@ std::vector<std::string_view> Split(std::string_view text, char separator) {
 }
 
 std::string_view Trim(std::string_view text) {
-  while (!text.empty() && kIsBlank(text.front())) text.remove_prefix(1);
-  while (!text.empty() && kIsBlank(text.back())) text.remove_suffix(1);
+  while (!text.empty() && absl::ascii_isspace(text.front())) text.remove_prefix(1);
+  while (!text.empty() && absl::ascii_isspace(text.back())) text.remove_suffix(1);
   return text;
 }
 
