@@ -37,7 +37,42 @@ absl::Status Activate(const std::string& path, const unpack::Unpacker& unpacker,
   return absl::OkStatus();
 }
 
+// The system partition's own copy of a file of the runtime APEX. Empty for any other path.
+std::string BootstrapCopyOf(std::string_view path) {
+  constexpr std::pair<std::string_view, std::string_view> kFolders[] = {
+      {"/apex/com.android.runtime/bin/", "/system/bin/bootstrap/"},
+      {"/apex/com.android.runtime/lib/bionic/", "/system/lib/bootstrap/"},
+      {"/apex/com.android.runtime/lib64/bionic/", "/system/lib64/bootstrap/"}};
+  for (const auto& [in_apex, in_system] : kFolders) {
+    if (path.starts_with(in_apex)) return Cat(in_system, path.substr(in_apex.size()));
+  }
+  return "";
+}
+
 }  // namespace
+
+// Links to the bootstrap folders would not serve: Android's policy lets few domains read those.
+size_t SubstituteBootstrapRuntime(Layout& layout) {
+  const auto file_at = [&](std::string_view path) {
+    const LayoutEntry* entry = layout.Find(path);
+    return entry != nullptr && entry->kind == LayoutEntry::Kind::kFile ? entry : nullptr;
+  };
+  Layout::Entries copies;
+  for (const auto& [path, entry] : layout.Below("/system")) {
+    if (entry.kind != LayoutEntry::Kind::kLink) continue;
+    const std::string bootstrap = BootstrapCopyOf(entry.source);
+    if (bootstrap.empty() || file_at(path) != nullptr) continue;
+    if (const LayoutEntry* file = file_at(bootstrap)) {
+      copies[path] = {.kind = LayoutEntry::Kind::kFile,
+                      .mode = file->mode,
+                      .source = file->source,
+                      .size = file->size,
+                      .host_mode = file->host_mode};
+    }
+  }
+  for (const auto& [path, copy] : copies) layout.Replace(path, copy);
+  return copies.size();
+}
 
 void ActivateApexes(const unpack::Unpacker& unpacker, System& system) {
   for (const char* partition : apex::kPartitions) {

@@ -113,6 +113,10 @@ absl::StatusOr<System> DescribeAndroid(const SystemOptions& options) {
     DescribeRepairs(repairs, restored_files, system);
     ActivateApexes(options.unpacker, system);
     DescribeApexes(system);
+    if (SubstituteBootstrapRuntime(system.layout) > 0) {
+      system.decisions.emplace_back(
+          "the runtime APEX is missing, so the bootstrap linker and C library take its place");
+    }
   }
   PropFiles prop_files(system.layout);
   system.properties = prop_files.Under(PropertiesOfArguments(options.init_arguments));
