@@ -79,7 +79,7 @@ absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
   const os::Nanos start = os::Now();
   if (props::Reader().Get("ro.ueventd.enabled") == "false") {
     os::LogInfo("ro.ueventd.enabled is false, so the devices are left to another program");
-    eventfd_write(inputs.coldboot_done, 1);
+    inputs.on_coldboot_done();
     return devices::LeaveUevents(inputs.uevent_socket);
   }
   const auto conventions = os::Conventions::Choose(inputs.boot_arguments);
@@ -109,7 +109,7 @@ absl::Status ManageDevices(const DeviceThreadInputs& inputs) {
   for (bool has_reported = false;;) {
     if (manager.CatchUp() && !std::exchange(has_reported, true)) {
       const os::Nanos duration = os::Now() - start;
-      eventfd_write(inputs.coldboot_done, 1);
+      inputs.on_coldboot_done();
       if (is_coldboot) os::LogInfo("coldboot took ", duration / os::kMillisecond, " ms");
       malloc_trim(0);
     }

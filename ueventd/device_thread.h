@@ -3,6 +3,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -14,7 +15,7 @@ namespace splinit::ueventd {
 struct DeviceThreadInputs {
   int uevent_socket = -1;
   int state = -1;
-  int coldboot_done = -1;                       // An eventfd, which is signalled once.
+  std::function<void()> on_coldboot_done;
   std::atomic<bool>* has_progressed = nullptr;  // Set after each event.
   NodeCalls node_calls;
   std::vector<std::string> boot_arguments;

@@ -7,6 +7,6 @@ ueventd_dep = declare_dependency(
   dependencies: ueventd_needs)
 
 ueventd_main_dep = declare_dependency(
-  link_with: static_library('ueventd-main', 'main.cc',
+  link_with: static_library('ueventd-main', 'kernel_devices.cc', 'main.cc', 'relay.cc',
     dependencies: [ueventd_dep, ipc_dep]),
   dependencies: [ueventd_dep, ipc_dep])

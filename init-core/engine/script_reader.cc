@@ -20,18 +20,18 @@ model::Scripts ReadUnchecked(const model::EngineState& state, const model::Load&
   const os::UserDatabase users = os::UserDatabase::Load("", source.conventions);
   const bool in_default =
       load.mount_namespace == model::MountNamespace::kDefault && source.default_root >= 0;
-  const rc::LoadContext context{
-      .root = in_default ? source.default_root : own_root.get(),
-      .properties =
-          [&state](std::string_view name) {
-            const auto found = state.properties.find(name);
-            return found == state.properties.end() ? "" : found->second.value;
-          },
-      .users = &users,
-      .loaded_files = passed_over.files,
-      .unwanted_apexes = passed_over.apexes,
-      .reads_apex_list = !selinux::Withholds("init", "apex_info_file", "file", "read"),
-      .conventions = source.conventions};
+  const rc::LoadContext context{.root = in_default ? source.default_root : own_root.get(),
+                                .properties =
+                                    [&state](std::string_view name) {
+                                      const auto found = state.properties.find(name);
+                                      return found == state.properties.end() ? ""
+                                                                             : found->second.value;
+                                    },
+                                .users = &users,
+                                .loaded_files = passed_over.files,
+                                .unwanted_apexes = passed_over.apexes,
+                                .reads_apex_list = !selinux::Withholds(selinux::kApexList),
+                                .conventions = source.conventions};
   if (load.kind == model::LoadKind::kBoot) return rc::LoadBootScripts(context);
   if (load.kind == model::LoadKind::kApex) return rc::LoadApexScripts(context, load.paths.at(0));
   // A partition's folder that mount_all did not bring either is no mistake.

@@ -20,12 +20,12 @@ namespace {
 
 constexpr int kNotificationsPerTurn = 16;
 
-bool MayMakeFifos() {
-  if (!selinux::HasStockPolicy() || !selinux::IsEnforcing()) return true;
-  const std::string type = selinux::TypeOf(selinux::FileLabel(os::kOutputDirectory));
-  if (!selinux::Withholds("init", type, "fifo_file", "write")) return true;
-  os::LogInfo("the services' output goes to /dev/null: the SELinux policy allows no FIFO for it");
-  return false;
+// A tree may have given init's folder a label of its own.
+bool IsWithheldIn(const char* folder, selinux::OptionalAccess access) {
+  if (!selinux::HasStockPolicy() || !selinux::IsEnforcing()) return false;
+  const std::string type = selinux::TypeOf(selinux::FileLabel(folder));
+  access.target = type;
+  return selinux::Withholds(access);
 }
 
 // sd_notify's format. Nothing if it says nothing that init acts on.
@@ -48,7 +48,7 @@ std::optional<model::Notification> ParseNotification(std::string_view text) {
 ServiceChannels::ServiceChannels(int output_directory, const DescriptorSet::SendToInit& send,
                                  OnNotice on_notice)
     : output_directory_(output_directory),
-      may_make_fifos_(MayMakeFifos()),
+      may_make_fifos_(!IsWithheldIn(os::kOutputDirectory, selinux::kServiceOutput)),
       fifos_(ipc::kKeptOutputPrefix, send),
       sockets_("notify:", send),
       log_(output_directory),
@@ -69,6 +69,8 @@ absl::Status ServiceChannels::MakeFifo(const std::string& name) {
 }
 
 absl::Status ServiceChannels::MakeSocket(const std::string& service) {
+  if (IsWithheldIn(os::kNotifyDirectory, selinux::kNotifySockets))
+    return Invalid(selinux::kNotifySockets.Describe());
   // Anyone may send; the system decides whom to believe.
   ASSIGN_OR_RETURN(os::UniqueFd socket, os::BindSocket(NotifyPath(os::RuntimeRoot(), service),
                                                        SOCK_DGRAM | SOCK_NONBLOCK, 0666));

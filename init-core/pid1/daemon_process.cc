@@ -11,7 +11,6 @@
 #include <csignal>
 
 #include "init-core/pid1/own_executable.h"
-#include "init-core/pid1/relay.h"
 #include "lib/ipc/link.h"
 #include "lib/os/c_strings.h"
 #include "lib/os/files.h"
@@ -46,8 +45,7 @@ absl::Status ChooseDomain(const Invocation& invocation) {
 
 // Android's init runs every program in another domain, and its policy sees to that.
 bool MayNotBeExecuted(const Invocation& invocation) {
-  return selinux::Withholds("init", "init_exec", "file", "execute_no_trans") &&
-         HasInitsLabel(invocation) &&
+  return selinux::Withholds(selinux::kOwnExecutable) && HasInitsLabel(invocation) &&
          (invocation.domain.empty() || !selinux::KnowsContext(invocation.domain));
 }
 
@@ -76,12 +74,12 @@ absl::Status Become(Invocation invocation, int link) {
   setsid();
   os::UnblockAllSignals();
   RETURN_IF_ERROR(PrepareForDomain(invocation));
-  const int number = invocation.shelf < 0 ? ipc::kLinkFd : ipc::kShelfFd;
-  if (invocation.build == number) invocation.build = fcntl(number, F_DUPFD_CLOEXEC, 0);
-  if (dup2(invocation.shelf < 0 ? link : invocation.shelf, number) < 0 ||
-      fcntl(number, F_SETFD, 0) != 0) {
-    return ErrnoError("cannot pass on the link");
+  for (int* fd : {&link, &invocation.shelf, &invocation.build}) {
+    if (*fd >= 0 && *fd <= ipc::kShelfFd) *fd = fcntl(*fd, F_DUPFD_CLOEXEC, ipc::kShelfFd + 1);
   }
+  const bool has_relay = invocation.shelf >= 0;
+  if (dup2(link, ipc::kLinkFd) < 0 || (has_relay && dup2(invocation.shelf, ipc::kShelfFd) < 0))
+    return ErrnoError("cannot pass on the link");
   static char* no_variables[] = {nullptr};
   environ = no_variables;
   for (const std::string& variable : invocation.environment) {
@@ -94,10 +92,13 @@ absl::Status Become(Invocation invocation, int link) {
       StartAfresh(words, {ipc::kLinkFd});
       invocation.entry(invocation.name);
     }
-    if (selinux::IsEnforcing()) {
-      return Invalid("cannot run ", words[0], ": the SELinux policy lets init execute nothing in ",
-                     "its own domain; that needs (allow init init_exec (file (execute_no_trans)))");
-    }
+    if (selinux::IsEnforcing())
+      return Invalid("cannot run ", words[0], ": ", selinux::kOwnExecutable.Describe());
+  }
+  if (has_relay) {
+    StartAfresh({ipc::kRelayName},
+                {ipc::kLinkFd, ipc::kShelfFd, std::max(invocation.build, ipc::kShelfFd)});
+    invocation.entry(ipc::kRelayName);
   }
   RETURN_IF_ERROR(ChooseDomain(invocation));
   if (invocation.build >= 0) {
@@ -122,11 +123,6 @@ std::string SubjectOf(const model::FromInit& message) {
 
 absl::StatusOr<std::unique_ptr<DaemonProcess>> DaemonProcess::Start(Invocation invocation) {
   ASSIGN_OR_RETURN(auto link, os::MakeSocketPair(SOCK_SEQPACKET));
-  if (invocation.shelf >= 0) {
-    ASSIGN_OR_RETURN(const std::string relay,
-                     StartRelay(link.second.get(), invocation.name, invocation.domain));
-    invocation.environment.push_back(Cat(ipc::kRelayVariable, "=", relay));
-  }
   // Not vfork: a program on a dead mount must not hold PID 1.
   const pid_t child = fork();
   if (child < 0) return ErrnoError("cannot fork");

@@ -29,7 +29,7 @@ struct Invocation {
   // The rest is for a stock policy.
   DaemonEntry entry = nullptr;  // The way in, where init may not execute its own file.
   int mount_namespace = -1;     // For one that may not enter it by itself.
-  int shelf = -1;               // With this, it gets a relay in place of its link.
+  int shelf = -1;               // With this, a relay takes its link.
 };
 
 struct Received {

@@ -1,5 +1,6 @@
 #include "init-core/pid1/daemon_table.h"
 
+#include "absl/strings/str_join.h"
 #include "lib/ipc/link.h"
 #include "lib/os/files.h"
 #include "lib/selinux/selinux.h"
@@ -35,6 +36,10 @@ std::vector<std::pair<model::Daemon, Invocation>> DaemonTable(
   Invocation ueventd = invoke("ueventd", "ueventd");
   ueventd.mount_namespace = store.NamespaceToStartIn(kUeventd);
   ueventd.shelf = store.Find(ipc::descriptor::kShelf);
+  if (ueventd.shelf >= 0) {
+    ueventd.environment.push_back(
+        Cat(ipc::kBootArgumentsVariable, "=", absl::StrJoin(boot_arguments, "\n")));
+  }
 
   std::vector<std::pair<model::Daemon, Invocation>> table = {
       {kPropertyd, invoke("propertyd", "propertyd")},

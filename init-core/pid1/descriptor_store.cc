@@ -50,9 +50,18 @@ absl::StatusOr<os::UniqueFd> AdoptListener(const std::string& number) {
 
 // A stock policy does not let init change the label afterwards.
 absl::StatusOr<os::UniqueFd> ListenLabelled(const std::string& path, mode_t mode,
-                                            const selinux::FileContexts& contexts) {
-  const selinux::ScopedLabel label(contexts.Lookup(path, S_IFSOCK));
+                                            const std::string& context) {
+  const selinux::ScopedLabel label(context);
   return os::ListenSocket(path, mode);
+}
+
+// Android's policy may let init make no socket that file_contexts does not name. With the label of
+// init's own memory, only a permissive domain such as that of `adb root` can connect.
+std::string ControlSocketLabel(const selinux::FileContexts& contexts) {
+  std::string named = contexts.Lookup(os::kControlSocketPath, S_IFSOCK);
+  return selinux::Withholds("init", selinux::TypeOf(named), "sock_file", "create")
+             ? Cat("u:object_r:", selinux::kControlSocket.target, ":s0")
+             : named;
 }
 
 absl::StatusOr<os::UniqueFd> MakeShelf() {
@@ -117,14 +126,19 @@ absl::Status DescriptorStore::OpenSockets(const std::vector<std::string>& boot_a
     RETURN_IF_ERROR(Add(descriptor::kHostControlSocket, AdoptListener(*number), {kEngine}, true));
   }
   RETURN_IF_ERROR(os::MakeDirectories(os::Dirname(root + os::kControlSocketPath)));
-  RETURN_IF_ERROR(Add(descriptor::kControlSocket,
-                      ListenLabelled(root + os::kControlSocketPath, 0666, contexts), {kEngine},
-                      true));
+  const absl::Status controlled =
+      Add(descriptor::kControlSocket,
+          ListenLabelled(root + os::kControlSocketPath, 0666, ControlSocketLabel(contexts)),
+          {kEngine}, true);
+  if (ErrnoOf(controlled) != EACCES) RETURN_IF_ERROR(controlled);
+  if (!controlled.ok()) os::LogError(controlled.message(), "; the boot goes on without it");
+  // Before Android 14, file_contexts names only the first.
+  const std::string label = contexts.Lookup(os::kPropertySocketPath, S_IFSOCK);
   RETURN_IF_ERROR(Add(descriptor::kPropertySocket,
-                      ListenLabelled(root + os::kPropertySocketPath, 0666, contexts), {kPropertyd},
+                      ListenLabelled(root + os::kPropertySocketPath, 0666, label), {kPropertyd},
                       true));
   RETURN_IF_ERROR(Add(descriptor::kSystemPropertySocket,
-                      ListenLabelled(root + os::kSystemPropertySocketPath, 0660, contexts),
+                      ListenLabelled(root + os::kSystemPropertySocketPath, 0660, label),
                       {kPropertyd}, true));
   // With a single id there is no group "system" to give it to.
   if (os::Conventions::Choose(boot_arguments).android_ids &&

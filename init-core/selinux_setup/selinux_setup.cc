@@ -147,9 +147,12 @@ void LabelSecondStageFiles(const selinux::FileContexts& contexts) {
   if (const char* outcome = getenv(kOutcomeVariable)) os::LogInfo("SELinux is ", outcome);
   unsetenv(kOutcomeVariable);
   if (contexts.empty()) return;
-  for (const char* path : {"/dev/socket", "/dev/splinit"}) {
-    LogIfFailed(contexts.Restorecon(path, {.recursive = true}));
+  for (const selinux::OptionalAccess& access : selinux::kOptionalAccesses) {
+    if (selinux::Withholds(access)) os::LogInfo(access.Describe());
   }
+  // Under a stock policy, the sockets were made with their labels.
+  LogIfFailed(contexts.Restorecon("/dev/socket", {.recursive = !selinux::HasStockPolicy()}));
+  LogIfFailed(contexts.Restorecon("/dev/splinit", {.recursive = true}));
   for (const char* path : {"/apex", "/bootstrap-apex", "/linkerconfig"}) {
     if (os::IsMountPoint(path)) LogIfFailed(contexts.Restorecon(path));
   }

@@ -37,13 +37,6 @@ void BecomeChildOfInit() {
   while (getppid() != 1) sched_yield();
 }
 
-os::UniqueFd CallRelay(const char* suffix, int type) {
-  const char* relay = getenv(kRelayVariable);
-  auto connection = os::ConnectAbstract(Cat(relay != nullptr ? relay : "", suffix), type);
-  if (!connection.ok()) Daemon::Fail(Std(connection.status().message()));
-  return *std::move(connection);
-}
-
 bool IsLinkedToInit() {
   // A stock policy does not let vendor_init ask who made the link, so this only looks for a socket.
   if (getppid() == 1)
@@ -58,10 +51,6 @@ model::Welcome ReceiveWelcome(std::string_view program,
                               std::map<std::string, os::UniqueFd, std::less<>>& descriptors) {
   os::StartLogging(program);
   os::NeverBlockOnLog();
-  if (getenv(kRelayVariable) != nullptr) {
-    os::UniqueFd link = CallRelay(kRelayedLink, SOCK_SEQPACKET);
-    if (dup2(link.get(), kLinkFd) == link.get()) (void)link.Release();
-  }
   if (!IsLinkedToInit()) {
     os::LogError("only splinit's PID 1 starts this program; try: splinit boot TREE");
     _exit(2);
@@ -175,11 +164,10 @@ bool Daemon::ReadLink() {
     malloc_trim(0);
   } else if (const auto* log_level = std::get_if<model::LogLevel>(&message->payload)) {
     os::SetLogLevel(static_cast<os::LogLevel>(log_level->level));
+    if (on_log_level_) on_log_level_();
   } else if (std::holds_alternative<model::Peer>(message->payload) && bootstrap_) {
     engine_.reset();
-    os::UniqueFd socket =
-        packet->fds.empty() ? CallRelay(kRelayedEngine, SOCK_STREAM) : std::move(packet->fds[0]);
-    engine_ = std::make_unique<Connection>(port_, std::move(socket), *bootstrap_);
+    engine_ = std::make_unique<Connection>(port_, std::move(packet->fds.at(0)), *bootstrap_);
   } else if (on_message_) {
     on_message_(std::move(*message), std::move(packet->fds));
   }

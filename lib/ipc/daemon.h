@@ -44,6 +44,7 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   void ServeEngine(capnp::Capability::Client bootstrap) { bootstrap_.emplace(kj::mv(bootstrap)); }
   // For the messages that Daemon does not answer itself.
   void OnMessage(MessageHandler handler) { on_message_ = std::move(handler); }
+  void OnLogLevel(std::function<void()> handler) { on_log_level_ = std::move(handler); }
   void Send(const model::ToInit& message, std::span<const int> fds = {});
 
   // Calls `read` now and whenever `fd` has more, for as long as the promise lives. `read` returns
@@ -85,6 +86,7 @@ class Daemon : private kj::TaskSet::ErrorHandler {
   kj::EventLoop loop_{port_};
   kj::WaitScope wait_scope_{loop_};
   MessageHandler on_message_;
+  std::function<void()> on_log_level_;
   std::function<bool()> is_alive_;
   os::UniqueFd inbox_timer_;
   std::optional<capnp::Capability::Client> bootstrap_;

@@ -11,11 +11,10 @@ namespace splinit::ipc {
 
 inline constexpr int kLinkFd = 3;
 
-// In the environment of a daemon that may use no socket of init's. It connects to the abstract
-// sockets of this name, with each suffix, and inherits its shelf.
-inline constexpr char kRelayVariable[] = "SPLINIT_RELAY";
-inline constexpr char kRelayedLink[] = "-link";
-inline constexpr char kRelayedEngine[] = "-engine";
+// Where ueventd may use no socket of init's, this process takes its link. ueventd then inherits its
+// shelf, and finds PID 1's arguments in the variable, one a line.
+inline constexpr char kRelayName[] = "ueventd-relay";
+inline constexpr char kBootArgumentsVariable[] = "SPLINIT_BOOT_ARGUMENTS";
 inline constexpr int kShelfFd = 4;
 
 // Of all that PID 1 holds for the daemons and hands over in an upgrade. See handover.capnp.

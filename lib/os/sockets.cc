@@ -55,21 +55,6 @@ absl::StatusOr<UniqueFd> ConnectSocket(const std::string& path, int type) {
   return fd;
 }
 
-absl::StatusOr<UniqueFd> ListenAbstract(const std::string& name, int type) {
-  ASSIGN_OR_RETURN(const sockaddr_un address, SocketAddress('\0' + name));
-  UniqueFd fd(socket(AF_UNIX, type | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-  if (!fd.valid() ||
-      bind(fd.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 ||
-      listen(fd.get(), SOMAXCONN) != 0) {
-    return ErrnoError("cannot listen on @", name);
-  }
-  return fd;
-}
-
-absl::StatusOr<UniqueFd> ConnectAbstract(const std::string& name, int type) {
-  return ConnectSocket('\0' + name, type);
-}
-
 absl::StatusOr<std::pair<UniqueFd, UniqueFd>> MakeSocketPair(int type) {
   int fds[2];
   if (socketpair(AF_UNIX, type | SOCK_CLOEXEC, 0, fds) != 0) {

@@ -24,9 +24,6 @@ absl::StatusOr<UniqueFd> BindSocket(const std::string& path, int type, mode_t mo
 // A non-blocking stream socket with the longest backlog that the kernel allows.
 absl::StatusOr<UniqueFd> ListenSocket(const std::string& path, mode_t mode);
 absl::StatusOr<UniqueFd> ConnectSocket(const std::string& path, int type = SOCK_STREAM);
-// In the abstract namespace.
-absl::StatusOr<UniqueFd> ListenAbstract(const std::string& name, int type);
-absl::StatusOr<UniqueFd> ConnectAbstract(const std::string& name, int type);
 absl::StatusOr<std::pair<UniqueFd, UniqueFd>> MakeSocketPair(int type);
 
 struct Packet {

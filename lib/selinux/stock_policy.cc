@@ -20,6 +20,10 @@ unsigned long NumberInPolicy(std::string_view object_class, std::string_view ent
 
 }  // namespace
 
+std::string OptionalAccess::Describe() const {
+  return Cat("under this SELinux policy, ", loss, "; that needs ", rules);
+}
+
 bool KnowsContext(const std::string& context) {
   const int error = SetExecContext(context.c_str());
   if (error == 0) SetExecContext("\n");  // The kernel takes that for no context.

@@ -6,6 +6,8 @@
 #include <string>
 #include <string_view>
 
+#include "lib/selinux/optional_access.h"
+
 namespace splinit::selinux {
 
 // False in every domain but init's, since the others may not ask.
@@ -15,6 +17,9 @@ bool HasStockPolicy();
 // on the second. The answer is the same on a permissive system.
 bool Withholds(std::string_view source_type, std::string_view target_type,
                std::string_view object_class, std::string_view permission);
+inline bool Withholds(const OptionalAccess& access) {
+  return Withholds(access.source, access.target, access.object_class, access.permission);
+}
 
 // Whether the policy has this context. The caller needs the permission setexec.
 bool KnowsContext(const std::string& context);

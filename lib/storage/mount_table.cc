@@ -51,7 +51,7 @@ std::vector<Mount> ReadMountTable() {
 
 std::vector<std::string> ReadSwapTable() {
   std::vector<std::string> paths;
-  if (selinux::Withholds("init", "proc_swaps", "file", "read")) {
+  if (selinux::Withholds(selinux::kSwapList)) {
     // Android's init knows of this one swap device alone.
     struct sysinfo system {};
     if (sysinfo(&system) == 0 && system.totalswap > 0 &&

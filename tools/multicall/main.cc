@@ -15,6 +15,7 @@
 #include "tools/cli/main/device.h"
 #include "tools/toolbox/main.h"
 #include "ueventd/main.h"
+#include "ueventd/relay.h"
 
 using namespace splinit;  // NOLINT(google-build-using-namespace)
 
@@ -25,6 +26,11 @@ void RunIfDaemon(std::string_view name) {
   if (name == "propertyd") propertyd::Main();
   if (name == "subcontextd") subcontextd::Main();
   if (name == "ueventd") ueventd::Main();
+}
+
+void EnterDaemon(std::string_view name) {
+  if (name == ipc::kRelayName) return ueventd::ForkRelay();
+  RunIfDaemon(name);
 }
 
 }  // namespace
@@ -42,7 +48,7 @@ int main(int argc, char** argv) {
   // A kernel or a container's runtime may call it anything.
   if (argc > 0 && (name == "init" || getpid() == 1)) {
     const bool is_later_stage = argc > 1 && pid1::IsStage(argv[1]);
-    return is_later_stage ? pid1::Main(argc, argv, RunIfDaemon) : first_stage::Main(argc, argv);
+    return is_later_stage ? pid1::Main(argc, argv, EnterDaemon) : first_stage::Main(argc, argv);
   }
   // The host tool knows this executable by the first line.
   std::fputs(

@@ -22,9 +22,10 @@ namespace {
 
 absl::Status Coldboot() {
   ASSIGN_OR_RETURN(const os::UniqueFd socket, devices::OpenUeventSocket());
+  const int done = eventfd(0, 0);
   ueventd::DeviceThreadInputs machine{.uevent_socket = socket.get(),
                                       .state = memfd_create("state", 0),
-                                      .coldboot_done = eventfd(0, 0)};
+                                      .on_coldboot_done = [done] { eventfd_write(done, 1); }};
   machine.node_calls = ueventd::NodeCalls::ForKernel();
   os::SetLogLevel(os::LogLevel::kWarning);
   std::thread([&] {
@@ -32,7 +33,7 @@ absl::Status Coldboot() {
     _exit(1);
   }).detach();
   eventfd_t count = 0;
-  _exit(eventfd_read(machine.coldboot_done, &count));
+  _exit(eventfd_read(done, &count));
 }
 
 absl::Status TimeWithEmptyDev(char** command) {
