@@ -1,7 +1,8 @@
 // Plays a program that cannot run: stays alive as a daemon, or exits at once.
 //
 // A line that was changed to call it by its own name begins with --stay or --exit. Otherwise it has
-// taken the program's name, and looks its arguments up.
+// taken the program's name, and looks its arguments up. Each --set=NAME=VALUE after --stay or
+// --exit sets a property, by the protocol of Android's init.
 //
 // The list that `splinit boot --stand-ins` lays beside it has a record for each part: '+' to stay
 // or '-' to exit, joined to the service's name; the arguments; then a lone newline. Each field ends
@@ -10,12 +11,14 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -69,10 +72,33 @@ static void AnnounceReadiness(void) {
   close(fd);
 }
 
+static void SetProperty(char* assignment) {
+  char* value = strchr(assignment, '=');
+  if (value == NULL) return;
+  uint32_t head[] = {0x00020001, value++ - assignment};
+  uint32_t value_size = strlen(value);
+  const struct iovec pieces[] = {{head, sizeof head},
+                                 {assignment, head[1]},
+                                 {&value_size, sizeof value_size},
+                                 {value, value_size}};
+  const struct sockaddr_un address = {AF_UNIX, "/dev/socket/property_service"};
+  const int fd = socket(AF_UNIX, SOCK_STREAM, 0);
+  uint32_t refusal = 0;
+  if (connect(fd, (const struct sockaddr*)&address, sizeof address) != 0 ||
+      writev(fd, pieces, 4) < 0 || read(fd, &refusal, sizeof refusal) <= 0 || refusal != 0) {
+    fprintf(stderr, "the stand-in cannot set %s\n", assignment);
+  }
+  close(fd);
+}
+
 int main(int argc, char** argv) {
   if (argc < 1) return 0;
   const char* slash = strrchr(argv[0], '/');
   const bool has_own_name = strcmp(slash != NULL ? slash + 1 : argv[0], "stand-in") == 0;
+  for (int index = 2; has_own_name && index < argc; ++index) {
+    if (strncmp(argv[index], "--set=", strlen("--set=")) != 0) break;
+    SetProperty(argv[index] + strlen("--set="));
+  }
   if (has_own_name ? argc < 2 || strcmp(argv[1], "--stay") != 0 : !ShouldStay(argv)) {
     // For whoever calls it by hand, and for `splinit log`.
     fputs("played by a stand-in, which does nothing\n", stderr);

@@ -51,7 +51,7 @@ BootMonitor::BootMonitor(const BootOptions& options, StandIns stand_ins, EventLo
                 if (finished_ && finished_()) return absl::OutOfRangeError("no longer needed");
                 return ended_() ? absl::AbortedError("the system has ended") : loop_.Turn(fd);
               }),
-      driver_(stand_ins_, options.stand_ins, client_) {}
+      driver_(stand_ins_, options.stand_ins && !options.no_hardware, client_) {}
 
 void BootMonitor::OnNotice(const model::Notice& notice) {
   if (const auto* property = std::get_if<model::Variable>(&notice.payload)) {

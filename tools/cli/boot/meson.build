@@ -8,6 +8,7 @@ boot_dep = declare_dependency(
     'narrator.cc',
     'options.cc',
     'played_devices.cc',
+    'played_waits.cc',
     'property_grants.cc',
     'stand_in_driver.cc',
     'stand_in_rules.cc',

@@ -64,6 +64,7 @@ void AddBootOptions(Command& command, BootArguments& arguments) {
 
 absl::StatusOr<BootOptions> ParseBootOptions(const BootArguments& arguments) {
   BootOptions options = arguments.verbatim;
+  options.stand_ins |= options.no_hardware;
   for (const std::string& text : arguments.properties) {
     ASSIGN_OR_RETURN(model::Variable property, ParseAssignment("--prop", text));
     // The last one wins, also for `ro.` names.

@@ -19,6 +19,7 @@ struct BootOptions {
   std::vector<std::string> cmdline;  // Further words for init's arguments or the kernel's.
   std::string data;
   bool stand_ins = false;
+  bool no_hardware = false;  // Implies `stand_ins`.
   bool verbose = false;
   std::vector<std::string> play;
   std::vector<std::string> real;

@@ -103,6 +103,11 @@ bool IsMadeByScripts(const std::string& path, const TreeScripts& scripts) {
   });
 }
 
+void WaitNoTime(rc::Arguments& words) {
+  words.resize(words[0] == "onrestart" ? 3 : 2);
+  words.emplace_back("0");
+}
+
 void ShortenWaits(TreeScripts& scripts, Layout& layout,
                   const std::vector<rc::Arguments>& real_uses) {
   for (const auto& [where, args, event] : scripts.commands()) {
@@ -115,15 +120,20 @@ void ShortenWaits(TreeScripts& scripts, Layout& layout,
         !IsMadeByScripts(path, scripts)) {
       layout.AddText(path, "");
     } else {
-      scripts.Rewrite(where, [](rc::Arguments& words) {
-        words.resize(words[0] == "onrestart" ? 3 : 2);
-        words.emplace_back("0");
-      });
+      scripts.Rewrite(where, WaitNoTime);
     }
   }
 }
 
 }  // namespace
+
+void SkipWaitsForHardware(TreeScripts& scripts) {
+  for (const auto& [where, args, event] : scripts.commands()) {
+    if (args[0] != "wait" || os::IsBelow(args[1], "/dev/socket")) continue;
+    if (os::IsBelow(args[1], "/sys") || os::IsBelow(args[1], "/dev"))
+      scripts.Rewrite(where, WaitNoTime);
+  }
+}
 
 PlayedDevices PlayDevices(TreeScripts& scripts, System& system,
                           const std::vector<rc::Arguments>& real_uses) {

@@ -24,4 +24,7 @@ struct PlayedDevices {
 PlayedDevices PlayDevices(TreeScripts& scripts, System& system,
                           const std::vector<rc::Arguments>& real_uses);
 
+// For a kernel whose devices are all there after the coldboot: no `wait` sleeps on another one.
+void SkipWaitsForHardware(TreeScripts& scripts);
+
 }  // namespace splinit::cli

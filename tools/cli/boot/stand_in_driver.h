@@ -16,7 +16,10 @@ namespace splinit::cli {
 class StandInDriver {
  public:
   StandInDriver(const StandIns& stand_ins, bool grants_waits, client::Client& client)
-      : stand_ins_(stand_ins), grants_waits_(grants_waits), client_(client) {}
+      : stand_ins_(stand_ins),
+        grants_waits_(grants_waits),
+        client_(client),
+        granted_(stand_ins.ended_waits) {}
 
   void OnQueueWait(const model::QueueStatus& queue);
   // The queue has run empty for the first time.

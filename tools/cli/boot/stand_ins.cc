@@ -4,15 +4,16 @@
 #include <map>
 
 #include "lib/os/files.h"
+#include "lib/os/log.h"
 #include "lib/text/hints.h"
 #include "tools/cli/boot/played_devices.h"
+#include "tools/cli/boot/played_waits.h"
 #include "tools/cli/boot/tree_scripts.h"
 
 namespace splinit::cli {
 namespace {
 
-// tools/stand_in/stand_in.c describes its arguments, and the format of this list.
-constexpr char kStandInPath[] = "/system/bin/stand-in";
+// tools/stand_in/stand_in.c describes the format of this list.
 constexpr char kPartsPath[] = "/system/etc/stand-ins";
 
 // Commands that call a program, when the tree has it.
@@ -27,6 +28,38 @@ constexpr std::pair<std::string_view, const char*> kHelpers[] = {
 constexpr std::string_view kDevicePrograms[] = {
     "watchdogd", "watchdog",  "modprobe",   "insmod",        "rmmod",    "hwclock", "mkswap",
     "swapon",    "bpfloader", "netbpfload", "fsverity_init", "auditctl", "chattr"};
+
+// The platform's programs that fail or hang without a phone, each with its first argument if that
+// decides.
+constexpr std::pair<std::string_view, std::string_view> kPhonePrograms[] = {
+    // The display, or the Java runtime that draws on it.
+    {"app_process", ""},
+    {"app_process32", ""},
+    {"app_process64", ""},
+    {"bootanimation", ""},
+    {"surfaceflinger", ""},
+    // Android's own kernel.
+    {"bpfloader", ""},
+    {"netbpfload", ""},
+    {"gpuservice", ""},
+    {"netd", ""},
+    {"insmod", ""},
+    {"modprobe", ""},
+    {"watchdogd", ""},
+    // The secure element and the bootloader, through their HALs.
+    {"odsign", ""},
+    {"vdc", "keymaster"},
+    {"wait_for_keymaster", ""},
+    {"update_engine", ""},
+    {"update_verifier", ""},
+    {"vdc", "checkpoint"}};
+
+bool NeedsAPhone(const rc::Arguments& args) {
+  return std::ranges::any_of(kPhonePrograms, [&](const auto& program) {
+    return program.first == os::Basename(args[0]) &&
+           (program.second.empty() || (args.size() > 1 && program.second == args[1]));
+  });
+}
 
 // What exists only once the system runs cannot be known to be missing.
 bool IsMadeAtRunTime(const std::string& path) {
@@ -51,7 +84,8 @@ class Casting {
       : options_(options),
         system_(system),
         layout_(system.layout),
-        keeps_files_(platform.runs_android),
+        platform_(platform),
+        keeps_files_(platform.runs_android || platform.lacks_hardware),
         plays_devices_(options.stand_ins && !platform.has_kernel),
         scripts_(system),
         inspector_(system, platform),
@@ -74,6 +108,12 @@ class Casting {
     layout_.AddText(kPartsPath, exiting_ + staying_);
     if (plays_devices_) {
       result_.devices = PlayDevices(scripts_, system_, real_uses_);
+    }
+    if (platform_.lacks_hardware) {
+      AddLateSets(result_.parts, layout_);
+      result_.ended_waits = EndPlayedWaits(scripts_, system_, result_.parts, real_uses_);
+      SkipWaitsForHardware(scripts_);
+      for (StandIn& part : result_.parts) part.rules.clear();
     }
     result_.devices.programs = std::move(replaced_);
     return std::move(result_);
@@ -105,11 +145,13 @@ class Casting {
 
   // Others may need the program, so the line is changed to run the stand-in.
   void CastLine(const ProgramUse& use, Obstacle obstacle) {
-    scripts_.Rewrite(use.where, [&](rc::Arguments& words) {
-      words.insert(words.end() - static_cast<ptrdiff_t>(use.args.size()),
-                   {kStandInPath, use.stays ? "--stay" : "--exit"});
-    });
     Record(use, use.args[0], obstacle);
+    rc::Arguments call =
+        platform_.lacks_hardware ? SetsAtStart(result_.parts.back()) : rc::Arguments();
+    call.insert(call.begin(), {kStandInPath, use.stays ? "--stay" : "--exit"});
+    scripts_.Rewrite(use.where, [&](rc::Arguments& words) {
+      words.insert(words.end() - static_cast<ptrdiff_t>(use.args.size()), call.begin(), call.end());
+    });
   }
 
   // The program is of no use to anybody, so a link to the stand-in takes its name.
@@ -133,14 +175,44 @@ class Casting {
     return true;
   }
 
+  Obstacle ObstacleWithoutHardware(const rc::Arguments& args) {
+    if (NeedsAPhone(args)) return Obstacle::kNeedsDevice;
+    Obstacle first = Obstacle::kNone;
+    for (const std::string& program : scripts_.Expansions(args[0])) {
+      const std::string path = scripts_.FinalPath(program);
+      if (path.empty() || IsMadeAtRunTime(path) || IsMadeAtRunTime(layout_.Resolve(path))) continue;
+      const Obstacle obstacle = inspector_.OfFile(path);
+      if (obstacle == Obstacle::kNone) return obstacle;
+      if (first == Obstacle::kNone) first = obstacle;
+    }
+    return first;
+  }
+
+  // On a kernel of its own, apexd mounts a packed APEX as it was signed.
+  bool IsSealed(const std::string& script) const {
+    return platform_.has_kernel && std::ranges::any_of(system_.apexes, [&](const Apex& apex) {
+             return os::IsBelow(script, "/apex/" + apex.name) && !layout_.IsFolder(apex.file);
+           });
+  }
+
   // False if the real program runs.
   bool Cast(const ProgramUse& use) {
+    if (IsSealed(use.where.file)) {
+      if (use.obstacle == Obstacle::kAsked) {
+        os::LogWarning("--play ", use.service, ": ", use.where.file,
+                       " is in a signed APEX, so its service runs as it is");
+      }
+      real_uses_.push_back(use.args);
+      return false;
+    }
     const std::string name = os::Basename(use.args[0]);
     Obstacle obstacle = use.obstacle;
     if (obstacle == Obstacle::kNone && options_.stand_ins) {
       if (IsShell(name)) {
         obstacle = inspector_.OfFile(scripts_.FinalPath(use.args[0]));
         if (obstacle == Obstacle::kNone) obstacle = inspector_.OfShellCall(use.args);
+      } else if (platform_.lacks_hardware) {
+        obstacle = ObstacleWithoutHardware(use.args);
       } else if (const Obstacle own = keeps_files_ && use.is_written_out
                                           ? inspector_.OfFile(use.args[0])
                                           : Obstacle::kNone;
@@ -181,7 +253,8 @@ class Casting {
       real_uses_.push_back(args);
       result_.real_services.insert(service.name);
       return;
-    } else if (keeps_files_ && system_.is_firmware && !service.reboot_on_failure.empty()) {
+    } else if (platform_.runs_android && system_.is_firmware &&
+               !service.reboot_on_failure.empty()) {
       // These check the device, and a check that fails here would end the run.
       use.obstacle = Obstacle::kNeedsDevice;
     } else if (is_console && plays_devices_) {
@@ -196,7 +269,7 @@ class Casting {
   void CastCommand(const ScriptLine& command) {
     const std::string& keyword = command.args[0];
     for (const auto& [caller, program] : kHelpers) {
-      if (keyword != caller) continue;
+      if (keyword != caller || platform_.lacks_hardware) continue;
       ProgramUse use{.args = {program}, .where = command.where, .is_written_out = false};
       // Android 11 has it here.
       if (const std::string older = "/system/bin/" + os::Basename(program);
@@ -217,6 +290,7 @@ class Casting {
   const BootOptions& options_;
   System& system_;
   Layout& layout_;
+  const Platform& platform_;
   const bool keeps_files_;  // COMMAND may want to try a program that a script must not run.
   const bool plays_devices_;
   TreeScripts scripts_;

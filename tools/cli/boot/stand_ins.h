@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "protocol/control.model.h"
 #include "tools/cli/boot/options.h"
 #include "tools/cli/boot/played_devices.h"
 #include "tools/cli/boot/stand_in_rules.h"
@@ -14,6 +15,9 @@
 #include "tools/cli/system/system.h"
 
 namespace splinit::cli {
+
+// tools/stand_in/stand_in.c describes its arguments.
+inline constexpr char kStandInPath[] = "/system/bin/stand-in";
 
 struct StandIn {
   std::string program;
@@ -34,6 +38,8 @@ struct StandIns {
   bool real_background_commands = false;
   bool has_main_class = false;
   PlayedDevices devices;
+  // With --no-hardware, the host does not act: these waits are ended from inside.
+  std::vector<model::QueueStatus> ended_waits;
 };
 
 // Does nothing without `options.stand_ins` or `options.play`. InvalidArgument is a wrong call.

@@ -21,6 +21,9 @@ constexpr const char* kBasicTools[] = {"/system/bin/sh", "/system/bin/toybox",
 constexpr std::string_view kBinderLibraries[] = {"libbinder.so",          "libbinder_ndk.so",
                                                  "libhwbinder.so",        "libhidlbase.so",
                                                  "libandroid_runtime.so", "libbinder_rs.dylib.so"};
+// Android's own programs, which lie in /vendor only to use its libraries.
+constexpr std::string_view kPortableVendorPrograms[] = {
+    "vndservicemanager", "boringssl_self_test32", "boringssl_self_test64"};
 constexpr const char* kProgramFolders[] = {"/system/bin/", "/system/xbin/", "/vendor/bin/"};
 
 absl::StatusOr<elf::ReadAt> OpenInLayout(const Layout& layout, const std::string& path) {
@@ -87,7 +90,11 @@ ProgramInspector::ProgramInspector(const System& system, const Platform& platfor
 
 // Android keeps in these partitions what depends on the board.
 bool ProgramInspector::IsOfTheHardware(const std::string& path) const {
-  if (platform_.has_kernel || !platform_.runs_android || !system_.is_firmware) return false;
+  const bool does_without =
+      platform_.has_kernel ? platform_.lacks_hardware : platform_.runs_android;
+  if (!does_without || !system_.is_firmware) return false;
+  if (platform_.has_kernel && std::ranges::count(kPortableVendorPrograms, os::Basename(path)) > 0)
+    return false;
   const std::string file = layout_.Resolve(path);
   return os::IsBelow(file, layout_.Resolve("/vendor")) ||
          os::IsBelow(file, layout_.Resolve("/odm"));

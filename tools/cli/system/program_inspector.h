@@ -17,8 +17,9 @@ std::vector<uint16_t> HostMachines();
 
 // What the system will run on. As it stands, that is the sandbox.
 struct Platform {
-  bool has_kernel = false;    // Its own, with devices and binder.
-  bool runs_android = false;  // Without one: whether to try the programs that need no binder.
+  bool has_kernel = false;      // Its own, with devices and binder.
+  bool runs_android = false;    // Without one: whether to try the programs that need no binder.
+  bool lacks_hardware = false;  // With one: whether to do without the programs that need a phone.
   std::vector<uint16_t> machines = HostMachines();
 };
 

@@ -140,6 +140,7 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
     booted.cmdline.insert(booted.cmdline.begin(), system.boot_arguments.begin(),
                           system.boot_arguments.end());
     const Platform platform{.has_kernel = true,
+                            .lacks_hardware = options.no_hardware,
                             .machines = Architecture::OfKernel(recipe.kernel->image).Machines()};
     ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, platform));
     const mode_t old_umask = umask(022);

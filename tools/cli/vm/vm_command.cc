@@ -198,7 +198,9 @@ Command VmCommand() {
           "disk.img. With --data DIR, /data is the disk DIR/userdata.img, which starts as a copy "
           "of "
           "the files in DIR.",
-      .examples = {"splinit vm my-tree -- cat /proc/mounts", "splinit vm out --slot b --unlocked"},
+      .examples = {"splinit vm my-tree -- cat /proc/mounts",
+                   "splinit vm firmware --no-hardware -- service list",
+                   "splinit vm out --slot b --unlocked"},
       .run = [boot, vm] {
         auto options = ParseBootOptions(*boot);
         if (!options.ok()) return Fail(options.status(), kExitUsage);
@@ -207,6 +209,9 @@ Command VmCommand() {
   AddBootOptions(command, *boot);
   AddImageOptions(command, vm->image);
   const std::vector<Option> options = {
+      {"--no-hardware", "",
+       "As --stand-ins, and also play what needs a phone's hardware; the rest runs",
+       &boot->verbatim.no_hardware},
       {"--slot", "a|b", "The slot to boot (default: a)", &vm->slot},
       {"--unlocked", "", "Boot as an unlocked device, where failed verification is a warning",
        &vm->unlocked},
