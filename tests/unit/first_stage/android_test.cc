@@ -2,6 +2,7 @@
 #include "tools/cli/image/android.h"
 
 #include <elf.h>
+#include <sys/stat.h>
 
 #include "init-core/first_stage/snapshots.h"
 #include "init-core/pid1/flattened_apexes.h"
@@ -74,12 +75,52 @@ TEST(AndroidImage, IsLabelledAsItsBuildWouldHaveIt) {
             "/system(/.*)? u:object_r:system:s0\n"
             "/system/apex/com\\.a/lib(/.*)? u:object_r:apex_lib:s0\n"}});
   ASSERT_EQ(symlink("/system/product", (tree / "product").c_str()), 0);
-  const Labels labels = Labels::Load(tree.path());
+  const Labels labels = Labels::Load(LayoutOfFolder(tree), tree.path());
   const auto label = [&](const char* path) { return labels.contexts.Lookup(path, 0); };
   EXPECT_EQ(label("/system/product/lib/l.so"), "u:object_r:lib:s0");
   EXPECT_EQ(label("/system/product/etc"), "u:object_r:system:s0");
   EXPECT_EQ(label("/system/apex/com.a.current/lib/l.so"), "u:object_r:apex_lib:s0");
   EXPECT_EQ(label("/p"), "u:object_r:p:s0");
+}
+
+// The type that the file at `path` gets, in a tree that has it beside `others`.
+std::string TypeOfApexFile(const std::string& path, const std::vector<test::File>& others = {}) {
+  const test::Tree tree("", others);
+  tree.Add({path.substr(1), ""});
+  tree.Add({"system/etc/selinux/plat_file_contexts",
+            "/(system_ext|system/system_ext)(/.*)? u:r:system\n"
+            "/(product|system/product)(/.*)? u:r:system\n"
+            "/(vendor|system/vendor)(/.*)? u:r:vendor\n"
+            "/(vendor|system/vendor)/apex(/[^/]+){0,2} u:r:vendor_apex\n"
+            "/(vendor|system/vendor)/bin/hal u:r:hal_exec\n"
+            "/(vendor|system/vendor)/apex/com.b/bin/own u:r:own_exec\n"
+            "/system(/.*)? u:r:system\n"
+            "/system/lib(/.*)? u:r:lib\n"
+            "/system/apex/com\\.android\\.a(/.*)? u:r:system\n"
+            "/system/apex/com\\.android\\.a/lib(/.*) u:r:apex_lib\n"});
+  Layout layout = LayoutOfFolder(tree);
+  layout.AddLink("/system_ext", "/system/system_ext");
+  return Labels::Load(layout, tree.path()).contexts.Lookup(path, S_IFREG).substr(4);
+}
+
+TEST(AndroidImage, AFlattenedApexHasItsEntriesInAnyPartition) {
+  for (const char* partition : {"/system_ext", "/system/system_ext", "/product", "/vendor"})
+    EXPECT_EQ(TypeOfApexFile(Cat(partition, "/apex/com.android.a.v30/lib/l.so")), "apex_lib");
+}
+
+TEST(AndroidImage, ARenamedFlattenedApexHasTheEntriesOfItsSource) {
+  EXPECT_EQ(TypeOfApexFile("/system/apex/com.google.android.a2/lib/l.so"), "apex_lib");
+  EXPECT_EQ(TypeOfApexFile("/product/apex/x/lib/l.so",
+                           {{"product/apex/x/apex_manifest.json", R"({"name":"com.android.a"})"}}),
+            "apex_lib");
+}
+
+TEST(AndroidImage, AFlattenedApexWithoutEntriesIsLabelledLikeItsPartition) {
+  EXPECT_EQ(TypeOfApexFile("/product/apex/com.b/lib/libc++ (1).so"), "lib");
+  EXPECT_EQ(TypeOfApexFile("/vendor/apex/com.b/lib/l.so"), "vendor");
+  EXPECT_EQ(TypeOfApexFile("/vendor/apex/com.b/bin/hal"), "hal_exec");
+  EXPECT_EQ(TypeOfApexFile("/vendor/apex/com.b/bin/own"), "own_exec");
+  EXPECT_EQ(TypeOfApexFile("/vendor/apex/com.b/apex_manifest.pb"), "system");
 }
 
 TEST(AndroidImage, OnlyAThrowawayOneGetsAnAdditionToItsPolicy) {

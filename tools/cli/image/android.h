@@ -24,8 +24,4 @@ void ReplaceFstabs(Layout& layout, const std::string& fstab);
 // Empties /apex. Only where init or apexd mounts an APEX do its files have their labels.
 void LeaveApexesToTheBoot(Layout& layout);
 
-// Android labels its images by a table that it does not ship. This makes that of the one that it
-// ships, given the names in /system/apex.
-std::string RestoreBuildTable(std::string table, const std::vector<std::string>& apex_folders);
-
 }  // namespace splinit::cli

@@ -164,6 +164,7 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
       BuiltPartitions built,
       BuildPartitions({.plan = plan,
                        .key = key,
+                       .layout = layout,
                        .root = root,
                        .scratch = scratch.path(),
                        .slots = recipe.slots,

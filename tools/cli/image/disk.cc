@@ -26,7 +26,7 @@ constexpr char kTopVbmeta[] = "vbmeta";
 class PartitionBuilder {
  public:
   explicit PartitionBuilder(const DiskRecipe& recipe)
-      : recipe_(recipe), labels_(Labels::Load(recipe.root)) {}
+      : recipe_(recipe), labels_(Labels::Load(recipe.layout, recipe.root)) {}
 
   absl::StatusOr<BuiltPartitions> Build() && {
     RETURN_IF_ERROR(SplitTree());

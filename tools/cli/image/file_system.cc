@@ -10,7 +10,6 @@
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/text/lines.h"
-#include "tools/cli/image/android.h"
 #include "tools/cli/image/gpt.h"
 #include "tools/cli/image/host_files.h"
 
@@ -134,15 +133,6 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
 }
 
 }  // namespace
-
-Labels Labels::Load(const std::string& root) {
-  std::vector<selinux::FileContexts::BadLine> bad_lines;
-  Labels labels{RestoreBuildTable(selinux::FileContexts::Table(root, bad_lines),
-                                  os::NamesIn(root + "/system/apex"))};
-  labels.contexts = selinux::FileContexts::Parse({{"file_contexts", labels.table}}, bad_lines);
-  for (const auto& bad : bad_lines) os::LogWarning(bad.file, ":", bad.line, ": ", bad.cause);
-  return labels;
-}
 
 absl::Status BuildFileSystem(const FileSystem& file_system, const Labels& labels,
                              const std::string& image) {

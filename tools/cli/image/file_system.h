@@ -4,19 +4,11 @@
 #include <cstdint>
 #include <string>
 
-#include "lib/selinux/file_contexts.h"
 #include "lib/storage/vbmeta.h"
+#include "tools/cli/image/labels.h"
 #include "tools/cli/system/layout.h"
 
 namespace splinit::cli {
-
-// A system's SELinux labels, for the tools that want a table and for those that do not.
-struct Labels {
-  static Labels Load(const std::string& root);
-
-  std::string table;
-  selinux::FileContexts contexts;
-};
 
 struct FileSystem {
   std::string type;         // "erofs" or "ext4".

@@ -18,6 +18,7 @@ image_dep = declare_dependency(
     'host_files.cc',
     'image_command.cc',
     'kernel.cc',
+    'labels.cc',
     'licenses.cc',
     'linux_image.cc',
     'oci_archive.cc',
