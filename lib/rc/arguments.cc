@@ -106,6 +106,23 @@ absl::StatusOr<FlaggedArgument> ParseFlagged(const Arguments& args, std::string_
   return FlaggedArgument{args[3 - flag_index], true};
 }
 
+// Scripts up to Android 10 have no encryption=, and vendors' scripts often leave it out.
+MkdirArguments::Encryption DefaultEncryption(std::string_view path) {
+  using enum MkdirArguments::Encryption;
+  constexpr std::string_view kData = "/data/";
+  // Most of these hold folders that vold gives a user's key, which needs a plain parent.
+  constexpr std::string_view kPlain[] = {"apex",       "app-staging", "data",      "gsi",
+                                         "lost+found", "media",       "misc_ce",   "misc_de",
+                                         "preloads",   "system_ce",   "system_de", "user",
+                                         "user_de",    "vendor_ce",   "vendor_de"};
+  if (!path.starts_with(kData)) return kNone;
+  const std::string_view name = path.substr(kData.size());
+  if (name == "media/obb") return kAttempt;
+  if (name.find('/') != std::string_view::npos || std::ranges::count(kPlain, name) > 0)
+    return kNone;
+  return name == "rollback" || name == "rollback-observer" ? kDeleteIfNecessary : kRequire;
+}
+
 }  // namespace
 
 absl::Status CheckOwners(const os::UserDatabase* users, std::string_view user,
@@ -225,11 +242,10 @@ absl::StatusOr<MountAllArguments> ParseMountAll(const Arguments& args) {
   static constexpr Choice<Phase> kPhases[] = {{"--early", Phase::kEarly}, {"--late", Phase::kLate}};
   MountAllArguments parsed;
   for (size_t i = 1; i < args.size(); ++i) {
-    if (args[i].starts_with("--")) {
-      if (parsed.phase != Phase::kAll) return Invalid("give only one of --early and --late");
+    if (parsed.phase != Phase::kAll) {
+      parsed.ignored.push_back(args[i]);
+    } else if (args[i].starts_with("--")) {
       ASSIGN_OR_RETURN(parsed.phase, Choose(args[i], kPhases, "flag"));
-    } else if (parsed.phase != Phase::kAll) {
-      return Invalid(Quoted(args[i]), " must come before ", args[i - 1]);
     } else if (i == 1) {
       parsed.fstab = args[i];
     } else {
@@ -243,9 +259,9 @@ absl::StatusOr<MkdirArguments> ParseMkdir(const Arguments& args) {
   if (args[1] == "-p") return Invalid("'mkdir' has no -p; make each folder on a line of its own");
   RETURN_IF_ERROR(RequireNames(args, 3, 5));
   MkdirArguments parsed{.path = WithoutExtraSlashes(args[1])};
-  if (parsed.path.starts_with("/data/") && parsed.path.rfind('/') == 5) {
-    parsed.encryption = Encryption::kRequire;
-  }
+  parsed.encryption = DefaultEncryption(parsed.path);
+  // Android 10 has no key=.
+  parsed.per_boot_key = parsed.path == "/data/per_boot" && args.size() <= 5;
   if (args.size() > 2) {
     ASSIGN_OR_RETURN(parsed.mode, text::ParseMode(args[2]));
   }

@@ -47,6 +47,9 @@ struct MountAllArguments {
   std::string fstab;  // Empty for the device's default.
   Phase phase = Phase::kAll;
   std::vector<std::string> scripts;  // To import afterwards, as up to Android 10.
+  std::vector<std::string> ignored;
+  static constexpr char kWhyIgnored[] =
+      "is ignored, as on Android: the fstab and the scripts come before the flag";
 };
 absl::StatusOr<MountAllArguments> ParseMountAll(const Arguments& args);
 

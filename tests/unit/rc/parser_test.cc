@@ -278,6 +278,17 @@ TEST(Arguments, OfMkdir) {
             std::tuple(02770, "u", "g", Encryption::kAttempt, true));
 }
 
+TEST(Arguments, MkdirWithoutAnActionEncryptsAsAndroid10Does) {
+  using Encryption = MkdirArguments::Encryption;
+  const auto of = [](const char* path) { return *ParseMkdir({"mkdir", path, "0700"}); };
+  for (const char* path : {"/data/data", "/data/media", "/data/user_de", "/data/apex"})
+    EXPECT_EQ(of(path).encryption, Encryption::kNone) << path;
+  EXPECT_EQ(of("/data/media/obb").encryption, Encryption::kAttempt);
+  EXPECT_EQ(of("/data/rollback").encryption, Encryption::kDeleteIfNecessary);
+  EXPECT_TRUE(of("/data/per_boot").per_boot_key);
+  EXPECT_FALSE(of("/data/misc").per_boot_key);
+}
+
 TEST(Arguments, OfMounts) {
   const auto mount = *ParseMount(WordsOf("mount ext4 loop@/i /m ro wait stray nosuid a=1,b"));
   EXPECT_EQ(std::tie(mount.source, mount.loop, mount.wait, mount.flags, mount.options),
@@ -287,6 +298,12 @@ TEST(Arguments, OfMounts) {
   EXPECT_EQ(std::tie(all.fstab, all.phase), std::tuple("/fstab", MountAllArguments::Phase::kEarly));
   EXPECT_THAT(all.scripts, ElementsAre("/a.rc"));
   EXPECT_EQ(ParseMountAll(WordsOf("mount_all --late"))->fstab, "");
+}
+
+TEST(Arguments, MountAllIgnoresWhatFollowsItsFlag) {
+  const auto all = *ParseMountAll(WordsOf("mount_all --early /fstab --late"));
+  EXPECT_EQ(std::tie(all.fstab, all.phase), std::tuple("", MountAllArguments::Phase::kEarly));
+  EXPECT_THAT(all.ignored, ElementsAre("/fstab", "--late"));
 }
 
 TEST(Arguments, OfSignals) {
@@ -333,7 +350,6 @@ TEST(Arguments, ThatAreWrongAreRefused) {
                            "mkdir /a root root",
                            "mkdir /a 0700 root root key=ref",
                            "mkdir /a 0700 root root encryption=Maybe",
-                           "mount_all --early /fstab",
                            "mount_all --soon",
                            "wait /a soon",
                            "wait /a nan",

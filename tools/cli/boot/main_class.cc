@@ -46,7 +46,7 @@ struct Evidence {
     });
     if (action != nullptr || event != "nonencrypted") return action;
     action = FindAction([](const std::vector<std::string>& args) {
-      return args[0] == "mount_all" && args.back() != "--early";
+      return args[0] == "mount_all" && std::ranges::count(args, "--early") == 0;
     });
     // What a property sets off mounts something other than /data.
     return action != nullptr && !action->event.empty() ? action : nullptr;

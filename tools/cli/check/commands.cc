@@ -115,6 +115,12 @@ void CheckOneCommand(Config& config, const model::Location& where, const rc::Arg
     }
   } else if (keyword.name == "exec" || keyword.name == "exec_background") {
     CheckProgramArguments(config, where, rc::ParseExec(*args)->args);
+  } else if (keyword.name == "mount_all") {
+    const rc::MountAllArguments mount_all = *rc::ParseMountAll(*args);
+    for (const std::string& word : mount_all.ignored) {
+      config.Add(model::Severity::kWarning, where, "ignored-argument",
+                 "mount_all: ", text::Quoted(word), " ", rc::MountAllArguments::kWhyIgnored);
+    }
   } else if (keyword.name == "mount") {
     CheckMount(config, where, *rc::ParseMount(written));
   } else if (keyword.runner != rc::Runner::kEngine) {
