@@ -69,6 +69,11 @@ std::string ToolResult::Summary() const {
   return absl::StrJoin(lines, "; ");
 }
 
+absl::Status ToolResult::AsStatus(const std::string& program) const {
+  if (code == 0) return absl::OkStatus();
+  return absl::UnknownError(Cat(program, " failed with status ", code, ": ", Summary()));
+}
+
 absl::StatusOr<ToolResult> RunTool(const std::vector<std::string>& argv, int held) {
   auto made = MakeToolOutput();
   RETURN_IF_ERROR(Annotate(made.status(), Cat("cannot keep the output of ", argv[0])));
@@ -116,9 +121,8 @@ absl::StatusOr<ToolResult> RunTool(const std::vector<std::string>& argv, int hel
 
 absl::StatusOr<std::string> RunToolOrFail(const std::vector<std::string>& argv, int held) {
   ASSIGN_OR_RETURN(ToolResult result, RunTool(argv, held));
-  if (result.code == 0) return std::move(result.output);
-  return absl::UnknownError(
-      Cat(argv[0], " failed with status ", result.code, ": ", result.Summary()));
+  RETURN_IF_ERROR(result.AsStatus(argv[0]));
+  return std::move(result.output);
 }
 
 }  // namespace splinit::storage

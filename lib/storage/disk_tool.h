@@ -15,6 +15,8 @@ struct ToolResult {
 
   // The end of the output on one line, for a message.
   std::string Summary() const;
+  // An error that holds the program's last words, unless the code is 0.
+  absl::Status AsStatus(const std::string& program) const;
 };
 
 // Searches PATH for a bare name. The program has no input, but keeps `held` open.

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "lib/os/status.h"
@@ -98,6 +99,30 @@ std::string ReadVbmetaPartition(std::string_view value, FstabEntry& entry) {
   return "";
 }
 
+std::string ReadFileCipher(std::string_view value, FstabEntry& entry) {
+  entry.needs_stable_inodes = absl::StrContains(Absl(value), "inlinecrypt_optimized") ||
+                              absl::StrContains(Absl(value), "emmc_optimized");
+  return "";
+}
+
+std::string ReadKeyDirectory(std::string_view value, FstabEntry& entry) {
+  entry.metadata_encryption = !value.empty();
+  return value.empty() ? "a path" : "";
+}
+
+// Android takes any other kind, such as `exp`, for an ordinary disk.
+std::string ReadFurtherDevice(std::string_view value, FstabEntry& entry) {
+  const std::vector<std::string> parts = absl::StrSplit(Absl(value), ':');
+  if (parts.size() != 2 || parts[1].empty()) return "zoned:PATH, exp:PATH or exp_alias:PATH";
+  entry.further_devices.push_back({parts[1], parts[0] == "zoned", parts[0] == "exp_alias"});
+  return "";
+}
+
+std::string ReadZonedDevice(std::string_view value, FstabEntry& entry) {
+  if (!value.empty()) return "no value";
+  return ReadFurtherDevice("zoned:/dev/block/by-name/zoned_device", entry);
+}
+
 std::string ReadAnything(std::string_view /*value*/, FstabEntry& /*entry*/) { return ""; }
 
 struct FlagRule {
@@ -118,20 +143,21 @@ constexpr FlagRule kFlagRules[] = {
     {"check", &FstabEntry::check},
     {"check_spo", &FstabEntry::check},  // Samsung's: check after a sudden power-off.
     {"defaults"},
+    {"device", nullptr, ReadFurtherDevice},
     {"encryptable", &FstabEntry::full_disk_encryption, ReadAnything},
-    {"fileencryption", &FstabEntry::file_encryption, ReadAnything},
+    {"fileencryption", &FstabEntry::file_encryption, ReadFileCipher},
     {"first_stage_mount", &FstabEntry::first_stage_mount},
     {"forceencrypt", &FstabEntry::full_disk_encryption, ReadAnything},
     {"forcefdeorfbe", &FstabEntry::full_disk_encryption, ReadAnything},
     {"formattable", &FstabEntry::formattable},
     {"fscompress", &FstabEntry::compression},
-    {"keydirectory", &FstabEntry::metadata_encryption, ReadAnything},
+    {"keydirectory", &FstabEntry::metadata_encryption, ReadKeyDirectory},
     {"latemount", &FstabEntry::late_mount},
     {"length", nullptr, ReadNumber<&FstabEntry::length, -kLargest, kLargest>},
     {"logical", &FstabEntry::logical},
     {"max_comp_streams", nullptr, ReadNumber<&FstabEntry::zram_streams, 0, 4096>},
     {"metadata_csum", &FstabEntry::metadata_checksums},
-    {"metadata_encryption", &FstabEntry::metadata_encryption, ReadAnything},
+    {"metadata_encryption", &FstabEntry::names_metadata_cipher, ReadAnything},
     {"nofail", &FstabEntry::no_fail},
     {"overlayfs_remove_missing_lowerdir", &FstabEntry::remove_missing_lowerdir},
     {"readahead_size_kb", nullptr, ReadNumber<&FstabEntry::readahead_kb, 0, 16384>},
@@ -143,10 +169,10 @@ constexpr FlagRule kFlagRules[] = {
     {"verifyatboot", &FstabEntry::old_verity},
     {"voldmanaged", &FstabEntry::vold_managed, ReadVoldLabel},
     {"wait", &FstabEntry::wait},
+    {"zoned_device", nullptr, ReadZonedDevice},
     {"zramsize", nullptr, ReadZramSize},
     {"zramstreams", nullptr, ReadNumber<&FstabEntry::zram_streams, 0, 4096>},
     WithoutEffect("checkpoint", ReadAnything),
-    WithoutEffect("device", ReadAnything),
     WithoutEffect("eraseblk", ReadByteCount),
     WithoutEffect("fsverity"),
     WithoutEffect("logicalblk", ReadByteCount),
@@ -177,13 +203,14 @@ void KeepProtection(std::string_view flag, FstabEntry& entry) {
       std::ranges::count(names, name) > 0 ? name : text::Nearest(name, names);
   entry.avb |= meant.starts_with("avb");
   entry.file_encryption |= meant == "fileencryption";
-  entry.metadata_encryption |= meant == "keydirectory" || meant == "metadata_encryption";
+  entry.metadata_encryption |= meant == "keydirectory";
   entry.full_disk_encryption |= meant == "encryptable" || meant.starts_with("force");
   entry.old_verity |= meant.starts_with("verify");
 }
 
 void InheritProtection(const FstabEntry& from, FstabEntry& entry) {
   entry.file_encryption |= from.file_encryption;
+  entry.needs_stable_inodes |= from.needs_stable_inodes;
   entry.metadata_encryption |= from.metadata_encryption;
   if (entry.WantsVerity() || !from.WantsVerity()) return;
   entry.avb = from.avb;
@@ -260,6 +287,7 @@ class FstabParser {
       for (const absl::string_view flag : absl::StrSplit(columns[extra], ','))
         KeepProtection(Std(flag), entry);
     }
+    SettleMetadataEncryption(entry);
     // On a removable disk `encryptable` only lets the user adopt it.
     if (entry.vold_managed) entry.full_disk_encryption = false;
     if (entry.IsMountedByInit() && !entry.mount_point.starts_with('/')) {
@@ -268,6 +296,18 @@ class FstabParser {
       return;
     }
     fstab_.entries.push_back(std::move(entry));
+  }
+
+  // Encrypting in place what Android mounts as it is would leave a disk that Android cannot open.
+  void SettleMetadataEncryption(FstabEntry& entry) {
+    const bool is_asked_for = entry.metadata_encryption || entry.names_metadata_cipher;
+    entry.metadata_encryption &= entry.file_encryption;
+    if (!is_asked_for || entry.metadata_encryption || !entry.IsMountedByInit()) return;
+    Report(model::Severity::kWarning, "fstab-flag-value",
+           Cat("the metadata of ", entry.mount_point,
+               " is not encrypted: that takes both "
+               "keydirectory= and fileencryption=; add ",
+               entry.file_encryption ? "keydirectory=" : "fileencryption="));
   }
 
   bool IsWellFormed(const std::vector<std::string>& columns) {

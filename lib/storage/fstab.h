@@ -15,6 +15,13 @@
 
 namespace splinit::storage {
 
+// A further disk of an f2fs.
+struct FurtherDevice {
+  std::string path;
+  bool zoned = false;
+  bool aliased = false;  // A file in the root stands for its space.
+};
+
 struct FstabEntry {
   model::Location where;
   std::string device;  // For `logical`, a partition's name in `super`.
@@ -43,8 +50,12 @@ struct FstabEntry {
   bool old_verity = false;          // `verify`, from before AVB.
 
   bool file_encryption = false;
-  bool metadata_encryption = false;
+  bool needs_stable_inodes = false;  // The cipher's IVs hold inode numbers.
+  bool metadata_encryption = false;  // `keydirectory=`, on a line with `fileencryption=`.
+  bool names_metadata_cipher = false;
   bool full_disk_encryption = false;
+
+  std::vector<FurtherDevice> further_devices;
 
   bool metadata_checksums = false;  // These two count when it is formatted.
   bool compression = false;

@@ -86,6 +86,13 @@ absl::Status SelectSlots(const BootValue& boot_value, Fstab& fstab) {
 
 }  // namespace
 
+std::string SuperPartitionName(const BootValue& boot_value) {
+  if (std::string forced = boot_value("force_super_partition"); !forced.empty()) return forced;
+  // A device that got logical partitions by an update keeps a table in each slot.
+  const std::string named = boot_value("super_partition");
+  return named.empty() ? "super" : named + boot_value("slot_suffix");
+}
+
 bool FstabSource::InRecovery() const {
   return os::Exists(root + "/system/bin/recovery") || os::Exists(root + "/sbin/recovery");
 }

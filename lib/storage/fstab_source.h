@@ -13,6 +13,9 @@ namespace splinit::storage {
 // The value of androidboot.NAME; empty if it has none.
 using BootValue = std::function<std::string(std::string_view name)>;
 
+// The partition that holds the table of logical partitions.
+std::string SuperPartitionName(const BootValue& boot_value);
+
 struct FstabSource {
   BootValue boot_value;
   std::string root;  // Put before every path.

@@ -41,7 +41,7 @@ absl::Status CheckProtection(const FstabEntry& entry, bool has_vold) {
     return Invalid(
         "it asks for encryption, no vold is there to provide it, and it is never mounted in the "
         "clear; add vold and vdc to /system/bin and mount it with mount_all, or remove "
-        "fileencryption=, keydirectory= and metadata_encryption=");
+        "fileencryption=");
   }
   if (entry.old_verity) {
     return Invalid("'verify' is the scheme from before AVB, which is not supported; use 'avb'");
@@ -124,8 +124,8 @@ absl::Status Format(const Mounter& mounter, const FstabEntry& entry,
 }
 
 absl::Status Check(const FstabEntry& entry, const PartitionFile& partition, bool in_full) {
-  std::vector<std::string> command = {"/system/bin/fsck.f2fs", in_full ? "-f" : "-a"};
-  if (IsExtType(entry.type)) command = {"/system/bin/e2fsck", in_full ? "-fy" : "-y"};
+  std::vector<std::string> command = {CheckerOf(entry.type), in_full ? "-f" : "-a"};
+  if (IsExtType(entry.type)) command.back() = in_full ? "-fy" : "-y";
   command.push_back(partition.path());
   ASSIGN_OR_RETURN(const ToolResult result, RunTool(command, partition.fd()));
   constexpr int kErrorsLeft = 4;  // Lower codes mean sound, or mended.
@@ -134,6 +134,25 @@ absl::Status Check(const FstabEntry& entry, const PartitionFile& partition, bool
   }
   os::LogInfo("checked ", entry.mount_point, ": ", result.Summary());
   return absl::OkStatus();
+}
+
+// An ext4 from the factory or from `fastboot -w` may lack them. It mounts all the same.
+void AddEncryptionFeatures(const Mounter& mounter, const FstabEntry& entry,
+                           const PartitionFile& partition) {
+  if (!entry.file_encryption) return;
+  const auto tune = [&]() -> absl::Status {
+    ASSIGN_OR_RETURN(const Content content, Probe(partition));
+    if (!IsOfType(content, entry.type)) return absl::OkStatus();
+    ASSIGN_OR_RETURN(const ExtFeatures features, ReadExtFeatures(partition));
+    const ToolCommand command = TuneCommand(entry, partition.path(), features);
+    if (command.empty()) return absl::OkStatus();
+    os::LogInfo(entry.Prefix(), "preparing for encryption: ", absl::StrJoin(command, " "));
+    return RunToolOrFail(command, partition.fd()).status();
+  };
+  if (const absl::Status tuned = tune(); !tuned.ok()) {
+    mounter.warn(Cat(entry.Prefix(), entry.mount_point,
+                     " lacks a feature that its encryption needs: ", tuned.message()));
+  }
 }
 
 // vold encrypts in place only the blocks that the file system calls used, so what is still in its
@@ -157,17 +176,26 @@ absl::Status MountThroughVold(const Mounter& mounter, const FstabEntry& entry,
     return Invalid("it is empty, and not 'formattable'");
   } else if (VoldCanFormat(mounter.tools.sdk)) {
     action = VoldAction::kEncryptAndFormat;
+    RETURN_IF_ERROR(mounter.announce_encryption());
   } else {
     RETURN_IF_ERROR(Format(mounter, entry, partition));
   }
-  const ToolCommand command = VoldCommand(action, entry, partition.path(), mounter.tools.sdk);
+  if (action == VoldAction::kEncryptInPlace) AddEncryptionFeatures(mounter, entry, partition);
   // Android's policy does not let vdc hold a disk.
-  RETURN_IF_ERROR(RunToolOrFail(command, selinux::HasStockPolicy() ? -1 : partition.fd()).status());
+  const int held = selinux::HasStockPolicy() ? -1 : partition.fd();
+  RETURN_IF_ERROR(CallVold(VoldCommands(action, entry, partition.path(), mounter.tools.sdk),
+                           [held](const ToolCommand& command) { return RunTool(command, held); }));
   return IsMounted(entry) ? absl::OkStatus() : absl::UnknownError("vold has not mounted it");
 }
 
-absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
-  ASSIGN_OR_RETURN(const std::string found, mounter.find_device(entry));
+absl::Status MountPartition(const Mounter& mounter, const FstabEntry& line) {
+  ASSIGN_OR_RETURN(const std::string found, mounter.find_device(line));
+  const FstabEntry entry = WithPresentDevices(line);
+  for (const FurtherDevice& further : line.further_devices) {
+    if (std::ranges::count(entry.further_devices, further.path, &FurtherDevice::path) > 0) continue;
+    mounter.warn(Cat(entry.Prefix(), entry.mount_point, " does without ", further.path,
+                     ", which does not exist"));
+  }
   const std::string device = TablePath(found);
   ASSIGN_OR_RETURN(const PartitionFile partition, PartitionFile::Open(device));
   // Waits for a tool that an earlier, killed attempt has left at work.
@@ -189,6 +217,7 @@ absl::Status MountPartition(const Mounter& mounter, const FstabEntry& entry) {
   } else if (checkable && (entry.check || content == Content::kExtDirty)) {
     check(false);
   }
+  if (writable) AddEncryptionFeatures(mounter, entry, partition);
 
   absl::Status status = CallMount(mounter, entry, device);
   if (ErrnoOf(status) != 0 && ErrnoOf(status) != EBUSY && checkable && entry.check && check(true)) {
@@ -235,6 +264,21 @@ std::string WithoutSelinuxOptions(std::string_view options) {
     return std::ranges::count(kNames, option.substr(0, option.find('='))) > 0;
   });
   return absl::StrJoin(kept, ",");
+}
+
+FstabEntry WithPresentDevices(FstabEntry entry) {
+  std::erase_if(entry.further_devices,
+                [](const FurtherDevice& further) { return !os::Exists(further.path); });
+  if (std::ranges::any_of(entry.further_devices, &FurtherDevice::zoned)) {
+    std::vector<std::string> options = absl::StrSplit(entry.options, ',');
+    std::erase(options, "atgc");
+    entry.options = absl::StrJoin(options, ",");
+  }
+  return entry;
+}
+
+std::string CheckerOf(std::string_view type) {
+  return IsExtType(type) ? "/system/bin/e2fsck" : "/system/bin/fsck.f2fs";
 }
 
 bool IsMounted(const FstabEntry& entry) {

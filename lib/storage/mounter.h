@@ -22,6 +22,8 @@ struct Mounter {
   bool has_vold = false;
   bool has_selinux = false;  // Whether a policy is loaded.
   ToolSettings tools;
+  // Is called before vold makes a file system.
+  std::function<absl::Status()> announce_encryption = absl::OkStatus;
 
   // Gives the alternative that is mounted now, which may have been so before. An error begins with
   // the fstab's file and line.
@@ -30,6 +32,13 @@ struct Mounter {
 
 // Leaves out `context=` and its kin, which a kernel without a policy refuses.
 std::string WithoutSelinuxOptions(std::string_view options);
+
+// Leaves out the further devices that this unit lacks, since one fstab may serve several models,
+// and the option that f2fs refuses on a zoned one.
+FstabEntry WithPresentDevices(FstabEntry entry);
+
+// The program that checks a file system of this type.
+std::string CheckerOf(std::string_view type);
 
 bool IsMounted(const FstabEntry& entry);
 

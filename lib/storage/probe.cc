@@ -49,4 +49,13 @@ absl::StatusOr<Content> Probe(const PartitionFile& partition) {
   return Content::kEmpty;
 }
 
+absl::StatusOr<ExtFeatures> ReadExtFeatures(const PartitionFile& partition) {
+  constexpr uint64_t kFeatureWords = 0x5c;
+  constexpr uint32_t kCompatibleStableInodes = 0x800, kIncompatibleEncrypt = 0x10000;
+  ASSIGN_OR_RETURN(const std::string bytes, partition.Read(kSuperblockOffset + kFeatureWords, 8));
+  LittleReader reader(bytes);
+  const bool stable_inodes = (reader.U32() & kCompatibleStableInodes) != 0;
+  return ExtFeatures{(reader.U32() & kIncompatibleEncrypt) != 0, stable_inodes};
+}
+
 }  // namespace splinit::storage

@@ -17,4 +17,12 @@ enum class Content {
 // left beyond. So a file system that has only lost its first blocks does not count as empty.
 absl::StatusOr<Content> Probe(const PartitionFile& partition);
 
+struct ExtFeatures {
+  bool encrypt = false;
+  bool stable_inodes = false;
+};
+
+// Of a partition that holds an ext file system.
+absl::StatusOr<ExtFeatures> ReadExtFeatures(const PartitionFile& partition);
+
 }  // namespace splinit::storage

@@ -13,6 +13,7 @@
 #include "lib/os/clock.h"
 #include "lib/os/files.h"
 #include "lib/props/booleans.h"
+#include "lib/props/client.h"
 #include "lib/rc/arguments.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/device_mapper.h"
@@ -58,6 +59,14 @@ absl::Status AllFailures(const std::vector<std::string>& failures) {
 void Publish(CommandContext& context, const std::string& name, std::string value) {
   if (name.starts_with("ro.") && !context.properties(name).empty()) return;
   context.outcome.properties.push_back({name, std::move(value)});
+}
+
+// Android 12's vold reads this to choose the features of the file system that it makes. It cannot
+// wait for the command's outcome, as the other properties do.
+absl::Status AnnounceEncryption(const CommandContext& context) {
+  if (!context.properties("ro.crypto.type").empty()) return absl::OkStatus();
+  return Annotate(props::Set("ro.crypto.type", "file"),
+                  "vold is not asked to format it, because ro.crypto.type cannot be set");
 }
 
 absl::Status AwaitNode(const std::string& path, os::Nanos timeout) {
@@ -129,14 +138,14 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
       .warn = [&](const std::string& text) { context.outcome.warnings.push_back(text); },
       .has_vold = os::Exists("/system/bin/vold") && os::Exists("/system/bin/vdc"),
       .has_selinux = context.system->has_selinux(),
-      .tools = {
-          .sdk =
-              text::ParseUnsigned(context.properties("ro.build.version.sdk")).value_or(UINT64_MAX),
-          .project_ids =
-              props::ParseBool(context.properties("external_storage.projid.enabled"), false),
-          .casefold =
-              props::ParseBool(context.properties("external_storage.casefold.enabled"), false),
-          .page_size = static_cast<uint64_t>(getpagesize())}};
+      .tools = {.sdk = text::ParseUnsigned(context.properties("ro.build.version.sdk"))
+                           .value_or(UINT64_MAX),
+                .project_ids =
+                    props::ParseBool(context.properties("external_storage.projid.enabled"), false),
+                .casefold = props::ParseBool(
+                    context.properties("external_storage.casefold.enabled"), false),
+                .page_size = static_cast<uint64_t>(getpagesize())},
+      .announce_encryption = [&] { return AnnounceEncryption(context); }};
 
   bool encrypted = context.properties("ro.crypto.type") == "file";
   std::vector<std::string> failures;
@@ -221,6 +230,9 @@ absl::Status EnableSwap(const FstabEntry& entry) {
 
 absl::Status MountAll(const Arguments& args, CommandContext& context) {
   ASSIGN_OR_RETURN(const rc::MountAllArguments arguments, rc::ParseMountAll(args));
+  for (const std::string& word : arguments.ignored) {
+    context.outcome.warnings.push_back(Cat("'", word, "' ", rc::MountAllArguments::kWhyIgnored));
+  }
   const os::Nanos started_at = os::Now();
   const absl::StatusOr<bool> encrypted =
       context.place.own_kernel ? MountPartitions(arguments, context) : false;

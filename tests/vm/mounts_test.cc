@@ -244,7 +244,7 @@ echo $* | sed 's|/dev/block/[a-z0-9]* ||' >>/dev/vdc
        {"fstab.splinit",
         "system /system erofs ro wait,logical,first_stage_mount\n"
         "/dev/block/by-name/userdata /data ext4 noatime wait,fileencryption=aes-256-xts\n"
-        "/dev/block/by-name/inner /inner f2fs noatime wait,keydirectory=/keys\n"
+        "/dev/block/by-name/inner /inner f2fs noatime wait,fileencryption=x,keydirectory=/keys\n"
         "/dev/block/by-name/inner /inner ext4 noatime wait\n"}});
   const Folder& data = encrypted_data.emplace();
   for (const char* file : {"full/file", "tried/file", "cache/file"}) data.Add({file, "x"});

@@ -119,6 +119,36 @@ v /vendor ext4 ro logical
                                        "files+metadata", "files+metadata", "", ""));
 }
 
+TEST(Fstab, MetadataEncryptionTakesBothFlagsOnOneLine) {
+  for (const char* flags :
+       {"keydirectory=/k", "metadata_encryption=x", "fileencryption=x,metadata_encryption=x",
+        "fileencryption=x,keydirectory=",
+        "keydirectory=/k\n/dev/d /data f2fs rw fileencryption=x"}) {
+    const Fstab fstab = ParseFstab("fstab", Cat("/dev/d /data ext4 rw ", flags));
+    EXPECT_FALSE(fstab.entries.at(0).metadata_encryption) << flags;
+    EXPECT_EQ(fstab.findings.size(), 1) << flags;
+  }
+}
+
+TEST(Fstab, AFurtherDeviceWithoutAKindIsReported) {
+  const Fstab fstab = ParseFstab("fstab", "/dev/d /data f2fs rw device=/dev/z");
+  EXPECT_EQ(fstab.findings.at(0).message,
+            "'device=' takes zoned:PATH, exp:PATH or exp_alias:PATH, not '/dev/z'");
+}
+
+TEST(SuperPartition, HasTheSlotsSuffixOnlyIfItIsNamedAndNotForced) {
+  const auto name = [](std::map<std::string, std::string> arguments) {
+    return SuperPartitionName([&](std::string_view key) { return arguments[std::string(key)]; });
+  };
+  EXPECT_EQ(name({{"slot_suffix", "_b"}}), "super");
+  EXPECT_EQ(name({{"super_partition", "system"}}), "system");
+  EXPECT_EQ(name({{"super_partition", "system"}, {"slot_suffix", "_b"}}), "system_b");
+  EXPECT_EQ(
+      name(
+          {{"force_super_partition", "big"}, {"super_partition", "system"}, {"slot_suffix", "_b"}}),
+      "big");
+}
+
 TEST(Fstab, ReadsFilesAsPeopleSaveThem) {
   const std::string plain = "/dev/a\t/a ext4 ro wait,avb";
   std::string utf16 = "\xff\xfe";
@@ -213,7 +243,7 @@ TEST(FstabSource, PutsTheDeviceTreeFirstAndAppliesSlotsAndSkips) {
 
 // No device is ever found, so nothing is mounted.
 TEST(Mounter, DoesNotFallBackToAPlainLineFromAnotherSource) {
-  for (const char* flag : {"avb", "fileencryption=x", "keydirectory=/k"}) {
+  for (const char* flag : {"avb", "fileencryption=x", "fileencryption=x,keydirectory=/k"}) {
     const FstabEntry entries[] = {
         ParseFstab("tree", Cat("/no/guarded /no/place ext4 ro ", flag)).entries.at(0),
         ParseFstab("file", "/no/plain /no/place ext4 ro wait").entries.at(0)};

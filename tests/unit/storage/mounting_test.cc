@@ -67,28 +67,115 @@ TEST(FormatCommand, GivesF2fsItsFeaturesAndThePagesSize) {
             "-O compression,extra_attr -w 16384 -b 16384 /dev/a 64");
 }
 
-TEST(VoldCommand, HasTheArgumentsOfEachRelease) {
-  const struct {
-    uint64_t sdk;
-    const char* mount;
-    const char* encrypt;
-  } releases[] = {
-      {28, "/data", "/data"},
-      {30, "/dev/a|/data", "/dev/a|/data"},
-      {33, "/dev/a|/data", "/dev/a|/data|true|f2fs"},
-      {34, "/dev/a|/data|", "/dev/a|/data|true|f2fs|"},
-      {35, "/dev/a|/data|false|", "/dev/a|/data|true|f2fs|false|"},
-      {36, "/dev/a|/data|false|", "/dev/a|/data|true|f2fs|false|0||"},
+TEST(FormatCommand, SpreadsF2fsOverItsFurtherDevices) {
+  EXPECT_EQ(
+      Formats("/dev/a /data f2fs rw device=zoned:/dev/z,device=exp:/dev/e,"
+              "device=exp_alias:/dev/by-name/x",
+              {.sdk = 29}),
+      "/system/bin/make_f2fs -g android -w 4096 -m -c /dev/z -c /dev/e -c /dev/by-name/x@x /dev/a");
+}
+
+TEST(FurtherDevices, AZonedOneTakesAwayAtgc) {
+  const FstabEntry entry = EntryOf("/dev/a /data f2fs a,atgc,b device=zoned:/dev/null");
+  EXPECT_EQ(WithPresentDevices(entry).options, "a,b");
+}
+
+TEST(FurtherDevices, OneThatDoesNotExistChangesNothing) {
+  const FstabEntry entry = WithPresentDevices(EntryOf("/dev/a /data f2fs atgc device=zoned:/no/z"));
+  EXPECT_EQ(entry.options, "atgc");
+  EXPECT_TRUE(entry.further_devices.empty());
+}
+
+TEST(TuneCommand, AddsOnlyWhatTheEncryptionLacks) {
+  const auto tunes = [](std::string_view flags, ExtFeatures has) {
+    return absl::StrJoin(TuneCommand(EntryOf(Cat("/dev/a /data ext4 rw ", flags)), "/dev/a", has),
+                         " ");
   };
-  const FstabEntry entry = EntryOf("/dev/a /data f2fs rw keydirectory=/k");
-  for (const auto& [sdk, mount, encrypt] : releases) {
-    EXPECT_EQ(absl::StrJoin(VoldCommand(VoldAction::kMount, entry, "/dev/a", sdk), "|"),
-              Cat("/system/bin/vdc|cryptfs|mountFstab|", mount))
-        << sdk;
-    EXPECT_EQ(absl::StrJoin(VoldCommand(VoldAction::kEncryptAndFormat, entry, "/dev/a", sdk), "|"),
-              Cat("/system/bin/vdc|cryptfs|encryptFstab|", encrypt))
-        << sdk;
+  EXPECT_EQ(tunes("wait", {}), "");
+  EXPECT_EQ(tunes("fileencryption=aes-256-xts", {.encrypt = true}), "");
+  EXPECT_EQ(tunes("fileencryption=aes-256-xts", {}), "/system/bin/tune2fs -O encrypt /dev/a");
+  EXPECT_EQ(tunes("fileencryption=::v2+inlinecrypt_optimized", {}),
+            "/system/bin/tune2fs -O encrypt,stable_inodes /dev/a");
+  EXPECT_EQ(tunes("fileencryption=::emmc_optimized", {true, true}), "");
+}
+
+// Takes one number of words, as a real one does.
+struct FakeVdc {
+  size_t words = 0;
+  ToolResult answer;
+  std::string taken;
+  int calls = 0;
+
+  absl::Status Call(VoldAction action, std::string_view flags, uint64_t sdk) {
+    const FstabEntry entry = EntryOf(Cat("/dev/a /data f2fs rw ", flags));
+    return CallVold(VoldCommands(action, entry, "/dev/a", sdk), [&](const ToolCommand& command) {
+      ++calls;
+      if (command.size() != words + 1) return ToolResult{EINVAL, "no such command"};
+      taken = absl::StrJoin(command.begin() + 2, command.end(), "|");
+      return answer;
+    });
   }
+};
+
+TEST(Vdc, GetsTheFormThatItTakesWhateverTheRelease) {
+  const struct {
+    VoldAction action;
+    size_t words;
+    const char* call;
+  } forms[] = {
+      {VoldAction::kMount, 3, "mountFstab|/data"},
+      {VoldAction::kMount, 4, "mountFstab|/dev/a|/data"},
+      {VoldAction::kMount, 5, "mountFstab|/dev/a|/data|/z"},
+      {VoldAction::kMount, 6, "mountFstab|/dev/a|/data|true|/z /x"},
+      {VoldAction::kEncryptInPlace, 3, "encryptFstab|/data"},
+      {VoldAction::kEncryptInPlace, 4, "encryptFstab|/dev/a|/data"},
+      {VoldAction::kEncryptInPlace, 6, "encryptFstab|/dev/a|/data|false|f2fs"},
+      {VoldAction::kEncryptAndFormat, 7, "encryptFstab|/dev/a|/data|true|f2fs|/z"},
+      {VoldAction::kEncryptAndFormat, 8, "encryptFstab|/dev/a|/data|true|f2fs|true|/z /x"},
+      {VoldAction::kEncryptAndFormat, 9, "encryptFstab|/dev/a|/data|true|f2fs|true|-4096|/z /x"},
+      {VoldAction::kEncryptAndFormat, 10,
+       "encryptFstab|/dev/a|/data|true|f2fs|true|-4096|/z /x|0 1"},
+  };
+  for (const auto& [action, words, call] : forms) {
+    for (uint64_t sdk = 28; sdk <= 36; ++sdk) {
+      FakeVdc vdc{.words = words};
+      EXPECT_EQ(vdc.Call(action, "length=-4096,device=zoned:/z,device=exp_alias:/x", sdk),
+                absl::OkStatus());
+      EXPECT_EQ(vdc.taken, call) << sdk;
+    }
+  }
+}
+
+TEST(Vdc, OfAFirstReleaseIsCalledOnce) {
+  const std::pair<uint64_t, size_t> releases[] = {{28, 3}, {30, 4}, {33, 6},
+                                                  {34, 7}, {35, 8}, {36, 10}};
+  for (const auto& [sdk, words] : releases) {
+    FakeVdc vdc{.words = words};
+    EXPECT_EQ(vdc.Call(VoldAction::kEncryptInPlace, "wait", sdk), absl::OkStatus());
+    EXPECT_EQ(vdc.calls, 1) << sdk;
+  }
+}
+
+TEST(Vdc, OfAndroid14GetsTheDiskOfTheFlagZonedDevice) {
+  FakeVdc vdc{.words = 5};
+  EXPECT_EQ(vdc.Call(VoldAction::kMount, "zoned_device", 34), absl::OkStatus());
+  EXPECT_EQ(vdc.taken, "mountFstab|/dev/a|/data|/dev/block/by-name/zoned_device");
+}
+
+TEST(Vdc, IsNotCalledAgainWhenVoldFailsOrIsMissing) {
+  for (const ToolResult& answer :
+       {ToolResult{ENOTTY, "Failed: no key"}, ToolResult{EINVAL, "Failed to obtain vold Binder"}}) {
+    FakeVdc vdc{.words = 8, .answer = answer};
+    EXPECT_THAT(vdc.Call(VoldAction::kEncryptInPlace, "wait", 35).ToString(),
+                testing::HasSubstr(answer.output));
+    EXPECT_EQ(vdc.calls, 1);
+  }
+}
+
+TEST(Vdc, ThatCannotFormatIsNotGivenAnEmptyPartition) {
+  FakeVdc vdc{.words = 4};
+  EXPECT_EQ(vdc.Call(VoldAction::kEncryptAndFormat, "wait", 35).message(),
+            "vdc takes this call in no known form (6, 7, 8, 9, 10 words): no such command");
 }
 
 TEST(MountOptions, LoseOnlyWhatNeedsSelinux) {
