@@ -163,17 +163,23 @@ class KernelBoot {
     return os::IsDirectory("/system/system") ? SwitchRoot("/system") : absl::OkStatus();
   }
 
-  absl::Status RefuseUnmergedUpdate(const storage::Mounter& mounter, Partitions& partitions,
-                                    std::vector<FstabEntry> entries) const {
+  // It comes before the switch of root, since the ramdisk's checker is static and Android's own
+  // cannot run before its APEXes are there. Whatever fails here is tried again with the rest.
+  absl::Status MountMetadata(const storage::Mounter& mounter, Partitions& partitions,
+                             std::vector<FstabEntry> entries) const {
     static constexpr char kMetadata[] = "/metadata";
     std::erase_if(entries, [](const FstabEntry& entry) { return entry.mount_point != kMetadata; });
     if (entries.empty()) return absl::OkStatus();
+    const bool awaits_checker = std::ranges::none_of(entries, [](const FstabEntry& entry) {
+      return !entry.check || os::Exists(storage::CheckerOf(entry.type));
+    });
     const std::vector<std::string> updated = partitions.Updated();
+    if (awaits_checker && updated.empty()) return absl::OkStatus();
     // Without /metadata, Android too goes on as if there were no update.
-    if (updated.empty() || !mounter.Mount(entries).ok()) return absl::OkStatus();
+    if (!mounter.Mount(entries).ok()) return absl::OkStatus();
     absl::Status status =
         CheckUpdateIsMerged(kMetadata, source_.boot_value("slot_suffix"), updated);
-    umount(kMetadata);
+    if (awaits_checker) umount(kMetadata);
     return status;
   }
 
@@ -202,7 +208,7 @@ class KernelBoot {
     const storage::Mounter mounter{
         .find_device = [&](const FstabEntry& entry) { return partitions.NodeFor(entry); },
         .warn = [](const std::string& text) { os::LogWarning(text); }};
-    RETURN_IF_ERROR(RefuseUnmergedUpdate(mounter, partitions, early));
+    RETURN_IF_ERROR(MountMetadata(mounter, partitions, early));
     RETURN_IF_ERROR(MountSystem(mounter, early));
 
     std::erase_if(early, IsSystemEntry);

@@ -1,6 +1,7 @@
 #include "init-core/first_stage/partitions.h"
 
 #include "absl/strings/str_join.h"
+#include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/super.h"
 #include "lib/text/numbers.h"
@@ -52,10 +53,20 @@ absl::StatusOr<std::string> Partitions::PhysicalNode(const std::string& name) {
   return path;
 }
 
+absl::StatusOr<std::string> Partitions::SuperNode() {
+  auto node = PhysicalNode(storage::SuperPartitionName(boot_value_));
+  const std::string bare = boot_value_("super_partition");
+  if (node.ok() || bare.empty() || !boot_value_("force_super_partition").empty() ||
+      !os::Exists("/dev/block/by-name/" + bare)) {
+    return node;
+  }
+  os::LogWarning(node.status().message(), "; using ", bare,
+                 ", which androidboot.force_super_partition would name without this wait");
+  return PhysicalNode(bare);
+}
+
 absl::Status Partitions::MapLogicalPartitions() {
-  std::string name = boot_value_("super_partition");
-  if (name.empty()) name = "super";
-  ASSIGN_OR_RETURN(const std::string super_node, PhysicalNode(name));
+  ASSIGN_OR_RETURN(const std::string super_node, SuperNode());
   ASSIGN_OR_RETURN(const auto super, storage::PartitionFile::Open(super_node));
   const auto table = storage::ReadSuper(super, boot_value_("slot_suffix"));
   if (!table.ok()) return Annotate(table.status(), super_node);

@@ -26,6 +26,7 @@ class Partitions {
  private:
   absl::StatusOr<std::string> PhysicalNode(const std::string& name);
   absl::StatusOr<std::string> LogicalNode(const std::string& name);
+  absl::StatusOr<std::string> SuperNode();
   absl::Status MapLogicalPartitions();
   absl::StatusOr<storage::PartitionFile> OpenByName(const std::string& name);
 

@@ -32,9 +32,10 @@ constexpr const char* kFstabFolders[] = {"/odm/etc", "/vendor/etc", "/"};
 constexpr const char* kFstabSelectors[] = {"ro.boot.fstab_suffix", "ro.boot.hardware",
                                            "ro.boot.hardware.platform"};
 constexpr std::string_view kBoardProperties[] = {
-    "ro.boot.boot_devices", "ro.boot.boot_device",     "ro.boot.console",
-    "ro.boot.fstab_suffix", "ro.boot.super_partition", "ro.boot.force_normal_boot",
-    "ro.boot.slot_suffix",  "ro.boot.android_dt_dir",  "ro.boot.veritymode"};
+    "ro.boot.boot_devices",      "ro.boot.boot_device",     "ro.boot.console",
+    "ro.boot.fstab_suffix",      "ro.boot.super_partition", "ro.boot.force_super_partition",
+    "ro.boot.force_normal_boot", "ro.boot.slot_suffix",     "ro.boot.android_dt_dir",
+    "ro.boot.veritymode"};
 // A board's files are often named for one of these.
 constexpr const char* kBoardNames[] = {"ro.product.board", "ro.board.platform",
                                        "ro.product.vendor.device", "ro.product.device",
