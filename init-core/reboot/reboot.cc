@@ -12,9 +12,12 @@
 #include <algorithm>
 #include <functional>
 
+#include "init-core/reboot/last_processes.h"
 #include "init-core/reboot/reboot_plan.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/props/boot_arguments.h"
+#include "lib/storage/fstab_source.h"
 #include "lib/storage/mount_table.h"
 #include "lib/storage/partition_file.h"
 
@@ -30,6 +33,15 @@ absl::Status WriteBootloaderMessage(const RebootPlan& plan) {
   ASSIGN_OR_RETURN(const auto misc, storage::PartitionFile::Open(path, O_RDWR | O_SYNC));
   ASSIGN_OR_RETURN(std::string message, misc.Read(0, kBootloaderMessageSize));
   return misc.Write(0, UpdateBootloaderMessage(plan, std::move(message)));
+}
+
+bool HasSuperPartition() {
+  const auto arguments = props::BootArguments::Read({});
+  const std::string folder = "/dev/block/by-name/";
+  const std::string name =
+      storage::SuperPartitionName([&](std::string_view key) { return arguments.Android(key); });
+  return os::Exists(folder + name) ||
+         os::Exists(folder + arguments.Android("super_partition", name));
 }
 
 bool IsNeededToTheEnd(const std::string& mount_point) {
@@ -96,7 +108,8 @@ void CleanDisks(const RebootPlan& plan) {
     const std::vector<storage::Mount> mounts = storage::ReadMountTable();
     std::for_each(mounts.rbegin(), mounts.rend(),
                   [&](const auto& mount) { progress |= Release(mount); });
-    if (!progress && !WritableDisks().empty()) progress = DetachLoopDevices();
+    if (!progress && !WritableDisks().empty())
+      progress = DetachLoopDevices() || EndWatchdogFeeders();
   }
   if (storage::ReadMountTable().empty()) {
     os::LogError("nothing is unmounted: the table of mounts cannot be read");
@@ -137,7 +150,7 @@ void CleanDisksBy(os::Nanos deadline, const RebootPlan& plan) {
 }  // namespace
 
 void UnmountAndReboot(std::string_view powerctl, os::Nanos deadline) {
-  const RebootPlan plan = PlanReboot(powerctl, os::Exists("/dev/block/by-name/super"));
+  const RebootPlan plan = PlanReboot(powerctl, HasSuperPartition());
   CleanDisksBy(deadline, plan);
   if (plan.power_off) {
     reboot(plan.stays_powered ? RB_HALT_SYSTEM : RB_POWER_OFF);

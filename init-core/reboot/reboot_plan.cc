@@ -12,7 +12,8 @@ RebootPlan PlanReboot(std::string_view powerctl, bool has_logical_partitions) {
   const std::vector<std::string> words = absl::StrSplit(Absl(powerctl), ',');
   if (words[0] == "shutdown")
     return {.power_off = true, .stays_powered = powerctl == "shutdown,halt"};
-  if (words.size() < 2) return {};
+  // A restart of user space alone is served by a whole one, and means nothing to a bootloader.
+  if (words.size() < 2 || words[1] == "userspace") return {};
 
   RebootPlan plan{.target = words[1]};
   // Fastboot in user space exists only to flash logical partitions.

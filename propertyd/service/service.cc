@@ -92,9 +92,6 @@ std::optional<Service::Refusal> Service::CheckRequest(const Job& job, bool vendo
   }
   status = props::CheckValue(job.name, job.value);
   if (status.ok() && !is_control) status = props::CheckType(info.TypeOf(job.name), job.value);
-  if (job.name == props::kPowerControl && job.value == "reboot,userspace") {
-    status = Invalid("Android has withdrawn the userspace reboot; use 'reboot'");
-  }
   if (job.asks_for_relabel() && !job.value.starts_with('/')) {
     status = Invalid("the value must be a path that starts with '/'");
   }

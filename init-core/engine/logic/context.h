@@ -64,7 +64,6 @@ inline absl::StatusOr<model::ShutdownBegun> ParsePowerCommand(const std::string&
   if (verb != "shutdown" && verb != "reboot") {
     return Invalid("'", command, "' is neither shutdown[,REASON] nor reboot[,TARGET]");
   }
-  if (command == "reboot,userspace") return Invalid("Android has withdrawn the userspace reboot");
   return model::ShutdownBegun{command, std::move(cause)};
 }
 

@@ -1,6 +1,7 @@
 #include "init-core/engine/logic/shutdown.h"
 
 #include "absl/strings/numbers.h"
+#include "lib/os/watchdog.h"
 
 namespace splinit::engine {
 namespace {
@@ -31,6 +32,13 @@ std::string BootReason(const std::string& command) {
 
 bool IsAnimation(const model::Service& service) {
   return std::ranges::count(service.definition.spec.classes, "animation") > 0;
+}
+
+// PID 1 lets it run while the disks are unmounted.
+bool FeedsWatchdog(const model::Service& service, const os::Place& place) {
+  const Words& args = service.definition.spec.process.args;
+  return place.own_kernel && RunOf(service) && !RunOf(service)->stop && !args.empty() &&
+         os::FeedsWatchdog(args[0]);
 }
 
 }  // namespace
@@ -161,7 +169,8 @@ void Shutdown::StopServices(Step step) {
     }
   }
   for (const auto& [name, service] : services.all()) {
-    if (PhaseOf(service) != Phase::kStopped && !later.contains(name)) chosen.push_back(&service);
+    if (PhaseOf(service) == Phase::kStopped || FeedsWatchdog(service, context.place)) continue;
+    if (!later.contains(name)) chosen.push_back(&service);
   }
   // The latest to start is the first to be told.
   std::ranges::stable_sort(chosen, std::greater(), [](auto* it) { return it->past.started_at; });

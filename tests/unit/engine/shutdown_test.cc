@@ -18,6 +18,14 @@ TEST(Shutdown, RunsItsActionsThenEndsCriticalServicesLast) {
   EXPECT_EQ(world.Property("persist.sys.boot.reason"), "recovery");
 }
 
+TEST(Shutdown, LeavesWatchdogdRunningForTheUnmount) {
+  World world(WithVerbs("service feeder /system/bin/watchdogd\nservice a /run"), {}, {},
+              {.own_kernel = true});
+  world.Boot().Set("sys.powerctl", "reboot");
+  EXPECT_EQ(world.signals, Lines{"a:15"});
+  EXPECT_EQ(world.state().shutdown->step, model::ShutdownStep::kDone);
+}
+
 TEST(Shutdown, NamesAndKillsStragglers) {
   World world(WithVerbs("service s /run") + "on shutdown\n write /f hang\n");
   world.ignores_term = {"s"};

@@ -213,6 +213,7 @@ TEST(RebootPlan, FollowsAndroid) {
   };
   EXPECT_EQ(describe("shutdown,thermal"), "off");
   EXPECT_EQ(describe("reboot"), "||");
+  EXPECT_EQ(describe("reboot,userspace"), "||");
   EXPECT_EQ(describe("reboot,edl,now"), "edl,now||");
   EXPECT_EQ(describe("reboot,ota,quiescent"), "ota,quiescent|boot-quiescent|");
   EXPECT_EQ(describe("reboot,fastboot"), "recovery|boot-recovery|--fastboot");

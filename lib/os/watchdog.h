@@ -1,0 +1,13 @@
+// The engine and PID 1 agree on which process outlives the others at a shutdown.
+#pragma once
+
+#include <string_view>
+
+#include "lib/os/files.h"
+
+namespace splinit::os {
+
+// Without it, the hardware may reset the machine while the disks are being unmounted.
+inline bool FeedsWatchdog(std::string_view program) { return Basename(program) == "watchdogd"; }
+
+}  // namespace splinit::os
