@@ -66,6 +66,17 @@ TEST(AndroidImage, ItsFstabTakesThePlaceOfTheFirmwares) {
   EXPECT_EQ(layout.Read("/vendor/etc/fstab.phone").value(), fstab);
 }
 
+TEST(AndroidImage, AnFstabOfTheUsersTakesThePlaceOfTheFirmwaresToo) {
+  constexpr char kFstab[] = "system /system erofs ro logical,first_stage_mount\n";
+  const test::Tree tree("on init\n",
+                        {{"system/bin/servicemanager", ""},
+                         {"system/etc/fstab.splinit", kFstab},
+                         {"vendor/etc/fstab.phone", "/dev/modem /modem vfat ro wait\n"}});
+  Layout layout = LayoutOfFolder(tree);
+  EXPECT_EQ(PlanDisk(layout, kDefaultFstabSuffix).value().fstab, kFstab);
+  EXPECT_EQ(layout.Read("/vendor/etc/fstab.phone").value(), kFstab);
+}
+
 TEST(AndroidImage, IsLabelledAsItsBuildWouldHaveIt) {
   const test::Tree tree(
       "", {{"system/apex/com.a.current/lib/l.so", ""},

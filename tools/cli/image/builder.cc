@@ -58,6 +58,8 @@ absl::StatusOr<Ramdisk> BuildRamdisk(const Layout& layout, const ImageRecipe& re
     std::vector<std::string> names = plan.modules;
     std::vector<std::string> wishes = AndroidModules(layout);
     wishes.insert(wishes.end(), std::begin(kVirtioModules), std::end(kVirtioModules));
+    // The kernel would ask for these itself, but Android has no modprobe that it could call.
+    if (plan.encrypts_files) wishes.insert(wishes.end(), {"cts", "ecb", "sha512_generic", "xts"});
     for (const std::string& name : wishes) {
       // A board's own kernel need not have them.
       if (recipe.kernel->HasModule(name)) names.emplace_back(name);

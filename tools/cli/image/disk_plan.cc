@@ -47,6 +47,7 @@ absl::StatusOr<std::pair<std::string, std::string>> FindOrMakeFstab(Layout& layo
     const LayoutEntry* entry = layout.Find(path);
     if (entry == nullptr || entry->kind != LayoutEntry::Kind::kFile) continue;
     ASSIGN_OR_RETURN(std::string text, os::ReadFile(entry->source));
+    if (suffix == kDefaultFstabSuffix && IsAndroid(layout)) ReplaceFstabs(layout, text);
     return std::pair(std::move(path), std::move(text));
   }
   if (suffix != kDefaultFstabSuffix) {
@@ -139,6 +140,7 @@ absl::StatusOr<DiskPlan> PlanDisk(Layout& layout, const std::string& fstab_suffi
   }
   DiskPlan plan{.fstab = file.second};
   for (const FstabEntry& entry : fstab.entries) NeedModules(entry, plan.modules);
+  plan.encrypts_files = std::ranges::any_of(fstab.entries, &FstabEntry::file_encryption);
   for (const char* partition : {"/system", "/product"}) {
     if (layout.Find(layout.Resolve(Cat(partition, "/vendor_overlay"))) == nullptr) continue;
     NeedModules({.mount_point = "/vendor", .type = "overlay"}, plan.modules);

@@ -24,6 +24,7 @@ struct DiskPlan {
   std::string fstab;  // The text, for the ramdisk.
   std::vector<PlannedPartition> partitions;
   std::vector<std::string> modules;  // Those that mounting them takes.
+  bool encrypts_files = false;
 
   bool has_slots() const;
 };
