@@ -9,6 +9,7 @@
 #include "absl/strings/str_split.h"
 #include "lib/os/android_ids.h"
 #include "lib/os/files.h"
+#include "lib/os/mapping.h"
 
 namespace splinit::os {
 namespace {
@@ -94,24 +95,48 @@ std::vector<std::vector<std::string>> Records(const std::string& content, size_t
 
 }  // namespace
 
+UserDatabase UserDatabase::OfLibc(const std::string& root) {
+  UserDatabase database;
+  for (const char* path : kLibcPaths) {
+    const auto file = Open(root + path, O_RDONLY | O_NONBLOCK);
+    if (!file.ok()) continue;
+    // The table lies near the start, so most of the file is never read.
+    const auto library = Mapping::Readable(file->get());
+    if (library.ok()) database.libc_ids_ = ParseLibcIds({library->data(), library->size()});
+    if (!database.libc_ids_.empty()) break;
+  }
+  return database;
+}
+
 UserDatabase UserDatabase::Load(const std::string& root, const Conventions& conventions) {
-  return LoadWith([&](const std::string& path) { return ReadFile(root + path).value_or(""); },
-                  conventions);
+  UserDatabase database = conventions.android_ids ? OfLibc(root) : UserDatabase();
+  database.ReadFiles([&](const std::string& path) { return ReadFile(root + path).value_or(""); },
+                     conventions);
+  return database;
 }
 
 UserDatabase UserDatabase::LoadWith(const std::function<std::string(const std::string&)>& read,
                                     const Conventions& conventions) {
   UserDatabase database;
-  database.android_ids_ = conventions.android_ids;
+  for (const char* path : kLibcPaths) {
+    if (!conventions.android_ids || !database.libc_ids_.empty()) break;
+    database.libc_ids_ = ParseLibcIds(read(path));
+  }
+  database.ReadFiles(read, conventions);
+  return database;
+}
+
+void UserDatabase::ReadFiles(const std::function<std::string(const std::string&)>& read,
+                             const Conventions& conventions) {
+  android_ids_ = conventions.android_ids;
   for (const char* partition : {"", "/system", "/system_ext", "/vendor", "/odm", "/product"}) {
-    database.ReadUsers(read(Cat(partition, "/etc/passwd")));
-    database.ReadGroups(read(Cat(partition, "/etc/group")));
+    ReadUsers(read(Cat(partition, "/etc/passwd")));
+    ReadGroups(read(Cat(partition, "/etc/group")));
     if (!conventions.android_ids) break;
   }
   // A minimal image may have neither file.
-  database.users_.emplace("root", 0);
-  database.groups_.emplace("root", 0);
-  return database;
+  users_.emplace("root", 0);
+  groups_.emplace("root", 0);
 }
 
 absl::StatusOr<uid_t> UserDatabase::User(std::string_view name) const {
@@ -154,6 +179,7 @@ void UserDatabase::ReadGroups(const std::string& content) {
 absl::StatusOr<uint32_t> UserDatabase::Find(std::string_view name, const Ids& ids, const char* kind,
                                             const char* file) const {
   if (const auto id = WrittenId(name)) return *id;
+  if (const auto found = libc_ids_.find(name); found != libc_ids_.end()) return found->second;
   if (const auto id = FixedId(name); id && android_ids_) return *id;
   if (const auto found = ids.find(name); found != ids.end()) return found->second;
   if (const auto id = PerUserId(name, std::string_view(kind) == "group"); id && android_ids_) {

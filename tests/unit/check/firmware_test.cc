@@ -1,6 +1,7 @@
 // Dumps of Android: what is an error there, and programs' libraries.
 #include "tests/unit/check/findings.h"
 #include "tests/unit/elf/sample.h"
+#include "tests/unit/os/libc_sample.h"
 
 namespace splinit::check {
 namespace {
@@ -210,7 +211,7 @@ TEST(Firmware, OnlyNotesWhatItsReleaseStillTakes) {
 
 TEST(Firmware, LearnsUsersFromItsLibc) {
   EXPECT_THAT(InDump({{kVendorScript, "on init\n chown fm_radio /a\n chown adio /a\n"},
-                      {"system/system/lib64/libc.so", WithConstants("fm_radio")}}),
+                      {"system/system/lib64/libc.so", test::LibcWithIds({{"fm_radio", 1068}})}}),
               ElementsAre("a.rc:3 error unknown-user"));
 }
 

@@ -224,10 +224,6 @@ void ReadUsers(Config& config) {
   config.users = os::UserDatabase::LoadWith(
       [&](const std::string& path) { return tree->layout().Read(path).value_or(""); },
       tree->conventions());
-  // Vendors add names to the table in bionic. Which id each has does not matter here.
-  config.users.set_fallback([tree](std::string_view name) {
-    return tree->LibcKnows(name) ? std::optional<uint32_t>(os::kSystemId) : std::nullopt;
-  });
 }
 
 }  // namespace

@@ -27,7 +27,7 @@ void CheckOwnersOnAndroid(Config& config) {
   os::UserDatabase users;
   users.set_fallback([&](std::string_view name) -> std::optional<uint32_t> {
     const bool in_files = config.users.User(name).ok() || config.users.Group(name).ok();
-    if (in_files && !HasPartitionPrefix(name) && !config.tree->LibcKnows(name)) return std::nullopt;
+    if (in_files && !HasPartitionPrefix(name) && !config.users.IsInLibc(name)) return std::nullopt;
     return 0;
   });
   std::vector<model::Finding> findings;

@@ -178,13 +178,4 @@ bool Tree::InitKnows(std::string_view word) const {
   return HoldsString(*init_constants_, word);
 }
 
-bool Tree::LibcKnows(std::string_view user) const {
-  if (!libc_constants_) {
-    libc_constants_ =
-        ConstantsOf({"/system/lib64/bootstrap/libc.so", "/system/lib/bootstrap/libc.so",
-                     "/system/lib64/libc.so", "/system/lib/libc.so"});
-  }
-  return HoldsString(*libc_constants_, user);
-}
-
 }  // namespace splinit::check

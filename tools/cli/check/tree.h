@@ -44,10 +44,8 @@ class Tree : public rc::ScriptFiles {
   // Whether the dump has dropped files that no listing names.
   bool HasLostFiles() const;
 
-  // Whether the firmware's own programs have `word` in their tables: as a keyword, a flag or an
-  // event in init, and as a user in the C library.
+  // Whether the firmware's own init has `word` in its tables, as a keyword, a flag or an event.
   bool InitKnows(std::string_view word) const;
-  bool LibcKnows(std::string_view user) const;
 
  private:
   const cli::LayoutEntry* FindWithoutFollowing(const std::string& path) const;
@@ -58,7 +56,6 @@ class Tree : public rc::ScriptFiles {
   std::string given_;
   std::string canonical_;
   mutable std::optional<std::string> init_constants_;
-  mutable std::optional<std::string> libc_constants_;
 };
 
 }  // namespace splinit::check
