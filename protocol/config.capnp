@@ -110,6 +110,7 @@ struct ProcessSpec {
   workingDirectory @25 :Text;
   environmentFiles @26 :List(EnvironmentFile);
   listeners @27 :List(ListenSpec);
+  oomScoreIsZero @28 :Bool;               # Tells `oom_score_adjust 0` from no such option.
 }
 
 enum KillMode {

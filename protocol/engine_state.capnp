@@ -138,6 +138,7 @@ struct MainProcess {
   uid @2 :UInt32;
   foundAt @3 :Int64;  # A process that is younger has reused the pid.
   exit @4 :Common.Exit $Plain.optional;  # Held back while the run lives on in other processes.
+  origin @5 :Steps.FirstProcess;
 }
 
 struct Succession {

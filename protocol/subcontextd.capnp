@@ -28,6 +28,12 @@ struct Launch {
   # standard output and error, unless `console` or `stdio_to_kmsg` apply. Empty for /dev/null.
 }
 
+struct FirstProcess {
+  # The process that a run began with, after which Android names the run's cgroup.
+  pid @0 :Int32;
+  uid @1 :UInt32;
+}
+
 struct Signal {
   # To a launched process and all that descend from it: its cgroup, or else its process group.
   name @0 :Text;
@@ -39,6 +45,7 @@ struct Signal {
   sockets @5 :List(Text);
   group @6 :Int32;       # The process group, if that is not `pid`.
   onlyMain @7 :Bool;     # To `pid` alone.
+  origin @8 :FirstProcess;
 }
 
 struct FindMain {
@@ -49,6 +56,7 @@ struct FindMain {
   pid @3 :Int32;
   claimant @4 :UInt32;  # The sender's user.
   takesOver @5 :Bool;   # It must be a child of PID 1 by now, or its exit would go unheard.
+  origin @6 :FirstProcess;
 }
 
 struct Step {

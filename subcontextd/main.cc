@@ -44,12 +44,14 @@ class SystemExecutor final : public StepExecutor {
     RETURN_IF_ERROR(namespaces_.Enter(step.mount_namespace));
     const auto& launch = std::get<model::Launch>(step.payload);
     RETURN_IF_ERROR(launcher_.Launch(launch, record, turn, outcome));
-    lmkd_.OnLaunch(outcome.pid, outcome.uid, launch.process->oom_score_adjust);
+    if (const auto score = OomScoreOf(*launch.process); score && tells_lmkd_) {
+      lmkd_.OnLaunch(outcome.pid, outcome.uid, *score);
+    }
     return absl::OkStatus();
   }
 
   absl::Status Signal(const model::Signal& signal) override {
-    if (signal.exited) lmkd_.OnExit(signal.pid);
+    if (signal.exited && tells_lmkd_) lmkd_.OnExit(signal.pid);
     return SignalService(signal, system_);
   }
 
@@ -57,6 +59,7 @@ class SystemExecutor final : public StepExecutor {
   SystemState& system_;
   const MountNamespaces namespaces_;
   const Launcher launcher_;
+  const bool tells_lmkd_ = system_.conventions().registers_with_lmkd;
   Lmkd lmkd_;
 };
 

@@ -4,7 +4,7 @@ subcontextd_needs = [
 ]
 subcontextd_dep = declare_dependency(
   link_with: static_library('subcontextd',
-    'cgroups/cgroup_rc.cc', 'commands/cgroup_setup.cc',
+    'cgroups/cgroup_rc.cc', 'cgroups/folder.cc', 'cgroups/pid_cgroup.cc', 'commands/cgroup_setup.cc',
     'cgroups/cgroups.cc', 'cgroups/config.cc', 'commands/command_table.cc',
     'commands/file_commands.cc', 'commands/kernel_commands.cc', 'commands/mount_commands.cc',
     'commands/readahead.cc', 'commands/storage_commands.cc', 'commands/storage_encryption.cc',

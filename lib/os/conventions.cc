@@ -28,15 +28,39 @@ std::optional<int> ParseSdk(absl::string_view text) {
   return absl::SimpleAtoi(text, &sdk) && sdk > 0 ? std::optional(sdk) : std::nullopt;
 }
 
+const char* SearchPathOfRelease(int sdk) {
+  if (sdk >= 30) {
+    return "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:/system_ext/bin:"
+           "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin";
+  }
+  if (sdk == 29) {
+    return "/sbin:/system/sbin:/product/bin:/apex/com.android.runtime/bin:/system/bin:"
+           "/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin";
+  }
+  return "/sbin:/system/sbin:/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin";
+}
+
 }  // namespace
 
 Conventions Conventions::Android(int sdk) {
-  return {.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk),
-          .sdk = sdk,
-          .limits_fatal_reboots = sdk >= 35,
-          .has_fuse_and_apex_steps = sdk >= 30,
-          .init_mounts_apexes = sdk < 33,
-          .service_managers_await_apexes = sdk >= 34};
+  Conventions android{.name = sdk == kFutureSdk ? "android" : Cat("android-", sdk),
+                      .sdk = sdk,
+                      .service_cgroups_in_v2 = sdk >= 31,
+                      .protects_memory_recursively = sdk >= 33,
+                      .cgroup_rc_keeps_dot = sdk < 33,
+                      .applies_normal_io_priority = sdk >= 34,
+                      .registers_with_lmkd = sdk >= 30,
+                      .limits_fatal_reboots = sdk >= 35,
+                      .has_fuse_and_apex_steps = sdk >= 30,
+                      .init_mounts_apexes = sdk < 33,
+                      .service_managers_await_apexes = sdk >= 34};
+  if (sdk != kFutureSdk) android.search_path = SearchPathOfRelease(sdk);
+  if (auto& folders = android.script_folders; sdk >= 28 && sdk <= 30) {
+    folders = {"/system/etc/init", "/system_ext/etc/init", "/product/etc/init"};
+    if (sdk == 29) folders.emplace_back("/product_services/etc/init");
+    folders.insert(folders.end(), {"/odm/etc/init", "/vendor/etc/init"});
+  }
+  return android;
 }
 
 Conventions Conventions::Linux() {
@@ -46,7 +70,10 @@ Conventions Conventions::Linux() {
           .umask = 022,
           .stop_signal = SIGTERM,
           .stop_timeout = 10 * kSecond,
+          .inherits_oom_score = false,
           .search_path = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+          .cgroups_by_pid = false,
+          .applies_normal_io_priority = false,
           .container_logs_output = true,
           .imports_environment = true,
           .limits_fatal_reboots = false,

@@ -47,10 +47,25 @@ struct Conventions {
   // What a service gets unless its script says otherwise.
   mode_t umask = 077;
   int stop_signal = SIGKILL;
-  Nanos stop_timeout = 0;  // From the stop signal to SIGKILL.
+  Nanos stop_timeout = 0;          // From the stop signal to SIGKILL.
+  bool inherits_oom_score = true;  // Init's, which is -1000 where it may be. Otherwise it gets 0.
+  // A tree that names no release may hold programs of either kind of system.
   const char* search_path =
       "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:/system_ext/bin:"
       "/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin:/usr/sbin:/usr/bin:/sbin:/bin";
+
+  // A service's cgroup is uid_U/pid_P, and not splinit/NAME.service.
+  bool cgroups_by_pid = true;
+  // It lies in the v2 hierarchy and is owned as that is. Otherwise it is `system`'s, in /acct.
+  bool service_cgroups_in_v2 = true;
+  // The v2 hierarchy is mounted with `memory_recursiveprot`.
+  bool protects_memory_recursively = true;
+  // cgroup.rc gives a v2 controller's path as "/sys/fs/cgroup/.".
+  bool cgroup_rc_keeps_dot = false;
+  // Every service gets the task profile NormalIoPriority before its own.
+  bool applies_normal_io_priority = true;
+  // lmkd hears of the services that have an `oom_score_adjust`.
+  bool registers_with_lmkd = true;
 
   // In a container, a service without `log_to` has `log_to console`.
   bool container_logs_output = false;
@@ -72,6 +87,10 @@ struct Conventions {
   const char* grants_file = "/system/etc/property_grants";
   // Hold *.rc and *.prop. A file in a later one replaces that of the same name in an earlier one.
   std::vector<std::string> drop_in_folders;
+  // The partitions' scripts, in the order in which a boot reads them.
+  std::vector<std::string> script_folders = {"/system/etc/init", "/system_ext/etc/init",
+                                             "/vendor/etc/init", "/odm/etc/init",
+                                             "/product/etc/init"};
   bool follows_script_links = false;
 
   // The first stage mounts Android's partitions and hides other users' processes.

@@ -292,8 +292,8 @@ model::Scripts LoadBootScripts(const LoadContext& context) {
   loader.LoadDropIns();
   if (!loader.LoadIfPresent(kFirstScript)) loader.LoadIfPresent("/init.rc");
   std::vector<std::string> missing;
-  for (const char* folder : kScriptFolders) {
-    if (!loader.LoadIfPresent(folder)) missing.emplace_back(folder);
+  for (const std::string& folder : context.conventions.script_folders) {
+    if (!loader.LoadIfPresent(folder)) missing.push_back(folder);
   }
   model::Scripts scripts = loader.Take();
   scripts.missing_folders = std::move(missing);

@@ -41,10 +41,6 @@ struct LoadContext {
 
 // Android 11 moved it here from /init.rc.
 inline constexpr char kFirstScript[] = "/system/etc/init/hw/init.rc";
-// In the order in which a boot reads them.
-inline constexpr const char* kScriptFolders[] = {"/system/etc/init", "/system_ext/etc/init",
-                                                 "/vendor/etc/init", "/odm/etc/init",
-                                                 "/product/etc/init"};
 
 inline constexpr size_t kMaxScriptBytes = size_t{16} << 20;
 inline constexpr size_t kMaxTotalBytes = size_t{64} << 20;

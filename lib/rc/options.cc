@@ -294,6 +294,13 @@ absl::Status ApplyStopSignal(const OptionLine& line) {
   return absl::OkStatus();
 }
 
+absl::Status ApplyOomScore(const OptionLine& line) {
+  ProcessSpec& process = line.service.process;
+  ASSIGN_OR_RETURN(process.oom_score_adjust, text::ParseInteger(line.args[1], -1000, 1000));
+  process.oom_score_is_zero = process.oom_score_adjust == 0;
+  return absl::OkStatus();
+}
+
 absl::Status ApplyKillMode(const OptionLine& line) {
   using enum model::KillMode;
   static constexpr Choice<model::KillMode> kModes[] = {
@@ -381,7 +388,7 @@ constexpr OptionKeyword kOptions[] = {
     Extension({"notify", 0, 0, "", SetFlag<&ServiceSpec::notify>}),
     {"oneshot",                   0, 0,          "", SetFlag<&ServiceSpec::oneshot>},
     {"onrestart",                 1, kUnbounded, "COMMAND [ARG...]", nullptr},
-    {"oom_score_adjust",          1, 1,          "NUMBER", SetNumber<&ProcessSpec::oom_score_adjust, -1000, 1000>},
+    {"oom_score_adjust",          1, 1,          "NUMBER", ApplyOomScore},
     {"override",                  0, 0,          "", SetFlag<&ServiceSpec::overrides>},
     Extension({"pidfile", 1, 1, "PATH", SetPath<&ServiceSpec::pidfile>}),
     {"priority",                  1, 1,          "NICENESS", SetNumber<&ProcessSpec::priority, -20, 19>},

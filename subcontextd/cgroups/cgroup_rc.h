@@ -5,6 +5,7 @@
 #include <functional>
 #include <string>
 
+#include "lib/os/conventions.h"
 #include "subcontextd/cgroups/config.h"
 
 namespace splinit::subcontextd {
@@ -13,6 +14,7 @@ inline constexpr char kCgroupRcPath[] = "/dev/cgroup_info/cgroup.rc";
 
 // `is_mounted` is asked about each hierarchy's path.
 absl::StatusOr<std::string> EncodeCgroupRc(
-    const CgroupConfig& config, const std::function<bool(const std::string&)>& is_mounted);
+    const CgroupConfig& config, const os::Conventions& conventions,
+    const std::function<bool(const std::string&)>& is_mounted);
 
 }  // namespace splinit::subcontextd

@@ -1,97 +1,46 @@
 #include "subcontextd/cgroups/cgroups.h"
 
 #include <linux/magic.h>
-#include <poll.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
 
 #include <algorithm>
-#include <csignal>
 
-#include "absl/strings/numbers.h"
-#include "lib/os/clock.h"
 #include "lib/os/files.h"
-#include "lib/os/process.h"
-#include "lib/text/lines.h"
+#include "lib/os/users.h"
 #include "subcontextd/dispatch/workers.h"
 
 namespace splinit::subcontextd {
 namespace {
 
-constexpr char kServicesFolder[] = "/splinit";
-constexpr os::Nanos kDrainTimeout = 2 * os::kSecond;
+constexpr char kServicesFolder[] = "splinit";
+constexpr uid_t kFirstAppId = 10'000;
 
 // The suffix keeps a service from being named like one of the kernel's files.
-std::string FolderOf(std::string_view service) { return Cat(service, ".service"); }
-
-absl::Status WriteControl(int directory, const std::string& path, std::string_view value) {
-  ASSIGN_OR_RETURN(const os::UniqueFd file, os::Open(path, O_WRONLY, 0, directory));
-  return Annotate(os::WriteAll(file.get(), value), path);
+std::string NamedFolder(std::string_view parent, std::string_view service) {
+  return Cat(parent, "/", service, ".service");
 }
 
-std::set<pid_t> Members(int directory, const std::string& folder) {
-  std::set<pid_t> members;
-  const auto file = os::Open(folder + "/cgroup.procs", O_RDONLY, 0, directory);
-  const std::string list = file.ok() ? os::ReadAll(file->get()).value_or("") : "";
-  for (const std::string_view line : text::Split(list, '\n')) {
-    // A process in another PID namespace shows as 0.
-    if (pid_t pid = 0; absl::SimpleAtoi(Absl(line), &pid) && pid > 0) members.insert(pid);
-  }
-  return members;
-}
-
-// A service may have made cgroups below its own. The deepest come first, and `folder` last.
-std::vector<std::string> WithDescendants(int directory, const std::string& folder) {
-  std::vector<std::string> folders;
-  struct stat info {};
-  if (fstatat(directory, folder.c_str(), &info, 0) != 0 || !S_ISDIR(info.st_mode)) return folders;
-  if (info.st_nlink > 2) {
-    for (const std::string& name : os::NamesIn(folder, directory)) {
-      for (std::string& inner : WithDescendants(directory, Cat(folder, "/", name))) {
-        folders.push_back(std::move(inner));
-      }
-    }
-  }
-  folders.push_back(folder);
-  return folders;
-}
-
-bool SignalCgroup(int directory, const std::string& folder, int signal, pid_t spared_group) {
-  if (signal == SIGKILL && WriteControl(directory, folder + "/cgroup.kill", "1").ok()) return true;
-  const std::vector<std::string> folders = WithDescendants(directory, folder);
-  for (const std::string& each : folders) {
-    std::vector<os::ProcessHandle> handles;
-    for (const pid_t pid : Members(directory, each)) {
-      if (getpgid(pid) != spared_group) handles.emplace_back(pid);
-    }
-    if (handles.empty()) continue;
-    // A number that is listed both before and after its handle was taken has not been reused.
-    const std::set<pid_t> members = Members(directory, each);
-    for (const os::ProcessHandle& handle : handles) {
-      if (members.contains(handle.pid())) handle.Signal(signal);
-    }
-  }
-  return !folders.empty();
-}
-
-void Drain(int directory, const std::string& folder) {
-  const auto events = os::Open(folder + "/cgroup.events", O_RDONLY, 0, directory);
-  const os::Nanos deadline = os::Now() + kDrainTimeout;
-  while (events.ok() && os::Now() < deadline) {
-    lseek(events->get(), 0, SEEK_SET);
-    if (os::ReadAll(events->get()).value_or("").find("populated 1") == std::string::npos) break;
-    // The timeout is for kernels without cgroup.kill, where a fork can outrun one round.
-    pollfd change{.fd = events->get(), .events = POLLPRI};
-    if (poll(&change, 1, 50) == 0) SignalCgroup(directory, folder, SIGKILL, 0);
-  }
-  for (const std::string& each : WithDescendants(directory, folder)) {
-    unlinkat(directory, each.c_str(), AT_REMOVEDIR);
-  }
+std::string UnifiedUserFolder(const CgroupConfig& config, uid_t user) {
+  const char* parent = user < kFirstAppId ? "system/" : "apps/";
+  return Cat(config.readers.separate_apps ? parent : "", "uid_", user);
 }
 
 // A container's own hierarchy is rooted below the host's, at the cgroup that holds its PID 1.
 bool IsDelegated(const std::string& root) {
-  return os::Exists(root + "/cgroup.type") && Members(AT_FDCWD, root).contains(1);
+  return os::Exists(root + "/cgroup.type") && CgroupFolder{.path = root}.Members().contains(1);
+}
+
+bool MayActivate(const CgroupConfig& config, std::string_view controller, uint32_t depth) {
+  const auto found = config.unified_controllers.find(controller);
+  return found == config.unified_controllers.end() || depth < found->second.max_activation_depth;
+}
+
+// Since Android 12, a process's cgroup is owned as the root of its kind is.
+std::optional<PidCgroup::Owner> OwnerOfRoot(int root) {
+  struct stat info {};
+  if (fstat(root, &info) != 0) return std::nullopt;
+  return PidCgroup::Owner{info.st_uid, info.st_gid, info.st_mode & 07777, /*of_files=*/true};
 }
 
 }  // namespace
@@ -102,30 +51,27 @@ bool IsCgroupFileSystem(const std::string& path) {
          (system.f_type == CGROUP_SUPER_MAGIC || system.f_type == CGROUP2_SUPER_MAGIC);
 }
 
-std::string Cgroups::View::PathOf(std::string_view service) const {
-  return Cat(config.unified.path, kServicesFolder, "/", FolderOf(service));
-}
-
-std::string Cgroups::View::LegacyMemoryPathOf(std::string_view service) const {
-  const auto memory = config.legacy.find("memory");
-  return memory == config.legacy.end() ? "" : Cat(memory->second.path, "/", FolderOf(service));
-}
-
 void Cgroups::Configure(CgroupConfig config) {
   auto view = std::make_shared<View>(View{.config = std::move(config)});
   const std::string& root = view->config.unified.path;
   if (IsCgroupFileSystem(root) && os::Exists(root + "/cgroup.controllers") &&
       (place_.own_kernel || IsDelegated(root))) {
-    const std::string services = root + kServicesFolder;
-    if (mkdir(services.c_str(), 0755) == 0 || errno == EEXIST) {
-      view->services.Reset(open(services.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
-    }
+    const auto make = [&](const char* name) {
+      return mkdir(Cat(root, "/", name).c_str(), 0755) == 0 || errno == EEXIST;
+    };
+    const bool is_usable = !by_pid_ ? make(kServicesFolder)
+                           : view->config.readers.separate_apps
+                               ? std::ranges::all_of(kAppsAndSystem, make)
+                               : place_.own_kernel || access(root.c_str(), W_OK) == 0;
+    if (is_usable) view->unified.Reset(open(root.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
   }
   const std::lock_guard lock(mutex_);
   // Running services must stay reachable, even if their hierarchy has been mounted over.
-  if (!view->services.valid() && view_->services.valid()) {
-    view->services.Reset(fcntl(view_->services.get(), F_DUPFD_CLOEXEC, 0));
+  if (!view->unified.valid() && view_->unified.valid()) {
+    view->unified.Reset(fcntl(view_->unified.get(), F_DUPFD_CLOEXEC, 0));
   }
+  view->has_named =
+      view->unified.valid() && CgroupFolder{view->unified.get(), kServicesFolder}.Exists();
   view_ = std::move(view);
 }
 
@@ -136,9 +82,17 @@ std::shared_ptr<const Cgroups::View> Cgroups::view() const {
 
 absl::Status Cgroups::Activate(std::string_view controller) const {
   const std::shared_ptr<const View> held = view();
-  if (!held->services.valid()) return Skipped(reason::kNoCgroups);
-  for (const char* file : {"../cgroup.subtree_control", "cgroup.subtree_control"}) {
-    const absl::Status status = WriteControl(held->services.get(), file, Cat("+", controller));
+  if (!held->unified.valid()) return Skipped(reason::kNoCgroups);
+  std::vector<const char*> folders;
+  if (MayActivate(held->config, controller, 0)) folders.push_back(".");
+  if (!by_pid_) {
+    folders.push_back(kServicesFolder);
+  } else if (held->config.readers.separate_apps && MayActivate(held->config, controller, 1)) {
+    folders.insert(folders.end(), std::begin(kAppsAndSystem), std::end(kAppsAndSystem));
+  }
+  for (const char* folder : folders) {
+    const absl::Status status = CgroupFolder{held->unified.get(), folder}.Write(
+        "cgroup.subtree_control", Cat("+", controller));
     if (absl::IsNotFound(status) || (!status.ok() && !place_.own_kernel)) {
       return Skipped(reason::kNoCgroups);
     }
@@ -147,72 +101,154 @@ absl::Status Cgroups::Activate(std::string_view controller) const {
   return absl::OkStatus();
 }
 
-absl::StatusOr<Cgroups::ServiceCgroup> Cgroups::Create(const std::string& service) {
+std::string Cgroups::LegacyRoot(const View& view, std::string_view controller) const {
+  if (!place_.own_kernel) return "";
+  const auto found = view.config.legacy.find(controller);
+  if (found != view.config.legacy.end()) return found->second.path;
+  if (in_v2_ || view.config.is_from_file) return "";
+  // Before Android 10, init.rc mounts them.
+  return controller == "memory" ? "/dev/memcg" : "/acct";
+}
+
+// Up to Android 11, the v2 hierarchy of cgroups.json is netd's, and init may make nothing in it.
+bool Cgroups::MayUseUnified(const View& view) const {
+  return view.unified.valid() && (in_v2_ || !view.config.is_from_file || !place_.own_kernel);
+}
+
+absl::StatusOr<ServiceCgroups> Cgroups::Prepare(const std::string& service, uid_t user,
+                                                bool with_memcg) {
   std::unique_lock lock(mutex_);
   drained_.wait(lock, [&] { return !draining_.contains(service); });
   const std::shared_ptr<const View> held = view_;
   lock.unlock();
+  return by_pid_ ? PrepareByPid(*held, user, with_memcg) : PrepareNamed(*held, service, with_memcg);
+}
 
-  ServiceCgroup cgroup;
-  if (!held->services.valid()) return cgroup;
-  const int services = held->services.get();
-  const std::string folder = FolderOf(service);
-  const auto make = [&] { return mkdirat(services, folder.c_str(), 0755) == 0; };
-  cgroup.is_new = make() || (errno == EEXIST &&
-                             unlinkat(services, folder.c_str(), AT_REMOVEDIR) == 0 && make());
-  if (!cgroup.is_new && errno != EBUSY) {
-    return ErrnoError("cannot make the cgroup ", held->PathOf(service));
+absl::StatusOr<ServiceCgroups> Cgroups::PrepareNamed(const View& view, const std::string& service,
+                                                     bool with_memcg) const {
+  ServiceCgroups cgroups;
+  if (const std::string root = with_memcg ? LegacyRoot(view, "memory") : "";
+      !root.empty() && IsCgroupFileSystem(root)) {
+    cgroups.memory_path = NamedFolder(root, service);
+    RETURN_IF_ERROR(os::MakeDirectories(cgroups.memory_path));
   }
-  ASSIGN_OR_RETURN(cgroup.directory, os::Open(folder, O_RDONLY | O_DIRECTORY, 0, services));
-  return cgroup;
+  if (!view.unified.valid()) return cgroups;
+  const int root = view.unified.get();
+  const std::string folder = NamedFolder(kServicesFolder, service);
+  cgroups.unified_path = Cat(view.config.unified.path, "/", folder);
+  const auto make = [&] { return mkdirat(root, folder.c_str(), 0755) == 0; };
+  cgroups.named_is_new =
+      make() || (errno == EEXIST && unlinkat(root, folder.c_str(), AT_REMOVEDIR) == 0 && make());
+  if (!cgroups.named_is_new && errno != EBUSY) {
+    return ErrnoError("cannot make the cgroup ", cgroups.unified_path);
+  }
+  ASSIGN_OR_RETURN(cgroups.named, os::Open(folder, O_RDONLY | O_DIRECTORY, 0, root));
+  return cgroups;
 }
 
-bool Cgroups::Signal(const std::string& service, int signal, pid_t spared_group) const {
-  const std::shared_ptr<const View> held = view();
-  return held->services.valid() &&
-         SignalCgroup(held->services.get(), FolderOf(service), signal, spared_group);
+absl::StatusOr<ServiceCgroups> Cgroups::PrepareByPid(const View& view, uid_t user,
+                                                     bool with_memcg) const {
+  ServiceCgroups cgroups;
+  const auto add_legacy = [&](const std::string& root) -> absl::Status {
+    ASSIGN_OR_RETURN(os::UniqueFd fd, os::Open(root, O_PATH | O_DIRECTORY));
+    const auto owner = in_v2_ ? OwnerOfRoot(fd.get())
+                              : PidCgroup::Owner{os::kSystemId, os::kSystemId, 0750, false};
+    cgroups.by_pid.push_back({std::move(fd), Cat("uid_", user), {}, owner});
+    return absl::OkStatus();
+  };
+  const std::string memory =
+      with_memcg || view.config.memcg_per_app ? LegacyRoot(view, "memory") : "";
+  if (!memory.empty() && IsCgroupFileSystem(memory)) {
+    const std::string apps = memory + "/apps";
+    if (!os::Exists(apps)) RETURN_IF_ERROR(os::MakeDirectories(apps));
+    RETURN_IF_ERROR(add_legacy(apps));
+    cgroups.memory_path = Cat(apps, "/uid_", user, "/pid_<pid>");
+  } else if (const std::string accounts = in_v2_ ? "" : LegacyRoot(view, "cpuacct");
+             !accounts.empty() && IsCgroupFileSystem(accounts)) {
+    RETURN_IF_ERROR(add_legacy(accounts));
+  }
+  if (!MayUseUnified(view) || (!in_v2_ && !cgroups.by_pid.empty())) return cgroups;
+
+  PidCgroup unified{.root = os::UniqueFd(fcntl(view.unified.get(), F_DUPFD_CLOEXEC, 0)),
+                    .user_folder = UnifiedUserFolder(view.config, user)};
+  if (!unified.root.valid()) return ErrnoError("cannot open ", view.config.unified.path);
+  if (place_.own_kernel && view.config.is_from_file)
+    unified.owner = OwnerOfRoot(unified.root.get());
+  const uint32_t depth = view.config.readers.separate_apps ? 2 : 1;
+  for (const auto& [name, controller] : view.config.unified_controllers) {
+    if (controller.needs_activation && depth < controller.max_activation_depth) {
+      unified.activations.push_back("+" + name);
+    }
+  }
+  cgroups.unified_path = Cat(view.config.unified.path, "/", unified.user_folder, "/pid_<pid>");
+  cgroups.by_pid.push_back(std::move(unified));
+  return cgroups;
 }
 
-bool Cgroups::IsPopulated(const std::string& service) const {
-  const std::shared_ptr<const View> held = view();
-  if (!held->services.valid()) return false;
-  const auto events =
-      os::Open(FolderOf(service) + "/cgroup.events", O_RDONLY, 0, held->services.get());
-  if (!events.ok()) return !absl::IsNotFound(events.status());
-  return os::ReadAll(events->get()).value_or("").find("populated 0") == std::string::npos;
+std::vector<CgroupFolder> Cgroups::FoldersOf(const View& view, const Run& run) const {
+  std::vector<CgroupFolder> folders;
+  const std::string memory = LegacyRoot(view, "memory");
+  if (const auto [pid, user] = run.origin; by_pid_ && pid > 0) {
+    if (MayUseUnified(view)) {
+      folders.push_back(
+          {view.unified.get(), Cat(UnifiedUserFolder(view.config, user), "/pid_", pid)});
+    }
+    for (const std::string& root :
+         {in_v2_ ? "" : LegacyRoot(view, "cpuacct"), memory.empty() ? "" : memory + "/apps"}) {
+      if (!root.empty())
+        folders.push_back({AT_FDCWD, Cat(root, "/uid_", user, "/pid_", pid), !in_v2_});
+    }
+  }
+  if (view.has_named) {
+    folders.push_back({view.unified.get(), NamedFolder(kServicesFolder, run.service)});
+  }
+  if ((view.has_named || !by_pid_) && !memory.empty()) {
+    folders.push_back({.path = NamedFolder(memory, run.service)});
+  }
+  return folders;
 }
 
-std::optional<bool> Cgroups::Holds(const std::string& service, pid_t pid) const {
+std::optional<CgroupFolder> Cgroups::Find(const View& view, const Run& run) const {
+  for (CgroupFolder& folder : FoldersOf(view, run)) {
+    if (folder.Exists()) return std::move(folder);
+  }
+  return std::nullopt;
+}
+
+bool Cgroups::Signal(const Run& run, int signal, pid_t spared_group) const {
   const std::shared_ptr<const View> held = view();
-  if (!held->services.valid()) return std::nullopt;
-  const auto folders = WithDescendants(held->services.get(), FolderOf(service));
-  if (folders.empty()) return std::nullopt;
-  return std::ranges::any_of(folders, [&](const std::string& folder) {
-    return Members(held->services.get(), folder).contains(pid);
+  return std::ranges::any_of(FoldersOf(*held, run), [&](const CgroupFolder& folder) {
+    return folder.Signal(signal, spared_group);
   });
 }
 
-void Cgroups::Remove(const std::string& service, bool kill) {
+bool Cgroups::IsPopulated(const Run& run) const {
   const std::shared_ptr<const View> held = view();
-  const auto remove_legacy = [this, path = held->LegacyMemoryPathOf(service)] {
-    if (place_.own_kernel && !path.empty()) rmdir(path.c_str());
-  };
-  if (!held->services.valid() ||
-      unlinkat(held->services.get(), FolderOf(service).c_str(), AT_REMOVEDIR) == 0 ||
-      errno != EBUSY || !kill) {
-    return remove_legacy();
-  }
+  const auto folder = Find(*held, run);
+  return folder && folder->IsPopulated();
+}
+
+std::optional<bool> Cgroups::Holds(const Run& run, pid_t pid) const {
+  const std::shared_ptr<const View> held = view();
+  const auto folder = Find(*held, run);
+  return folder ? std::optional(folder->Holds(pid)) : std::nullopt;
+}
+
+void Cgroups::Remove(const Run& run, bool kill) {
+  const std::shared_ptr<const View> held = view();
+  std::vector<CgroupFolder> busy = FoldersOf(*held, run);
+  std::erase_if(busy, [](const CgroupFolder& folder) { return folder.Remove(); });
+  if (busy.empty() || !kill) return;
 
   const std::lock_guard lock(mutex_);
-  if (!draining_.insert(service).second) return;
-  const absl::Status started = StartThread([this, held, service, remove_legacy] {
-    Drain(held->services.get(), FolderOf(service));
-    remove_legacy();
+  const auto entry = draining_.insert(run.service);
+  const absl::Status started = StartThread([this, held, busy = std::move(busy), entry] {
+    for (const CgroupFolder& folder : busy) folder.Drain();
     const std::lock_guard done(mutex_);
-    draining_.erase(service);
+    draining_.erase(entry);
     drained_.notify_all();
   });
-  if (!started.ok()) draining_.erase(service);
+  if (!started.ok()) draining_.erase(entry);
 }
 
 }  // namespace splinit::subcontextd

@@ -5,7 +5,9 @@
 #include <nlohmann/json.hpp>
 
 #include "lib/os/files.h"
+#include "lib/props/booleans.h"
 #include "lib/text/decode.h"
+#include "lib/text/numbers.h"
 
 namespace splinit::subcontextd {
 namespace {
@@ -59,7 +61,15 @@ absl::Status AddEntries(const Json& root, CgroupConfig& config) {
   }
   for (const Json& entry : Items(unified, "Controllers")) {
     const std::string controller = ScalarText(entry.at("Controller"));
-    config.unified_controllers[controller] = Field(entry, "NeedsActivation") == "true";
+    UnifiedController& added = config.unified_controllers[controller] = {
+        .needs_activation = Field(entry, "NeedsActivation") == "true",
+        .optional = Field(entry, "Optional") == "true",
+        .path = Field(entry, "Path")};
+    if (const std::string depth = Field(entry, "MaxActivationDepth"); !depth.empty()) {
+      const auto number = text::ParseInteger(depth, 0, UINT32_MAX);
+      RETURN_IF_ERROR(Annotate(number.status(), Cat("the MaxActivationDepth of ", controller)));
+      added.max_activation_depth = *number;
+    }
     config.legacy.erase(controller);
   }
   return absl::OkStatus();
@@ -126,7 +136,22 @@ Config LoadJsonFiles(const char* stem, const text::PropertyLookup& properties,
   return config;
 }
 
+std::string ReadSystemLibrary(const char* name) {
+  const auto bytes = os::ReadFile(Cat("/system/lib64/", name));
+  return bytes.ok() ? *bytes : os::ReadFile(Cat("/system/lib/", name)).value_or("");
+}
+
 }  // namespace
+
+// Build flags choose the folders, and the compiler keeps only the format that is used.
+CgroupReaders ExamineCgroupReaders(std::string_view processgroup, std::string_view cgrouprc) {
+  const auto holds = [](std::string_view file, std::string_view text) {
+    return file.find(text) != std::string_view::npos;
+  };
+  return {.separate_apps = holds(processgroup, "/system/uid_%"),
+          .read_rc = cgrouprc.empty() || holds(cgrouprc, "/cgroup.rc"),
+          .rc_has_depth = holds(cgrouprc, "ACgroupController_getMaxActivationDepth")};
+}
 
 absl::Status ParseCgroups(std::string_view bytes, CgroupConfig& config) {
   return ParseJsonInto(bytes, config);
@@ -138,7 +163,14 @@ absl::Status ParseTaskProfiles(std::string_view bytes, ProfileConfig& config) {
 
 CgroupConfig LoadCgroups(const text::PropertyLookup& properties,
                          std::vector<std::string>& problems) {
-  return LoadJsonFiles<CgroupConfig>("cgroups", properties, problems);
+  auto config = LoadJsonFiles<CgroupConfig>("cgroups", properties, problems);
+  config.memcg_per_app = props::ParseBool(properties("ro.config.per_app_memcg"),
+                                          props::ParseBool(properties("ro.config.low_ram"), false));
+  if (config.is_from_file) {
+    config.readers = ExamineCgroupReaders(ReadSystemLibrary("libprocessgroup.so"),
+                                          ReadSystemLibrary("libcgrouprc.so"));
+  }
+  return config;
 }
 
 ProfileConfig LoadTaskProfiles(const text::PropertyLookup& properties,

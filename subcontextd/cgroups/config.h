@@ -22,11 +22,31 @@ struct Hierarchy {
   bool optional = false;
 };
 
+struct UnifiedController {
+  bool needs_activation = false;
+  bool optional = false;
+  uint32_t max_activation_depth = UINT32_MAX;  // It is activated only in cgroups less deep.
+  std::string path;                            // Below the root, as written.
+};
+
+// What the firmware's libprocessgroup and libcgrouprc expect. That changed within release 15.
+struct CgroupReaders {
+  bool separate_apps = false;  // The folders uid_U of the v2 hierarchy lie in kAppsAndSystem.
+  bool read_rc = true;
+  bool rc_has_depth = false;
+};
+inline constexpr const char* kAppsAndSystem[] = {"apps", "system"};
+
+// Takes the two libraries' files. One that is missing is empty.
+CgroupReaders ExamineCgroupReaders(std::string_view processgroup, std::string_view cgrouprc);
+
 struct CgroupConfig {
   std::map<std::string, Hierarchy, std::less<>> legacy;  // Version 1, by controller.
   Hierarchy unified{.path = "/sys/fs/cgroup"};
-  std::map<std::string, bool, std::less<>> unified_controllers;  // True if it needs activation.
+  std::map<std::string, UnifiedController, std::less<>> unified_controllers;
   bool is_from_file = false;
+  bool memcg_per_app = false;  // Every process gets a cgroup in the v1 memory hierarchy.
+  CgroupReaders readers;
 };
 
 struct ProfileAction {

@@ -11,29 +11,26 @@
 namespace splinit::subcontextd {
 namespace {
 
-absl::Status MountHierarchy(const Hierarchy& hierarchy, const char* type,
-                            std::initializer_list<const char*> options, CommandContext& context) {
-  if (IsCgroupFileSystem(hierarchy.path)) return absl::OkStatus();
-  if (!os::IsDirectory(hierarchy.path)) {
-    RETURN_IF_ERROR(context.system->file_contexts().MakeDirectories(hierarchy.path));
-  }
-  const bool mounted = std::ranges::any_of(options, [&](const char* option) {
-    return mount("none", hierarchy.path.c_str(), type, MS_NODEV | MS_NOEXEC | MS_NOSUID, option) ==
-           0;
-  });
-  return mounted ? absl::OkStatus() : ErrnoError("cannot mount it on ", hierarchy.path);
-}
+struct CgroupMount {
+  const char* type;
+  const char* options;
+};
 
-// Android sets this mode on the folder below the mount, so its 0700 for /dev/memcg locks nobody
-// out.
-absl::Status SetUpLegacy(const std::string& controller, const Hierarchy& root,
-                         CommandContext& context) {
-  // Android's cpuset files have no "cpuset." before their names.
-  const char* option = controller == "cpuset" ? "cpuset,noprefix" : controller.c_str();
-  RETURN_IF_ERROR(MountHierarchy(root, "cgroup", {option}, context));
-  return MakeFolder(
-      {.path = root.path, .mode = root.mode | 0111, .user = root.user, .group = root.group},
-      context);
+// The first of the `ways` that works. As on Android, the owner and mode of cgroups.json go to the
+// folder below the mount, so the 0700 of /dev/memcg locks nobody out.
+absl::Status MountHierarchy(const Hierarchy& root, const std::vector<CgroupMount>& ways,
+                            CommandContext& context) {
+  if (IsCgroupFileSystem(root.path)) return absl::OkStatus();
+  if (!os::IsDirectory(root.path)) {
+    RETURN_IF_ERROR(context.system->file_contexts().MakeDirectories(root.path));
+    RETURN_IF_ERROR(MakeFolder(
+        {.path = root.path, .mode = root.mode, .user = root.user, .group = root.group}, context));
+  }
+  const bool mounted = std::ranges::any_of(ways, [&](const CgroupMount& way) {
+    return mount("none", root.path.c_str(), way.type, MS_NODEV | MS_NOEXEC | MS_NOSUID,
+                 way.options) == 0;
+  });
+  return mounted ? absl::OkStatus() : ErrnoError("cannot mount it on ", root.path);
 }
 
 // The owner of the v2 root gets its files too, which lets system_server move processes.
@@ -58,21 +55,39 @@ void MountHierarchies(const CgroupConfig& config, CommandContext& context) {
     if (!status.ok()) context.outcome.warnings.push_back(Cat(name, ": ", status.message()));
   };
   for (const auto& [controller, hierarchy] : config.legacy) {
-    const absl::Status status = SetUpLegacy(controller, hierarchy, context);
+    std::vector<CgroupMount> ways = {{"cgroup", controller.c_str()}};
+    // Android's cpuset files have no "cpuset." before their names.
+    if (controller == "cpuset") ways = {{"cpuset", ""}, {"cgroup", "cpuset,noprefix"}};
+    const absl::Status status = MountHierarchy(hierarchy, ways, context);
     if (!hierarchy.optional) note(Cat("the cgroup controller ", controller), status);
   }
-  const absl::Status status =
-      MountHierarchy(config.unified, "cgroup2", {"memory_recursiveprot", ""}, context);
-  note("cgroup v2", status.ok() ? HandOverRoot(config.unified, context) : status);
+  const os::Conventions& conventions = context.system->conventions();
+  std::vector<CgroupMount> ways = {{"cgroup2", "memory_recursiveprot"}, {"cgroup2", ""}};
+  if (!conventions.protects_memory_recursively) ways.erase(ways.begin());
+  const absl::Status mounted = MountHierarchy(config.unified, ways, context);
+  note("cgroup v2", mounted);
+  // Before it held processes, the hierarchy was left to init.rc.
+  if (!mounted.ok() || (!conventions.service_cgroups_in_v2 && config.unified_controllers.empty())) {
+    return;
+  }
+  note("cgroup v2", HandOverRoot(config.unified, context));
+  if (!config.readers.separate_apps) return;
+  for (const char* name : kAppsAndSystem) {
+    Hierarchy inner = config.unified;
+    inner.path += Cat("/", name);
+    const absl::Status made = os::MakeDirectories(inner.path);
+    note("cgroup v2", made.ok() ? HandOverRoot(inner, context) : made);
+  }
 }
 
 absl::Status WriteCgroupRc(const CgroupConfig& config, CommandContext& context) {
   // What a container sees of the host's hierarchies is not its programs' to use.
   const auto is_mounted = [&context](const std::string& path) {
     return IsCgroupFileSystem(path) &&
-           (context.place.own_kernel || context.system->cgroups().view()->services.valid());
+           (context.place.own_kernel || context.system->cgroups().view()->unified.valid());
   };
-  ASSIGN_OR_RETURN(const std::string bytes, EncodeCgroupRc(config, is_mounted));
+  ASSIGN_OR_RETURN(const std::string bytes,
+                   EncodeCgroupRc(config, context.system->conventions(), is_mounted));
   RETURN_IF_ERROR(MakeFolder(
       {.path = os::Dirname(kCgroupRcPath), .mode = 0711, .user = "system", .group = "system"},
       context));
@@ -87,14 +102,17 @@ absl::Status MountCgroups(const Arguments&, CommandContext& context) {
   CgroupConfig config = LoadCgroups(context.properties, context.outcome.warnings);
   if (context.place.own_kernel) MountHierarchies(config, context);
   cgroups.Configure(config);
-  if (config.is_from_file) {
+  if (config.is_from_file && config.readers.read_rc) {
     const absl::Status written = Annotate(WriteCgroupRc(config, context), kCgroupRcPath);
     if (!written.ok()) context.outcome.warnings.emplace_back(written.message());
   }
-  if (!cgroups.view()->services.valid()) return Skipped(reason::kNoCgroups);
-  for (const auto& [controller, needs_activation] : config.unified_controllers) {
-    const absl::Status status = needs_activation ? cgroups.Activate(controller) : absl::OkStatus();
-    if (!status.ok() && !IsSkipped(status)) context.outcome.warnings.emplace_back(status.message());
+  if (!cgroups.view()->unified.valid()) return Skipped(reason::kNoCgroups);
+  for (const auto& [name, controller] : config.unified_controllers) {
+    if (!controller.needs_activation) continue;
+    const absl::Status status = cgroups.Activate(name);
+    if (!status.ok() && !IsSkipped(status) && !controller.optional) {
+      context.outcome.warnings.emplace_back(status.message());
+    }
   }
   return absl::OkStatus();
 }

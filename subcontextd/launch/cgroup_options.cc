@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <span>
 
 #include "absl/strings/str_replace.h"
 #include "lib/os/files.h"
@@ -23,25 +24,31 @@ int64_t MemoryLimit(const model::Memcg& memcg, const text::PropertyLookup& prope
   return memcg.limit_in_bytes < 0 ? share : std::min(share, memcg.limit_in_bytes);
 }
 
-absl::Status PlanMemcg(Preparation& launch, const Cgroups::View& view) {
+// Gives the service's cgroup in the v2 hierarchy a controller's files.
+absl::Status ActivateForService(Preparation& launch, const std::string& controller) {
+  ServiceCgroups& cgroups = launch.plan.cgroups;
+  if (cgroups.unified_path.empty()) return Skipped(reason::kNoCgroups);
+  RETURN_IF_ERROR(launch.system.cgroups().Activate(controller));
+  if (!cgroups.by_pid.empty()) cgroups.by_pid.back().activations.push_back("+" + controller);
+  return absl::OkStatus();
+}
+
+absl::Status PlanMemcg(Preparation& launch) {
   Plan& plan = launch.plan;
   const model::Memcg& memcg = plan.spec.memcg;
   if (memcg == model::Memcg{}) return absl::OkStatus();
 
-  std::string folder = view.LegacyMemoryPathOf(plan.name);
-  const bool legacy = launch.system.place().own_kernel && !folder.empty() &&
-                      IsCgroupFileSystem(os::Dirname(folder));
-  if (legacy) {
-    RETURN_IF_ERROR(os::MakeDirectories(folder));
+  const bool legacy = !plan.cgroups.memory_path.empty();
+  const std::string& folder = legacy ? plan.cgroups.memory_path : plan.cgroups.unified_path;
+  if (!legacy) {
+    RETURN_IF_ERROR(ActivateForService(launch, "memory"));
+  } else if (plan.cgroups.by_pid.empty()) {
     plan.writes.push_back({SetupStep::kMemcg, folder + "/cgroup.procs", "<pid>"});
-  } else {
-    RETURN_IF_ERROR(launch.system.cgroups().Activate("memory"));
-    folder = view.PathOf(plan.name);
   }
   const auto set = [&](const char* option, const char* file, int64_t value) {
     if (value < 0) return;
-    launch.Report(option, file == nullptr ? Skipped(reason::kNoCgroups)
-                                          : os::WriteFile(Cat(folder, "/", file), Cat(value)));
+    if (file == nullptr) return launch.Report(option, Skipped(reason::kNoCgroups));
+    plan.writes.push_back({SetupStep::kMemcg, Cat(folder, "/", file), Cat(value)});
   };
   set("memcg.limit_in_bytes", legacy ? "memory.limit_in_bytes" : "memory.max",
       MemoryLimit(memcg, launch.system.properties()));
@@ -79,6 +86,16 @@ class ProfilePlanner {
  public:
   ProfilePlanner(Preparation& launch, const Cgroups::View& view)
       : launch_(launch), view_(view), config_(launch.system.task_profiles()) {}
+
+  // The script did not ask for it, so nothing is said where it cannot apply.
+  void AddDefault(const std::string& name) {
+    const auto found = config_->profiles.find(name);
+    if (found == config_->profiles.end()) return;
+    std::vector<FileWrite>& writes = launch_.plan.writes;
+    const size_t before = writes.size();
+    for (const ProfileAction& action : found->second.actions) Apply(action).IgnoreError();
+    for (FileWrite& write : std::span(writes).subspan(before)) write.optional = true;
+  }
 
   void Add(const std::string& name) {
     const auto found = config_->profiles.find(name);
@@ -133,17 +150,21 @@ class ProfilePlanner {
       return Invalid("unknown attribute '", Parameter(action, "Name"), "'");
     }
     const ProfileAttribute& attribute = found->second;
+    const ServiceCgroups& own = launch_.plan.cgroups;
     std::string path;
-    if (const auto hierarchy = view_.config.legacy.find(attribute.controller);
-        hierarchy != view_.config.legacy.end()) {
+    if (attribute.controller == "memory" && !own.memory_path.empty() &&
+        !joined_.contains("memory")) {
+      path = Cat(own.memory_path, "/", attribute.file);
+    } else if (const auto hierarchy = view_.config.legacy.find(attribute.controller);
+               hierarchy != view_.config.legacy.end()) {
       path = Cat(hierarchy->second.path, "/", joined_[attribute.controller], "/", attribute.file);
-    } else if (launch_.plan.cgroup.valid()) {
+    } else if (!own.unified_path.empty()) {
       const std::string& file =
           attribute.unified_file.empty() ? attribute.file : attribute.unified_file;
       if (!file.starts_with("cgroup.")) {
-        RETURN_IF_ERROR(launch_.system.cgroups().Activate(attribute.controller));
+        RETURN_IF_ERROR(ActivateForService(launch_, attribute.controller));
       }
-      path = Cat(view_.PathOf(launch_.plan.name), "/", file);
+      path = Cat(own.unified_path, "/", file);
     } else {
       return Skipped(reason::kNoCgroups);
     }
@@ -194,18 +215,19 @@ class ProfilePlanner {
 void PlanCgroups(Preparation& launch) {
   Plan& plan = launch.plan;
   Cgroups& cgroups = launch.system.cgroups();
-  auto cgroup = cgroups.Create(plan.name);
-  launch.Report("cgroup", SkipIfWithheld(cgroup.status(), launch.system.place()));
-  if (cgroup.ok()) {
-    plan.cgroup = std::move(cgroup->directory);
-    plan.cgroup_is_new = cgroup->is_new;
-  }
+  auto own = cgroups.Prepare(plan.name, plan.identity ? plan.identity->user : 0,
+                             plan.spec.memcg != model::Memcg{});
+  launch.Report("cgroup", SkipIfWithheld(own.status(), launch.system.place()));
+  if (own.ok()) plan.cgroups = *std::move(own);
 
   const std::shared_ptr<const Cgroups::View> view = cgroups.view();
-  launch.Report("memcg", PlanMemcg(launch, *view));
+  launch.Report("memcg", PlanMemcg(launch));
   PlanWritepid(launch, view->config);
-  if (plan.spec.task_profiles.empty()) return;
+  const bool gets_default = launch.system.conventions().applies_normal_io_priority &&
+                            view->config.is_from_file && !plan.cgroups.by_pid.empty();
+  if (plan.spec.task_profiles.empty() && !gets_default) return;
   ProfilePlanner planner(launch, *view);
+  if (gets_default) planner.AddDefault("NormalIoPriority");
   for (const std::string& name : plan.spec.task_profiles) planner.Add(name);
 }
 

@@ -13,6 +13,7 @@
 #include <sys/wait.h>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <climits>
 #include <csignal>
@@ -72,29 +73,49 @@ bool WriteOnce(int directory, const char* path, std::string_view value) {
   return file.valid() && write(file.get(), value.data(), value.size()) >= 0;
 }
 
-bool WriteWithPid(const FileWrite& wanted, pid_t pid) {
-  const int creation = wanted.step == SetupStep::kWritepid ? O_CREAT | O_TRUNC | O_NOFOLLOW : 0;
-  const os::UniqueFd file(
-      open(wanted.path.c_str(), O_WRONLY | O_CLOEXEC | O_NOCTTY | creation, 0600));
-  if (!file.valid()) return false;
-  // A cgroup reads the number in the writer's own PID namespace.
-  struct statfs system {};
-  fstatfs(file.get(), &system);
-  if (system.f_type == CGROUP_SUPER_MAGIC || system.f_type == CGROUP2_SUPER_MAGIC) pid = getpid();
+using PathBuffer = std::array<char, PATH_MAX>;
 
+// The result ends with a NUL.
+std::string_view PutInPid(std::string_view rest, pid_t pid, PathBuffer& text) {
   constexpr std::string_view kPlaceholder = "<pid>";
-  char text[4096];
-  char* end = text;
-  for (std::string_view rest = wanted.value; !rest.empty() && end < std::end(text) - 16;) {
+  char* const limit = text.data() + text.size();
+  char* end = text.data();
+  while (!rest.empty() && end < limit - 16) {
     if (rest.starts_with(kPlaceholder)) {
-      end = std::to_chars(end, std::end(text), pid).ptr;
+      end = std::to_chars(end, limit, pid).ptr;
       rest.remove_prefix(kPlaceholder.size());
     } else {
       *end++ = rest.front();
       rest.remove_prefix(1);
     }
   }
-  return write(file.get(), text, end - text) >= 0;
+  *end = '\0';
+  return {text.data(), end};
+}
+
+bool WriteWithPid(const FileWrite& wanted, pid_t pid) {
+  const int creation = wanted.step == SetupStep::kWritepid ? O_CREAT | O_TRUNC | O_NOFOLLOW : 0;
+  PathBuffer text;
+  PutInPid(wanted.path, pid, text);
+  const os::UniqueFd file(open(text.data(), O_WRONLY | O_CLOEXEC | O_NOCTTY | creation, 0600));
+  if (!file.valid()) return false;
+  // A cgroup reads the number in the writer's own PID namespace.
+  struct statfs system {};
+  fstatfs(file.get(), &system);
+  if (system.f_type == CGROUP_SUPER_MAGIC || system.f_type == CGROUP2_SUPER_MAGIC) pid = getpid();
+  const std::string_view value = PutInPid(wanted.value, pid, text);
+  return write(file.get(), value.data(), value.size()) >= 0;
+}
+
+void EnterCgroups(const Child& child) {
+  const ServiceCgroups& cgroups = child.plan.cgroups;
+  if (cgroups.named.valid() && !child.in_cgroup &&
+      !WriteOnce(cgroups.named.get(), "cgroup.procs", "0")) {
+    Note(child, SetupStep::kCgroup);
+  }
+  for (const PidCgroup& cgroup : cgroups.by_pid) {
+    if (!EnterPidCgroup(cgroup, child.record.progress.pid)) Note(child, SetupStep::kCgroup);
+  }
 }
 
 void TakeStandardStreams(const Child& child) {
@@ -267,12 +288,9 @@ int RunChild(void* argument) {
   // Before anything that may hang, so that no connection of the daemon is held open.
   TakeStandardStreams(child);
   os::CloseAllBut(child.kept_fds, STDERR_FILENO + 1);
+  EnterCgroups(child);
   umask(plan.umask);
 
-  if (plan.cgroup.valid() && !child.in_cgroup &&
-      !WriteOnce(plan.cgroup.get(), "cgroup.procs", "0")) {
-    Note(child, SetupStep::kCgroup);
-  }
   if (!plan.oom_score_adjust.empty() &&
       !WriteOnce(AT_FDCWD, "/proc/self/oom_score_adj", plan.oom_score_adjust)) {
     Note(child, SetupStep::kOomScore);

@@ -40,7 +40,7 @@ constexpr SetupMessage kSetupMessages[] = {
     {SetupStep::kStandardStreams, "", "cannot set up its standard input and output"},
     {SetupStep::kWritepid, "writepid", "cannot write the pid"},
     {SetupStep::kTaskProfile, "task_profiles", "cannot apply a profile"},
-    {SetupStep::kMemcg, "memcg", "cannot join its memory cgroup"},
+    {SetupStep::kMemcg, "memcg", "cannot write"},
     {SetupStep::kRlimit, "rlimit", "cannot set the limit of resource"},
     {SetupStep::kDomain, "seclabel", "the policy does not let it run as"},
     {SetupStep::kBoundingSet, "capabilities", "cannot drop the capabilities that it does not list"},
@@ -257,7 +257,8 @@ absl::Status Launcher::Attempt(const model::Launch& request, Record& record, Lau
   // The engine will hear of no exit, so nobody else tidies up.
   if (!status.ok() && (launch.plan.output >= 0 || record.progress.pid != 0)) {
     system_.launched().Remove(record.progress.pid);
-    system_.cgroups().Remove(request.name, /*kill=*/record.progress.pid != 0);
+    system_.cgroups().Remove({request.name, {record.progress.pid, record.progress.uid}},
+                             /*kill=*/record.progress.pid != 0);
     for (const model::SocketSpec& socket : request.process->sockets) {
       if (const auto path = ServiceSocketPath(socket.name); path.ok()) unlink(path->c_str());
     }
@@ -313,9 +314,9 @@ absl::Status Launcher::PlanCapabilities(Preparation& launch) const {
 }
 
 void Launcher::PlanLimits(Plan& plan) const {
-  if (plan.spec.oom_score_adjust != oom_score_adjust_) {
-    plan.oom_score_adjust = Cat(plan.spec.oom_score_adjust);
-  }
+  const int score = OomScoreOf(plan.spec).value_or(
+      system_.conventions().inherits_oom_score ? oom_score_adjust_ : 0);
+  if (score != oom_score_adjust_) plan.oom_score_adjust = Cat(score);
   // Only the last for each resource is set: a hard limit, once lowered, may not rise again.
   plan.rlimits = {open_files_};
   for (const model::Rlimit& limit : plan.spec.rlimits) {

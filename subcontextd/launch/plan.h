@@ -11,6 +11,7 @@
 
 #include "lib/os/unique_fd.h"
 #include "protocol/config.model.h"
+#include "subcontextd/cgroups/cgroups.h"
 
 namespace splinit::subcontextd {
 
@@ -40,8 +41,8 @@ enum class SetupStep : uint8_t {
 
 struct FileWrite {
   SetupStep step;
-  std::string path;
-  std::string value;  // "<pid>" stands for the new process.
+  std::string path;  // Here and in the value, "<pid>" stands for the new process.
+  std::string value;
   bool optional = false;
 };
 
@@ -62,6 +63,12 @@ struct FreeCapabilities {
 };
 using Capabilities = std::unique_ptr<std::remove_pointer_t<cap_t>, FreeCapabilities>;
 
+// Nothing if the script names none.
+inline std::optional<int> OomScoreOf(const model::ProcessSpec& spec) {
+  if (spec.oom_score_adjust == 0 && !spec.oom_score_is_zero) return std::nullopt;
+  return spec.oom_score_adjust;
+}
+
 struct Plan {
   const std::string& name;
   const model::ProcessSpec& spec;
@@ -75,8 +82,7 @@ struct Plan {
   std::vector<os::UniqueFd> listeners;  // They become descriptors 3, 4...; all these lie above.
   os::UniqueFd output_file;
 
-  os::UniqueFd cgroup;
-  bool cgroup_is_new = false;
+  ServiceCgroups cgroups;
   os::UniqueFd net_namespace;
   std::vector<std::string> mounts_in_sys;  // Relative to /sys; carried over into a new one.
 

@@ -89,7 +89,9 @@ absl::Status FindMainProcess(const model::FindMain& request, SystemState& system
   const int64_t user = StatusField(*status, "Uid:");
   const bool is_young = info->born_at + os::kSecond / sysconf(_SC_CLK_TCK) > request.started_at;
   if (pid <= 1 || info->group <= 1 || !is_young ||
-      !system.cgroups().Holds(request.name, pid).value_or(claimant == 0 || claimant == user)) {
+      !system.cgroups()
+           .Holds({request.name, request.origin}, pid)
+           .value_or(claimant == 0 || claimant == user)) {
     return Invalid(subject, " is not a process of this service");
   }
   if (request.takes_over && StatusField(*status, "PPid:") != 1) {
@@ -104,21 +106,21 @@ absl::Status FindMainProcess(const model::FindMain& request, SystemState& system
 absl::Status SignalService(const model::Signal& request, SystemState& system) {
   const pid_t group = request.group == 0 ? request.pid : request.group;
   if (request.pid <= 1 || group <= 1) return Invalid(request.pid, " is not the pid of a service");
+  const Cgroups::Run run{request.name, request.origin};
   absl::Status status;
   if (request.signal != 0 || !request.exited) {
     const absl::StatusOr<bool> reached = SignalProcessGroup(request, group, system);
     const bool asks_for_survivors = request.exited || request.signal == 0;
-    if (asks_for_survivors && reached.ok() && !*reached &&
-        !system.cgroups().IsPopulated(request.name)) {
+    if (asks_for_survivors && reached.ok() && !*reached && !system.cgroups().IsPopulated(run)) {
       status = Skipped("no process is left");
-    } else if (request.only_main || !system.cgroups().Signal(request.name, request.signal,
-                                                             reached.value_or(false) ? group : 0)) {
+    } else if (request.only_main ||
+               !system.cgroups().Signal(run, request.signal, reached.value_or(false) ? group : 0)) {
       status = reached.status();
     }
   }
   if (request.exited) {
     system.launched().Remove(request.pid);
-    system.cgroups().Remove(request.name, request.signal == SIGKILL);
+    system.cgroups().Remove(run, request.signal == SIGKILL);
     for (const std::string& name : request.sockets) {
       if (const auto path = ServiceSocketPath(name); path.ok()) unlink(path->c_str());
     }

@@ -46,12 +46,12 @@ bool Clone(Child& child, int flags) {
   int32_t* pid = &child.record.progress.pid;
   // Moving a process into a cgroup takes milliseconds, and being born there none. But some kernels
   // kill whatever is born into a cgroup that has ever been killed.
-  if (child.plan.cgroup_is_new) {
+  if (child.plan.cgroups.named_is_new) {
     clone_args arguments{.flags = static_cast<unsigned>(flags) | CLONE_INTO_CGROUP,
                          .parent_tid = reinterpret_cast<uintptr_t>(pid),
                          .stack = reinterpret_cast<uintptr_t>(stack),
                          .stack_size = sizeof stack,
-                         .cgroup = static_cast<uint64_t>(child.plan.cgroup.get())};
+                         .cgroup = static_cast<uint64_t>(child.plan.cgroups.named.get())};
     child.in_cgroup = true;
     if (Clone3(arguments, child) > 0) return true;
     child.in_cgroup = false;
@@ -69,7 +69,8 @@ absl::Status Spawn(const Plan& plan, Record& record, LaunchTicket turn) {
   std::vector<int> kept_fds;
   for (const os::UniqueFd& fd : plan.inherited) kept_fds.push_back(fd.get());
   for (const os::UniqueFd& fd : plan.listeners) kept_fds.push_back(fd.get());
-  if (plan.cgroup.valid()) kept_fds.push_back(plan.cgroup.get());
+  if (plan.cgroups.named.valid()) kept_fds.push_back(plan.cgroups.named.get());
+  for (const PidCgroup& cgroup : plan.cgroups.by_pid) kept_fds.push_back(cgroup.root.get());
   if (plan.net_namespace.valid()) kept_fds.push_back(plan.net_namespace.get());
   std::ranges::sort(kept_fds);
 

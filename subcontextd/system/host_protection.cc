@@ -113,7 +113,7 @@ absl::Status CheckInContainer(const std::string& path, PathUse use, SystemState&
   const auto type = static_cast<uint32_t>(mounted.f_type);
   if (type == CGROUP2_SUPER_MAGIC || type == CGROUP_SUPER_MAGIC) {
     const bool ours = type == CGROUP2_SUPER_MAGIC && use == PathUse::kContent &&
-                      system.cgroups().view()->services.valid();
+                      system.cgroups().view()->unified.valid();
     return ours ? absl::OkStatus() : Skipped(reason::kNoCgroups);
   }
   if (type == PROC_SUPER_MAGIC || os::IsBelow(path, "/proc")) {

@@ -19,7 +19,7 @@ constexpr uint32_t kLmkdServiceType = 1;
 }  // namespace
 
 void Lmkd::OnLaunch(pid_t pid, uid_t uid, int oom_score_adjust) {
-  if (oom_score_adjust == kNeverKilled || oom_score_adjust == 0) return;
+  if (oom_score_adjust == kNeverKilled) return;
   const std::lock_guard lock(mutex_);
   const Message& message =
       registrations_[pid] = {kLmkdRegister, static_cast<uint32_t>(pid), uid,

@@ -18,7 +18,7 @@ class Lmkd {
  public:
   explicit Lmkd(std::string socket_path = "/dev/socket/lmkd") : path_(std::move(socket_path)) {}
 
-  // A score of -1000 means that it must never be killed, and one of 0 that its script is silent.
+  // A score of -1000 means that it must never be killed.
   void OnLaunch(pid_t pid, uid_t uid, int oom_score_adjust);
   void OnExit(pid_t pid);
 

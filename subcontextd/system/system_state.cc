@@ -4,14 +4,14 @@
 
 namespace splinit::subcontextd {
 
-// Android's own ids need no file.
+// The ids of Android and of its C library need no look at a file.
 absl::StatusOr<uid_t> SystemState::FindUser(std::string_view name) const {
-  auto id = os::UserDatabase().User(name);
+  auto id = fixed_ids_.User(name);
   return id.ok() && conventions_.android_ids ? id : ReadUsers().User(name);
 }
 
 absl::StatusOr<gid_t> SystemState::FindGroup(std::string_view name) const {
-  auto id = os::UserDatabase().Group(name);
+  auto id = fixed_ids_.Group(name);
   return id.ok() && conventions_.android_ids ? id : ReadUsers().Group(name);
 }
 
@@ -19,13 +19,14 @@ SystemState::SystemState(const os::Place& place, os::Conventions conventions,
                          std::atomic<bool>& charting)
     : place_(place),
       conventions_(std::move(conventions)),
+      fixed_ids_(conventions_.android_ids ? os::UserDatabase::OfLibc() : os::UserDatabase()),
       has_selinux_(place.own_kernel && selinux::IsEnabled()),
       properties_([this](std::string_view name) {
         // The reader may not be shared until it has found the properties.
         const std::lock_guard lock(mutex_);
         return reader_.Get(name);
       }),
-      cgroups_(place),
+      cgroups_(place, conventions_),
       bootchart_(charting, properties_) {}
 
 selinux::FileContexts SystemState::file_contexts() {

@@ -43,6 +43,7 @@ class SystemState {
  private:
   const os::Place place_;
   const os::Conventions conventions_;
+  const os::UserDatabase fixed_ids_;
   const bool has_selinux_;
   props::Reader reader_;
   const text::PropertyLookup properties_;

@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include "tests/boot/booted_system.h"
+#include "tests/unit/os/libc_sample.h"
 
 namespace splinit::test {
 namespace {
@@ -21,6 +22,15 @@ class PlainService : public SharedSystem<BootAPlainService> {
  protected:
   const ProcEntry process = system.ProcessOf("plain");
 };
+
+TEST(UserOfTheFirmwaresLibc, RunsAServiceAndOwnsAFile) {
+  BootedSystem system(
+      "service s /bin/sleep 1000\n user maker\non init\n mkdir /dev/own 0700 maker\n start s\n",
+      {{"system/lib64/bootstrap/libc.so", LibcWithIds({{"maker", 5031}})}});
+  SKIP_WITHOUT_MANY_IDS(system);
+  EXPECT_THAT(system.ProcessOf("s").Status("Uid"), testing::StartsWith("5031 "));
+  EXPECT_EQ(system.Stat("/dev/own", "%u"), "5031");
+}
 
 TEST_F(PlainService, HasOnlyItsStandardStreams) {
   EXPECT_THAT(process.Descriptors(), ElementsAre("0", "1", "2"));

@@ -32,7 +32,8 @@ TEST_F(Linux414, InitAndItsServicesAreUnderTheFilter) {
 }
 
 TEST_F(Linux414, AServiceIsInItsCgroup) {
-  EXPECT_THAT(system.ProcessOf("plain").Read("cgroup"), testing::HasSubstr("/plain.service"));
+  const ProcEntry plain = system.ProcessOf("plain");
+  EXPECT_THAT(plain.Read("cgroup"), testing::HasSubstr(Cat("/uid_0/pid_", plain.pid())));
 }
 
 TEST_F(Linux414, NoDescriptorLeaks) {

@@ -34,6 +34,9 @@ service tuned /system/bin/sleep 1000
 
 service plain /system/bin/sleep 1000
 
+service killable /system/bin/sleep 1000
+    oom_score_adjust 0
+
 service by_share /system/bin/sleep 1000
     memcg.limit_percent 25
 
@@ -83,8 +86,7 @@ class Kernel : public SharedSystem<BootWithKernelServices> {
     return std::stoll(system.Check(command), nullptr, 0);
   }
   int64_t CgroupValue(const std::string& service, const std::string& file) {
-    system.AwaitState(service, "running");
-    return Number(Cat("cat /sys/fs/cgroup/splinit/", service, ".service/", file));
+    return Number(Cat("cat /sys/fs/cgroup/uid_*/pid_", system.ProcessOf(service).pid(), "/", file));
   }
 };
 
@@ -107,7 +109,8 @@ TEST_F(Kernel, ItsAddressesAreHiddenAndRandom) {
 }
 
 TEST_F(Kernel, CgroupsAreMountedAsTheJsonSays) {
-  EXPECT_EQ(system.Stat("/dev/cpuctl", "%a %u"), "751 1000");
+  EXPECT_EQ(system.Stat("/dev/cpuctl", "%u"), "0") << "the JSON's owner is for the folder below";
+  EXPECT_EQ(system.Read("/dev/cpuset/release_agent"), "/sbin/cpuset_release_agent\n");
   EXPECT_TRUE(system.Exists("/dev/cpuset/cpus"));
 }
 
@@ -121,7 +124,7 @@ TEST_F(Kernel, AServiceOfAnotherUserGetsWhatOnlyRootCanGive) {
 
 TEST_F(Kernel, AServiceHasACgroupOfItsOwn) {
   EXPECT_THAT(system.ProcessOf("tuned").Read("cgroup") + "\n",
-              HasSubstr("0::/splinit/tuned.service\n"));
+              HasSubstr(Cat("0::/uid_1000/pid_", system.ProcessOf("tuned").pid(), "\n")));
 }
 
 TEST_F(Kernel, ATaskProfileJoinsACgroupAndSetsItsAttribute) {
@@ -153,8 +156,12 @@ TEST_F(Kernel, APlainServiceHasNoGroups) {
   EXPECT_EQ(system.ProcessOf("plain").Status("Groups"), "");
 }
 
-TEST_F(Kernel, TheOomKillerSparesTheLaunchersAndNotAPlainService) {
-  EXPECT_EQ(system.ProcessOf("plain").Read("oom_score_adj"), "0");
+TEST_F(Kernel, AnOomScoreOfZeroCounts) {
+  EXPECT_EQ(system.ProcessOf("killable").Read("oom_score_adj"), "0");
+}
+
+TEST_F(Kernel, TheOomKillerSparesTheLaunchersAndAPlainService) {
+  EXPECT_EQ(system.ProcessOf("plain").Read("oom_score_adj"), "-1000");
   for (const auto daemon : {model::Daemon::kSubcontextd, model::Daemon::kVendorSubcontextd}) {
     EXPECT_EQ(system.ProcessOf(daemon).Read("oom_score_adj"), "-1000");
   }
@@ -189,9 +196,9 @@ TEST_F(Kernel, ANewDaemonFindsByItsCgroupAProcessThatLeftItsGroup) {
   system.Eventually("the next run's child", [&] {
     return system.Run(Cat("[ \"$(cat /dev/scratch/child)\" -gt ", child, " ]")).status == 0;
   });
+  const std::string cgroup = Cat("/sys/fs/cgroup/uid_0/pid_", system.ProcessOf("escaper").pid());
   system.Stop("escaper");
-  system.Eventually("the cgroup to go",
-                    [&] { return !system.Exists("/sys/fs/cgroup/splinit/escaper.service"); });
+  system.Eventually("the cgroup to go", [&] { return !system.Exists(cgroup); });
 }
 
 TEST_F(Kernel, ShutdownSendsSigtermToAWholeCgroupAndNoLineHasFailed) {
@@ -229,17 +236,22 @@ service averse /system/bin/sleep 1000
                     R"({"Cgroups": [{"Controller": "memory", "Path": "/dev/memcg"}]})"}});
   return StartVm(tree.path());
 }
-using MemcgV1 = SharedSystem<BootWithMemcgV1>;
+class MemcgV1 : public SharedSystem<BootWithMemcgV1> {
+ protected:
+  std::string CgroupOf(const std::string& service) {
+    return Cat("/apps/uid_0/pid_", system.ProcessOf(service).pid());
+  }
+};
 
 TEST_F(MemcgV1, GivesAServiceACgroupWithItsOptions) {
-  EXPECT_THAT(system.ProcessOf("eager").Read("cgroup"), HasSubstr(":memory:/eager.service\n"));
-  EXPECT_EQ(system.Read("/dev/memcg/eager.service/memory.swappiness"), "87\n");
-  EXPECT_EQ(system.Read("/dev/memcg/eager.service/memory.limit_in_bytes"), "67108864\n");
+  const std::string own = CgroupOf("eager");
+  EXPECT_THAT(system.ProcessOf("eager").Read("cgroup"), HasSubstr(Cat(":memory:", own, "\n")));
+  EXPECT_EQ(system.Read(Cat("/dev/memcg", own, "/memory.swappiness")), "87\n");
+  EXPECT_EQ(system.Read(Cat("/dev/memcg", own, "/memory.limit_in_bytes")), "67108864\n");
 }
 
 TEST_F(MemcgV1, TakesASwappinessOfZeroForThatServiceAlone) {
-  EXPECT_THAT(system.ProcessOf("averse").Read("cgroup"), HasSubstr(":memory:/averse.service\n"));
-  EXPECT_EQ(system.Read("/dev/memcg/averse.service/memory.swappiness"), "0\n");
+  EXPECT_EQ(system.Read(Cat("/dev/memcg", CgroupOf("averse"), "/memory.swappiness")), "0\n");
   EXPECT_EQ(system.Read("/dev/memcg/memory.swappiness"), "60\n");
 }
 

@@ -109,7 +109,8 @@ void Service::Forward() {
                       .pid = main.pid,
                       .launched_at = main.found_at,
                       .signal = details_.signal,
-                      .only_main = true},
+                      .only_main = true,
+                      .origin = main.origin},
         details_.waiter);
 }
 
@@ -128,6 +129,7 @@ void Service::Exit() {
 void Service::Search() {
   model::Succession& next = *run().succession;
   next.search.takes_over = PhaseOf(service_) == Phase::kForking;
+  next.search.origin = run().process->origin;
   next.request = Issue(next.search);
 }
 
@@ -139,8 +141,8 @@ void Service::Note() {
                    ": MAINPID= is ignored: ", outcome.message);
     return run().succession.reset();
   }
-  run().succession->found =
-      model::MainProcess{outcome.pid, outcome.group, outcome.uid, outcome.ended_at};
+  run().succession->found = model::MainProcess{
+      outcome.pid, outcome.group, outcome.uid, outcome.ended_at, {}, run().process->origin};
   requests_.Publish(Cat("init.svc_debug_pid.", service_.name), Cat(outcome.pid));
   context_.effects.changed_services.push_back(service_.name);
 }

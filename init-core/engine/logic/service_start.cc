@@ -157,7 +157,8 @@ void Service::Adopt() {
   const model::Outcome& outcome = *details_.outcome;
   // One that was cancelled also shows as running first.
   auto stop = std::exchange(run().stop, std::nullopt);
-  run().process = model::MainProcess{outcome.pid, outcome.pid, outcome.uid, outcome.ended_at};
+  run().process = model::MainProcess{outcome.pid,      outcome.pid, outcome.uid,
+                                     outcome.ended_at, {},          {outcome.pid, outcome.uid}};
   run().health.alive_at = past_.started_at = outcome.started_at;
   if (!spec_.pidfile.empty())
     run().succession = model::Succession{{service_.name, past_.started_at, spec_.pidfile}};

@@ -137,7 +137,8 @@ model::Signal Service::SignalFor(int signal, bool only_main) const {
           .launched_at = main.found_at,
           .signal = signal,
           .group = main.group == main.pid ? 0 : main.group,
-          .only_main = only_main};
+          .only_main = only_main,
+          .origin = main.origin};
 }
 
 void Service::SendStopSignal() {
@@ -155,7 +156,8 @@ void Service::SendStopSignal() {
                         false,
                         {},
                         first.group,
-                        policy.only_main});
+                        policy.only_main,
+                        first.origin});
   }
   // A shell on a terminal ignores SIGTERM.
   if (spec_.process.console && policy.signal == SIGTERM && spec_.stop_signal == 0 &&

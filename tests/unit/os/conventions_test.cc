@@ -41,6 +41,12 @@ TEST(Conventions, AnUnknownNameLeavesTheChoiceToTheTree) {
   EXPECT_FALSE(Conventions::Named("android-").ok());
 }
 
+TEST(Conventions, AReleaseOfAndroidHasExactlyItsOwnPath) {
+  EXPECT_THAT(Conventions::Android(29).search_path, testing::StartsWith("/sbin:/system/sbin:"));
+  EXPECT_THAT(Conventions::Android(33).search_path, testing::EndsWith(":/vendor/xbin"));
+  EXPECT_THAT(Conventions::Android().search_path, testing::EndsWith(":/usr/bin:/sbin:/bin"));
+}
+
 UserDatabase DistributionsUsers(const Conventions& conventions) {
   TreeFiles files = {{"/etc/passwd",
                       "nobody:x:65534:65534::/nonexistent:/usr/sbin/nologin\n"

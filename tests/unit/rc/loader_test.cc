@@ -62,6 +62,21 @@ TEST_F(LoaderTest, AScriptOfAVendorsModulePartitionIsTheVendors) {
   EXPECT_TRUE(LoadBootScripts(Context()).actions.at(0).vendor);
 }
 
+TEST_F(LoaderTest, Android9To11ReadProductThenOdmThenVendor) {
+  const std::vector<std::string> scripts = {"/product/etc/init/a.rc", "/odm/etc/init/a.rc",
+                                            "/vendor/etc/init/a.rc"};
+  for (const std::string& path : scripts) Add(path.substr(1));
+  const auto loaded_by = [&](int sdk) {
+    LoadContext context = Context();
+    context.conventions = os::Conventions::Android(sdk);
+    return LoadBootScripts(context).files;
+  };
+  for (const int sdk : {28, 29, 30}) EXPECT_EQ(loaded_by(sdk), scripts) << sdk;
+  for (const int sdk : {27, 31}) {
+    EXPECT_THAT(loaded_by(sdk), ElementsAre(scripts[2], scripts[1], scripts[0])) << sdk;
+  }
+}
+
 TEST_F(LoaderTest, LoadsInAndroidsOrder) {
   Add("system/etc/init/hw/init.rc", "import /x.${hw}.rc\nimport /more/\non boot\n start a\n");
   Add("x.board.rc", "import deep.rc\n");

@@ -42,7 +42,7 @@ TEST(CgroupsJson, ALaterFileMovesAControllerToTheOtherVersion) {
                   .ok());
   EXPECT_EQ(config.unified.path, "/dev/cg2");
   EXPECT_FALSE(config.legacy.contains("memory"));
-  EXPECT_TRUE(config.unified_controllers.at("memory"));
+  EXPECT_TRUE(config.unified_controllers.at("memory").needs_activation);
 }
 
 TEST(CgroupsJson, ABadFileNamesItsFaultAndChangesNothing) {
@@ -102,9 +102,9 @@ TEST(ExecFailure, NamesAMissingDynamicLinker) {
 TEST(CgroupRc, ListsEachControllerInAndroidsLayout) {
   CgroupConfig config;
   ASSERT_TRUE(ParseCgroups(kCgroupsJson, config).ok());
-  config.unified_controllers["freezer"] = true;
+  config.unified_controllers["freezer"].needs_activation = true;
   const auto bytes =
-      EncodeCgroupRc(config, [](const std::string& path) { return path != "/dev/memcg"; });
+      EncodeCgroupRc(config, {}, [](const std::string& path) { return path != "/dev/memcg"; });
   struct {
     uint32_t version, count;
     struct {
@@ -125,9 +125,41 @@ TEST(CgroupRc, ListsEachControllerInAndroidsLayout) {
                           "freezer v2 flags 3 /sys/fs/cgroup", "memory v1 flags 4 /dev/memcg"));
 }
 
+TEST(CgroupRc, HoldsTheDepthOfActivationWhereItsReaderKnowsOne) {
+  CgroupConfig config{
+      .readers = ExamineCgroupReaders(
+          "", "/dev/cgroup_info/cgroup.rc ACgroupController_getMaxActivationDepth")};
+  ASSERT_TRUE(ParseCgroups(R"({"Cgroups2": {"Controllers":
+      [{"Controller": "memory", "Path": ".", "Optional": true, "MaxActivationDepth": 3}]}})",
+                           config)
+                  .ok());
+  const auto bytes = EncodeCgroupRc(config, {}, [](const auto&) { return true; });
+  struct {
+    uint32_t version, count;
+    struct {
+      uint32_t version, flags, depth;
+      char name[16], path[32];
+    } controllers[2];
+  } file{};
+  ASSERT_EQ(bytes->size(), sizeof file);
+  bytes->copy(reinterpret_cast<char*>(&file), sizeof file);
+  EXPECT_EQ(file.controllers[0].depth, UINT32_MAX);
+  const auto& memory = file.controllers[1];
+  EXPECT_EQ(Cat(memory.name, " ", memory.flags, " ", memory.depth, " ", memory.path),
+            "memory 5 3 /sys/fs/cgroup");
+}
+
+TEST(CgroupReaders, AreKnownByTheWordsInTheirFiles) {
+  const CgroupReaders early = ExamineCgroupReaders("%s/uid_%u", "/dev/cgroup_info/cgroup.rc");
+  EXPECT_TRUE(early.read_rc && !early.rc_has_depth && !early.separate_apps);
+  const CgroupReaders late =
+      ExamineCgroupReaders("%s/system/uid_%u", "ACgroupController_getMaxActivationDepth");
+  EXPECT_TRUE(!late.read_rc && late.separate_apps);
+}
+
 TEST(CgroupRc, RefusesAPathThatItsReadersWouldSeeCut) {
   const CgroupConfig config{.unified = {.path = "/" + std::string(31, 'a')}};
-  EXPECT_THAT(EncodeCgroupRc(config, [](const auto&) { return true; }).status().ToString(),
+  EXPECT_THAT(EncodeCgroupRc(config, {}, [](const auto&) { return true; }).status().ToString(),
               HasSubstr("a path 31"));
 }
 

@@ -43,6 +43,12 @@ TEST_F(LmkdTest, RegistersAServiceThatMayBeKilledUntilItExits) {
   EXPECT_EQ(Received(), (Messages{{1, 11, 1041, static_cast<uint32_t>(-600), 1}, {2, 11}}));
 }
 
+TEST_F(LmkdTest, RegistersAScoreOfZero) {
+  StartLmkd();
+  lmkd_.OnLaunch(10, 0, 0);
+  EXPECT_EQ(Received(), (Messages{{1, 10, 0, 0, 1}}));
+}
+
 TEST_F(LmkdTest, ALateOrRestartedLmkdHearsOfEveryLivingService) {
   lmkd_.OnLaunch(10, 0, 5);
   lmkd_.OnLaunch(11, 0, 5);

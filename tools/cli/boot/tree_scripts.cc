@@ -65,7 +65,7 @@ TreeScripts::TreeScripts(System& system) : layout_(system.layout) {
     return;
   }
   MarkLoaded(layout.Find(rc::kFirstScript) != nullptr ? rc::kFirstScript : "/init.rc");
-  for (const char* folder : rc::kScriptFolders) MarkLoaded(folder);
+  for (const std::string& folder : system.conventions.script_folders) MarkLoaded(folder);
   for (const std::string& apex : layout.List("/apex")) MarkLoaded(Cat("/apex/", apex, "/etc"));
 }
 
