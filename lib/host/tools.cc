@@ -16,7 +16,6 @@ constexpr std::pair<std::string_view, std::string_view> kToolPackages[] = {
     {"e2fsck", "e2fsprogs"},
     {"fsck.erofs", "erofs-utils"},
     {"mke2fs", "e2fsprogs"},
-    {"mkfs.erofs", "erofs-utils"},
     {"modprobe", "kmod"},
     {"qemu-system-aarch64", "qemu-system-arm"},
     {"qemu-system-arm", "qemu-system-arm"},

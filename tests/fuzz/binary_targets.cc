@@ -10,6 +10,9 @@
 #include "protocol/link.convert.h"
 #include "tests/fuzz/targets.h"
 #include "tests/unit/elf/sample.h"
+#include "tools/cli/system/fs_config.h"
+#include "tools/cli/unpack/erofs_attributes.h"
+#include "tools/cli/unpack/erofs_format.h"
 
 namespace splinit::fuzz {
 namespace {
@@ -143,6 +146,39 @@ std::string ZipSeed() {
   return zip.Bytes("PK\5\6").U32(0).U16(1).U16(1).U32(47).U32(34).U16(0).bytes();
 }
 
+// The bytes begin at the superblock.
+bool FuzzErofs(std::string_view bytes) {
+  const auto table = unpack::ReadErofsAttributes(
+      AsPartition(Cat(std::string(unpack::erofs::kSuperblockOffset, '\0'), bytes)));
+  if (!table.ok()) return false;
+  for (const auto& [path, row] : *table) {
+    Require(Cat(path, "/").find("/../") == std::string::npos, "a path stays in the image");
+  }
+  return true;
+}
+
+// A short inode for the root, and a long one for "a", whose label is both its own and shared.
+std::string ErofsSeed() {
+  storage::LittleWriter image;
+  image.U32(unpack::erofs::kMagic).U64(0).U16(12).U16(36).PadTo(128);
+  image.U16(4).U16(0).U16(040755).U16(2).U32(13).PadTo(32);
+  image.U64(38).U16(12).U16(1).Bytes("a").PadTo(32);
+  image.U16(1).U16(6).U16(0100644).Zeros(58);
+  return image.U32(0).U64(1).U32(324).U16(0x607).U16(5).Bytes("selinuxu:r:a").bytes();
+}
+
+bool FuzzFsConfig(std::string_view bytes) {
+  const auto rules = cli::ParseFsConfig(bytes);
+  if (!rules.ok()) return false;
+  for (const cli::FsConfigRule& rule : *rules) {
+    Require(rule.attributes.mode <= 07777, "a mode has no type");
+    rule.Matches("/system/vendor/bin", true);
+  }
+  return true;
+}
+
+bool FuzzFilesystemConfig(std::string_view bytes) { return cli::ParseFilesystemConfig(bytes).ok(); }
+
 }  // namespace
 
 std::vector<Target> BinaryTargets() {
@@ -168,6 +204,13 @@ std::vector<Target> BinaryTargets() {
       {"link_message", FuzzLinkMessage, {wire::Encode<wire::ToInit>(model::ToInit{})}},
       {"super", FuzzSuper, {SoundSuper().substr(kTableOffset, 512)}},
       {"vbmeta", FuzzVbmeta, VbmetaSeeds()},
+      {"erofs", FuzzErofs, {ErofsSeed()}},
+      {"fs_config",
+       FuzzFsConfig,
+       {storage::LittleWriter().U16(32).U16(0755).U32(1).U64(1).Text("vendor/*", 16).bytes()}},
+      {"filesystem_config",
+       FuzzFilesystemConfig,
+       {" 0 0 755\nsystem/a b 0 2000 750 selabel=u:object_r:a:s0 capabilities=0xc0\n"}},
       {"zip", FuzzZip, {ZipSeed()}},
   };
 }

@@ -1,6 +1,6 @@
 fuzz_dependencies = [
   check_dep, disk_formats_dep, elf_dep, modules_dep, policy_update_dep, propertyd_dep,
-  subcontextd_dep, wire_dep,
+  subcontextd_dep, system_dep, unpack_dep, wire_dep,
 ]
 fuzz_sources = files('binary_targets.cc', 'targets.cc', 'text_targets.cc')
 

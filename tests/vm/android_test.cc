@@ -20,6 +20,39 @@ TEST(FlattenedApexes, AreMountedInOneNamespaceForAndroid12) {
   EXPECT_EQ(result.out, "1\napex_manifest.json\n1\n0\n") << result;
 }
 
+TEST(InputAttributes, ReachTheGuest) {
+  const Rootfs tree;
+  const Folder images;
+  tree.Add({"vendor/bin/busybox", os::ReadFile("/bin/busybox").value()});
+  const Result made =
+      Shell(Cat("set -e; PATH=$PATH:/sbin; cd ", images.path(), "; chmod -R go-w ", tree / "vendor",
+                "; mke2fs -q -t ext4 -d ", tree / "vendor", R"( vendor.img 16M
+debugfs -w -f - vendor.img <<'END'
+sif bin/busybox uid 1001
+sif bin/busybox gid 2000
+sif bin/busybox mode 0100751
+ea_set bin/busybox security.capability \001\000\000\002\000\004\000\000\000\000\000\000\020\000\000\000\000\000\000\000
+ea_set bin/busybox security.selinux u:object_r:system_file:s0\000
+END)"));
+  ASSERT_EQ(made.status, 0) << made;
+  tree.Add({"system/etc/init/test.rc", R"(
+on boot
+    start capable
+service capable /vendor/bin/busybox sleep 9999
+    user nobody
+    seclabel u:r:shell:s0
+)"});
+  const Result result = BootVm(tree.path(), R"(
+    stat -c '%u:%g %a' /vendor/bin/busybox; getfilecon /vendor/bin/busybox /vendor/bin
+    splinit wait init.svc.capable=running
+    grep CapEff /proc/$(getprop init.svc_debug_pid.capable)/status)",
+                               {"--partition", "vendor=" + images / "vendor.img"});
+  EXPECT_THAT(result.out, HasSubstr("1001:2000 751\n")) << result;
+  EXPECT_THAT(result.out, testing::ContainsRegex("busybox.*u:object_r:system_file:s0"));
+  EXPECT_THAT(result.out, HasSubstr("u:object_r:vendor_file:s0"));
+  EXPECT_THAT(result.out, HasSubstr("CapEff:\t0000001000000400"));
+}
+
 TEST(VmWithStandIns, ASummaryTakesThePlaceOfTheConsole) {
   const Tree tree("on init\n start camera\n start nobody\nservice camera /vendor/bin/camera\n");
   const Result result = BootVm(tree.path(), "getprop init.svc.camera", {"--stand-ins"});

@@ -10,8 +10,8 @@
 #include "lib/selinux/policy_files.h"
 #include "tests/boot/harness.h"
 #include "tools/cli/image/disk_plan.h"
-#include "tools/cli/image/file_system.h"
 #include "tools/cli/image/kernel.h"
+#include "tools/cli/image/labels.h"
 #include "tools/cli/image/policy.h"
 
 namespace splinit::cli {
@@ -86,8 +86,8 @@ TEST(AndroidImage, IsLabelledAsItsBuildWouldHaveIt) {
             "/system(/.*)? u:object_r:system:s0\n"
             "/system/apex/com\\.a/lib(/.*)? u:object_r:apex_lib:s0\n"}});
   ASSERT_EQ(symlink("/system/product", (tree / "product").c_str()), 0);
-  const Labels labels = Labels::Load(LayoutOfFolder(tree), tree.path());
-  const auto label = [&](const char* path) { return labels.contexts.Lookup(path, 0); };
+  const auto labels = BuildLabels(LayoutOfFolder(tree), tree.path());
+  const auto label = [&](const char* path) { return labels.Lookup(path, 0); };
   EXPECT_EQ(label("/system/product/lib/l.so"), "u:object_r:lib:s0");
   EXPECT_EQ(label("/system/product/etc"), "u:object_r:system:s0");
   EXPECT_EQ(label("/system/apex/com.a.current/lib/l.so"), "u:object_r:apex_lib:s0");
@@ -111,7 +111,7 @@ std::string TypeOfApexFile(const std::string& path, const std::vector<test::File
             "/system/apex/com\\.android\\.a/lib(/.*) u:r:apex_lib\n"});
   Layout layout = LayoutOfFolder(tree);
   layout.AddLink("/system_ext", "/system/system_ext");
-  return Labels::Load(layout, tree.path()).contexts.Lookup(path, S_IFREG).substr(4);
+  return BuildLabels(layout, tree.path()).Lookup(path, S_IFREG).substr(4);
 }
 
 TEST(AndroidImage, AFlattenedApexHasItsEntriesInAnyPartition) {

@@ -167,6 +167,7 @@ absl::Status BuildImage(Layout layout, const ImageRecipe& recipe, const std::str
       BuildPartitions({.plan = plan,
                        .key = key,
                        .layout = layout,
+                       .attributes = recipe.attributes,
                        .root = root,
                        .scratch = scratch.path(),
                        .slots = recipe.slots,

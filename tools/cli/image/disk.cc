@@ -13,6 +13,7 @@
 #include "lib/storage/device_mapper.h"
 #include "lib/storage/super.h"
 #include "tools/cli/image/file_system.h"
+#include "tools/cli/image/labels.h"
 
 namespace splinit::cli {
 namespace {
@@ -26,7 +27,7 @@ constexpr char kTopVbmeta[] = "vbmeta";
 class PartitionBuilder {
  public:
   explicit PartitionBuilder(const DiskRecipe& recipe)
-      : recipe_(recipe), labels_(Labels::Load(recipe.layout, recipe.root)) {}
+      : recipe_(recipe), labels_(BuildLabels(recipe.layout, recipe.root)) {}
 
   absl::StatusOr<BuiltPartitions> Build() && {
     RETURN_IF_ERROR(SplitTree());
@@ -83,14 +84,14 @@ class PartitionBuilder {
     }
 
     const std::string image = ImagePath(planned.name);
-    RETURN_IF_ERROR(
-        BuildFileSystem({.type = planned.entry.type,
-                         .source = is_data && !recipe_.data_source.empty() ? recipe_.data_source
-                                                                           : SourceOf(planned),
-                         .mount_point = planned.folder,
-                         .free_bytes = planned.read_only() ? 0 : room,
-                         .encryptable = planned.entry.file_encryption},
-                        labels_, image));
+    const bool is_seeded = is_data && !recipe_.data_source.empty();
+    RETURN_IF_ERROR(BuildFileSystem({.type = planned.entry.type,
+                                     .source = is_seeded ? recipe_.data_source : SourceOf(planned),
+                                     .mount_point = planned.folder,
+                                     .free_bytes = planned.read_only() ? 0 : room,
+                                     .encryptable = planned.entry.file_encryption,
+                                     .attributes = is_seeded ? nullptr : &recipe_.attributes},
+                                    labels_, image));
     if (planned.entry.WantsVerity()) RETURN_IF_ERROR(Protect(planned, image));
     ASSIGN_OR_RETURN(const auto file, PartitionFile::Open(image));
     return GptPartition{planned.name, file.size(), image};
@@ -168,7 +169,7 @@ class PartitionBuilder {
   }
 
   const DiskRecipe& recipe_;
-  const Labels labels_;
+  const selinux::FileContexts labels_;
   std::vector<GptPartition> logical_;
   std::vector<std::string> writable_;
   std::map<std::string, storage::Vbmeta> vbmetas_;

@@ -13,7 +13,8 @@ namespace splinit::cli {
 struct DiskRecipe {
   const DiskPlan& plan;
   const SigningKey& key;
-  const Layout& layout;            // What `root` was written from.
+  const Layout& layout;  // What `root` was written from.
+  const unpack::AttributeTable& attributes;
   std::string root;                // The staged tree. Its partitions' folders are moved out of it.
   std::string scratch;             // For the partitions' images.
   std::vector<std::string> slots;  // The suffixes to fill.

@@ -2,14 +2,15 @@
 
 #include <sys/stat.h>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_replace.h"
 #include "lib/host/tools.h"
 #include "lib/os/files.h"
-#include "lib/os/log.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/crypto.h"
 #include "lib/text/lines.h"
+#include "tools/cli/image/erofs.h"
 #include "tools/cli/image/gpt.h"
 #include "tools/cli/image/host_files.h"
 
@@ -18,37 +19,45 @@ namespace {
 
 constexpr uint64_t kImageBlockSize = 4096;
 
-absl::Status BuildErofs(const FileSystem& file_system, const Labels& labels,
-                        const std::string& image) {
-  std::vector<std::string> command = {"mkfs.erofs", "--quiet", "--all-root", "-T0"};
-  if (!labels.table.empty()) {
-    const std::string table = image + ".contexts";
-    RETURN_IF_ERROR(os::WriteFile(table, labels.table));
-    command.push_back("--file-contexts=" + table);
-    if (file_system.mount_point != "/") {
-      // The tool takes its folder for the root. libselinux's substitutions put it in its place.
-      std::string substitutions = Cat("/ ", file_system.mount_point, "\n");
-      ASSIGN_OR_RETURN(const auto names, os::ListDirectory(file_system.source));
-      for (const std::string& name : names) {
-        if (name.find_first_of(" \t\n") != std::string::npos) {
-          return Invalid("cannot label '", file_system.mount_point, "/", name,
-                         "': take the blank out of its name");
-        }
-        substitutions += Cat("/", name, " ", file_system.mount_point, "/", name, "\n");
-      }
-      RETURN_IF_ERROR(os::WriteFile(table + ".subs", substitutions));
-    }
+unpack::FileAttributes WantedAttributes(const FileSystem& file_system,
+                                        const selinux::FileContexts& labels,
+                                        const std::string& path, mode_t mode) {
+  const std::string place = path == "/"                      ? file_system.mount_point
+                            : file_system.mount_point == "/" ? path
+                                                             : file_system.mount_point + path;
+  unpack::FileAttributes wanted{.mode = mode};
+  if (file_system.attributes != nullptr) {
+    const auto row = file_system.attributes->find(place);
+    if (row != file_system.attributes->end() && (row->second.mode & S_IFMT) == (mode & S_IFMT))
+      wanted = row->second;
   }
-  command.insert(command.end(), {image, file_system.source});
-  return host::RunTool(command).status();
+  if (wanted.label.empty()) wanted.label = labels.Lookup(place, mode & S_IFMT);
+  return wanted;
 }
 
-unpack::FileAttributes WantedAttributes(const FileSystem& file_system, const std::string& path,
-                                        const struct stat& info) {
-  unpack::FileAttributes plain{.mode = info.st_mode};
-  if (file_system.layout == nullptr) return plain;
-  const auto entry = file_system.layout->entries().find(path);
-  return entry == file_system.layout->entries().end() ? plain : entry->second.exact.value_or(plain);
+absl::Status BuildErofs(const FileSystem& file_system, const selinux::FileContexts& labels,
+                        const std::string& image) {
+  ASSIGN_OR_RETURN(std::vector<std::string> paths, ListRecursively(file_system.source));
+  paths.emplace_back("/");
+  unpack::AttributeTable files;
+  for (const std::string& path : paths) {
+    struct stat info {};
+    if (lstat((file_system.source + path).c_str(), &info) != 0)
+      return ErrnoError("cannot examine ", file_system.source, path);
+    files[path] = WantedAttributes(file_system, labels, path, info.st_mode);
+  }
+  return WriteErofs(file_system.source, files, image);
+}
+
+std::string SetExtendedAttribute(const std::string& quoted, const char* name,
+                                 const std::string& value) {
+  std::string line = Cat("ea_set ", quoted, " ", name, " ");
+  for (const unsigned char byte : value) {
+    line += absl::ascii_isalnum(byte) || byte == '_' || byte == ':'
+                ? std::string(1, static_cast<char>(byte))
+                : Cat("\\", byte >> 6, byte >> 3 & 7, byte & 7);
+  }
+  return line + "\n";
 }
 
 // Lines for debugfs.
@@ -57,21 +66,18 @@ std::string MendAttributes(const std::string& quoted, const struct stat& info,
   std::string script;
   if (info.st_uid != wanted.uid) script += Cat("sif ", quoted, " uid ", wanted.uid, "\n");
   if (info.st_gid != wanted.gid) script += Cat("sif ", quoted, " gid ", wanted.gid, "\n");
-  if (info.st_mode != wanted.mode && !S_ISLNK(info.st_mode)) {
-    script += Cat("sif ", quoted, " mode ", wanted.mode, "\n");
-  }
-  if (wanted.capabilities.empty()) return script;
-  script += Cat("ea_set ", quoted, " security.capability ");
-  for (const unsigned char byte : wanted.capabilities) {
-    script += Cat("\\", byte >> 6, byte >> 3 & 7, byte & 7);
-  }
-  return script + "\n";
+  if (info.st_mode != wanted.mode) script += Cat("sif ", quoted, " mode ", wanted.mode, "\n");
+  if (!wanted.label.empty())
+    script += SetExtendedAttribute(quoted, unpack::kLabelAttribute, wanted.label + '\0');
+  if (!wanted.capabilities.empty())
+    script += SetExtendedAttribute(quoted, unpack::kCapabilitiesAttribute, wanted.capabilities);
+  return script;
 }
 
-absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
+absl::Status BuildExt4(const FileSystem& file_system, const selinux::FileContexts& labels,
                        const std::string& image) {
   ASSIGN_OR_RETURN(std::vector<std::string> paths, ListRecursively(file_system.source));
-  paths.insert(paths.end(), {"", "/lost+found"});
+  paths.insert(paths.end(), {"/", "/lost+found"});
   // mke2fs copies the host's owners, and debugfs mends them.
   std::string script;
   uint64_t used = 0;
@@ -80,16 +86,15 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
       return Invalid("ext4 images take no newline in a name: ", path);
     struct stat info {};
     if (lstat((file_system.source + path).c_str(), &info) != 0) info.st_mode = S_IFDIR;
-    used += storage::RoundUp(info.st_size, kImageBlockSize) + kImageBlockSize;
-    const std::string quoted =
-        Cat("\"", path.empty() ? "/" : absl::StrReplaceAll(path, {{"\"", "\"\""}}), "\"");
-    script += MendAttributes(quoted, info, WantedAttributes(file_system, path, info));
-    const std::string place =
-        file_system.mount_point == "/" && !path.empty() ? path : file_system.mount_point + path;
-    if (const std::string label = labels.contexts.Lookup(place, info.st_mode & S_IFMT);
-        !label.empty()) {
-      script += Cat("ea_set ", quoted, " security.selinux ", label, "\\000\n");
+    // mke2fs makes the root in its own way.
+    if (path == "/") {
+      info.st_uid = info.st_gid = 0;
+      info.st_mode = S_IFDIR | 0755;
     }
+    used += storage::RoundUp(info.st_size, kImageBlockSize) + kImageBlockSize;
+    const std::string quoted = Cat("\"", absl::StrReplaceAll(path, {{"\"", "\"\""}}), "\"");
+    script +=
+        MendAttributes(quoted, info, WantedAttributes(file_system, labels, path, info.st_mode));
   }
 
   const uint64_t size =
@@ -111,7 +116,7 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
     command.insert(command.end(),
                    {"-O", "^has_journal,^resize_inode", "-N", Cat(paths.size() + 16)});
   }
-  if (file_system.layout != nullptr) {
+  if (file_system.grows_by_small_files) {
     // By the size alone, a root of small files would run out of inodes.
     constexpr uint64_t kFreeBytesPerInode = 8192;
     command.insert(command.end(),
@@ -134,7 +139,7 @@ absl::Status BuildExt4(const FileSystem& file_system, const Labels& labels,
 
 }  // namespace
 
-absl::Status BuildFileSystem(const FileSystem& file_system, const Labels& labels,
+absl::Status BuildFileSystem(const FileSystem& file_system, const selinux::FileContexts& labels,
                              const std::string& image) {
   return Annotate(file_system.type == "erofs" ? BuildErofs(file_system, labels, image)
                                               : BuildExt4(file_system, labels, image),

@@ -13,6 +13,7 @@
 #include "tools/cli/image/host_files.h"
 #include "tools/cli/image/licenses.h"
 #include "tools/cli/image/oci_archive.h"
+#include "tools/cli/system/input_attributes.h"
 
 namespace splinit::cli {
 namespace {
@@ -35,6 +36,10 @@ absl::Status MakeImage(const ImageCall& call) {
   ASSIGN_OR_RETURN(System system, DescribeBootedSystem(*options));
   ASSIGN_OR_RETURN(const Architecture* architecture, ChooseArchitecture(call.image, system.layout));
   umask(022);
+  unpack::AttributeTable attributes = InputAttributes(system);
+  if (call.container) {
+    for (const auto& [path, row] : attributes) system.layout.SetExact(path, row, "");
+  }
   if (call.container && out.ends_with(".tar")) {
     ASSIGN_OR_RETURN(const ScratchFolder scratch, ScratchFolder::Make());
     RETURN_IF_ERROR(Retarget(system.layout, *architecture));
@@ -55,7 +60,8 @@ absl::Status MakeImage(const ImageCall& call) {
   ImageRecipe recipe{.arguments = call.image,
                      .architecture = architecture,
                      .boot_arguments = system.boot_arguments,
-                     .is_linux_root = !system.linux_root.empty()};
+                     .is_linux_root = !system.linux_root.empty(),
+                     .attributes = std::move(attributes)};
   if (call.image.kernel != "none") {
     auto kernel = Kernel::Find(call.image.kernel, *architecture, system.linux_root);
     if (!kernel.ok())

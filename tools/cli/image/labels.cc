@@ -106,43 +106,36 @@ std::string LabelOutsideApex(const FileContexts& contexts, const std::string& pa
 std::string GuessedEntries(const Layout& layout, const FileContexts& contexts,
                            const FlattenedApex& apex) {
   std::string entries;
-  const auto guess = [&](const std::string& path, LayoutEntry::Kind kind) {
-    const mode_t type = kind == LayoutEntry::Kind::kFolder ? S_IFDIR
-                        : kind == LayoutEntry::Kind::kLink ? S_IFLNK
-                                                           : S_IFREG;
+  const auto guess = [&](const std::string& path, mode_t type) {
     const std::string inside = path.substr(apex.place.size());
     const std::string present = contexts.Lookup(path, type);
     // An entry that names this APEX knows better.
     if (present != contexts.Lookup(Cat(os::Dirname(apex.place), "/-", inside), type)) return;
     const std::string label = LabelOutsideApex(contexts, apex.partition, inside, type);
-    if (!label.empty() && label != present) entries += EntryForOneFile(path, label);
+    if (!label.empty() && label != present) entries += Cat(PatternOfPath(path), " ", label, "\n");
   };
-  guess(apex.place, LayoutEntry::Kind::kFolder);
-  for (const auto& [path, entry] : layout.Below(apex.place)) guess(path, entry.kind);
+  guess(apex.place, S_IFDIR);
+  for (const auto& [path, entry] : layout.Below(apex.place)) guess(path, FileTypeOf(entry));
   return entries;
 }
 
 }  // namespace
 
-std::string EntryForOneFile(std::string_view path, std::string_view label) {
-  return Cat(PatternOfPath(path), " ", label, "\n");
-}
-
-Labels Labels::Load(const Layout& layout, const std::string& root) {
+FileContexts BuildLabels(const Layout& layout, const std::string& root) {
   std::vector<FileContexts::BadLine> bad_lines;
   const std::string shipped = UndoSorting(FileContexts::Table(root, bad_lines));
-  Labels labels{shipped, FileContexts::Parse({{"file_contexts", shipped}}, bad_lines)};
+  FileContexts contexts = FileContexts::Parse({{"file_contexts", shipped}}, bad_lines);
+  std::string added;
   for (const FlattenedApex& apex : FlattenedApexesOf(layout)) {
     const std::string own = MovedEntries(shipped, apex.place, apex.place);
     if (own.find(PatternOfPath(apex.place) + "(/.*)? ") != std::string::npos) continue;
     const std::string borrowed = BorrowedEntries(shipped, apex);
-    labels.table +=
-        borrowed.empty() ? GuessedEntries(layout, labels.contexts, apex) : borrowed + own;
+    added += borrowed.empty() ? GuessedEntries(layout, contexts, apex) : borrowed + own;
   }
-  if (labels.table != shipped)
-    labels.contexts = FileContexts::Parse({{"file_contexts", labels.table}}, bad_lines);
+  if (!added.empty())
+    contexts = FileContexts::Parse({{"file_contexts", shipped + added}}, bad_lines);
   for (const auto& bad : bad_lines) os::LogWarning(bad.file, ":", bad.line, ": ", bad.cause);
-  return labels;
+  return contexts;
 }
 
 }  // namespace splinit::cli

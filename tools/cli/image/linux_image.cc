@@ -69,11 +69,16 @@ absl::Status BuildLinuxImage(Layout layout, const ImageRecipe& recipe, uint64_t 
   const std::string partition = root + ".img";
   RETURN_IF_ERROR(os::MakeDirectories(root));
   RETURN_IF_ERROR(layout.WriteTo(root));
+  unpack::AttributeTable attributes;
+  for (const auto& [path, entry] : layout.entries()) {
+    if (entry.exact) attributes[path] = *entry.exact;
+  }
   RETURN_IF_ERROR(BuildFileSystem({.type = "ext4",
                                    .source = root,
                                    .mount_point = "/",
                                    .free_bytes = free_bytes,
-                                   .layout = &layout},
+                                   .attributes = &attributes,
+                                   .grows_by_small_files = true},
                                   {}, partition));
   ASSIGN_OR_RETURN(const auto built, storage::PartitionFile::Open(partition));
   RETURN_IF_ERROR(WriteGptDisk(out + kDiskFile, {{"root", built.size(), partition}}));

@@ -13,6 +13,7 @@ image_dep = declare_dependency(
     'container.cc',
     'disk.cc',
     'disk_plan.cc',
+    'erofs.cc',
     'file_system.cc',
     'gpt.cc',
     'host_files.cc',

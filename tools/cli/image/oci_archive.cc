@@ -69,10 +69,7 @@ absl::StatusOr<std::string> PackLayer(const Layout& layout) {
     if (entry.kind == Kind::kLeftOut) continue;
     unpack::FileAttributes attributes =
         entry.exact.value_or(unpack::FileAttributes{path == "/tmp" ? 01777 : entry.mode});
-    attributes.mode = (attributes.mode & 07777) | (entry.kind == Kind::kFolder ? S_IFDIR
-                                                   : entry.kind == Kind::kLink ? S_IFLNK
-                                                   : entry.kind == Kind::kFifo ? S_IFIFO
-                                                                               : S_IFREG);
+    attributes.mode = (attributes.mode & 07777) | FileTypeOf(entry);
     const bool is_hard_link = entry.kind == Kind::kFile && !entry.same_file_as.empty();
     std::string content = is_hard_link ? entry.same_file_as.substr(1) : entry.source;
     if (entry.kind == Kind::kFile && !is_hard_link) {

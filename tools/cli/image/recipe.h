@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "tools/cli/image/kernel.h"
+#include "tools/cli/unpack/attributes.h"
 
 namespace splinit::cli {
 
@@ -40,6 +41,7 @@ struct ImageRecipe {
   // For one run of `splinit vm`. Otherwise a key that had to be made is saved, and used again.
   bool is_throwaway = false;
   bool is_linux_root = false;
+  unpack::AttributeTable attributes;  // From InputAttributes.
 };
 
 }  // namespace splinit::cli

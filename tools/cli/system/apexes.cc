@@ -31,7 +31,10 @@ absl::Status Activate(const std::string& path, const unpack::Unpacker& unpacker,
   if (std::ranges::count(system.apexes, name, &Apex::name) > 0) return absl::OkStatus();
   system.apexes.push_back({name, path});
   if (place.empty() || !layout.List(place).empty()) return absl::OkStatus();
-  if (!payload.empty()) return layout.Graft(payload, place);
+  if (!payload.empty()) {
+    system.origins.push_back({place, payload, payload, /*is_image=*/true});
+    return layout.Graft(payload, place);
+  }
   layout.Remove(place);
   layout.Mirror(layout.Resolve(path), place);
   return absl::OkStatus();

@@ -99,9 +99,13 @@ void FindWhatIsLacking(System& system) {
 
 absl::StatusOr<System> DescribeAndroid(const SystemOptions& options) {
   ASSIGN_OR_RETURN(const Partitions partitions, FindPartitions(options));
-  System system{.is_firmware = partitions.is_firmware};
+  System system{
+      .is_firmware = partitions.is_firmware, .top = partitions.top, .unpacker = options.unpacker};
   for (const Partition& partition : partitions.mounts) {
     if (partition.is_unpacked) system.unpacked[partition.folder] = partition.label;
+    system.origins.push_back({partition.mount_point, partition.folder,
+                              partition.is_unpacked ? partition.folder : "",
+                              partition.is_unpacked});
   }
   for (const std::string& problem : partitions.problems) os::LogWarning(problem);
   RETURN_IF_ERROR(MountPartitions(partitions, options.except, system.layout));
@@ -166,7 +170,11 @@ absl::StatusOr<System> DescribeSystem(const SystemOptions& options) {
     system.linux_root = unpacked.tree;
     RETURN_IF_ERROR(DescribeLinuxRoot(unpacked.tree, options, system));
   }
-  if (unpacked.tree != options.tree) system.unpacked[unpacked.tree] = os::Basename(options.tree);
+  if (unpacked.tree == options.tree) return system;
+  system.unpacked[unpacked.tree] = os::Basename(options.tree);
+  for (Origin& origin : system.origins) {
+    if (os::IsWithin(origin.folder, unpacked.tree)) origin.unpacked = unpacked.tree;
+  }
   return system;
 }
 

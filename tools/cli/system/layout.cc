@@ -50,6 +50,13 @@ absl::Status CopyContent(const std::string& source, int destination, bool keeps_
 
 }  // namespace
 
+mode_t FileTypeOf(const LayoutEntry& entry) {
+  return entry.kind == Kind::kFolder ? S_IFDIR
+         : entry.kind == Kind::kLink ? S_IFLNK
+         : entry.kind == Kind::kFifo ? S_IFIFO
+                                     : S_IFREG;
+}
+
 absl::StatusOr<LayoutEntry> EntryOfHostFile(const std::string& source) {
   struct stat info {};
   if (stat(source.c_str(), &info) != 0) return ErrnoError("cannot examine ", source);

@@ -99,6 +99,9 @@ class Layout {
   bool is_outline_ = false;
 };
 
+// As the S_IFMT bits of a mode.
+mode_t FileTypeOf(const LayoutEntry& entry);
+
 absl::StatusOr<LayoutEntry> EntryOfHostFile(const std::string& source);
 
 // Makes one entry at `path` below the folder `root`. The umask must be 0.

@@ -15,8 +15,6 @@
 namespace splinit::cli {
 namespace {
 
-constexpr char kCapabilityAttribute[] = "security.capability";
-
 // Whoever has unpacked a root without being root stands for root.
 absl::StatusOr<unpack::AttributeTable> ReadAttributes(const std::string& folder,
                                                       const Layout& layout) {
@@ -37,7 +35,8 @@ absl::StatusOr<unpack::AttributeTable> ReadAttributes(const std::string& folder,
           link_groups.try_emplace({info.st_dev, info.st_ino}, link_groups.size() + 1).first->second;
     }
     char bytes[XATTR_CAPS_SZ];
-    const ssize_t size = lgetxattr(source.c_str(), kCapabilityAttribute, bytes, sizeof bytes);
+    const ssize_t size =
+        lgetxattr(source.c_str(), unpack::kCapabilitiesAttribute, bytes, sizeof bytes);
     if (size > 0) row.capabilities.assign(bytes, size);
   }
   return table;
@@ -137,7 +136,8 @@ absl::Status ApplyExactAttributes(const Layout& layout, const std::string& root,
     const auto root_user = users(0);
     if (entry.exact->capabilities.empty() || !root_user) continue;
     const std::string bytes = CapabilitiesFor(entry.exact->capabilities, *root_user);
-    if (lsetxattr(path.c_str(), kCapabilityAttribute, bytes.data(), bytes.size(), 0) != 0) {
+    if (lsetxattr(path.c_str(), unpack::kCapabilitiesAttribute, bytes.data(), bytes.size(), 0) !=
+        0) {
       os::LogWarning(ErrnoError(name, " loses its capabilities").message());
     }
   }

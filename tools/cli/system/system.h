@@ -29,6 +29,14 @@ struct SystemOptions {
 
 using apex::Apex;
 
+// A part of an Android system's layout, and where it comes from.
+struct Origin {
+  std::string mount_point;
+  std::string folder;     // On the host.
+  std::string unpacked;   // The folder in the cache that is or holds `folder`, if any does.
+  bool is_image = false;  // A file system's, or a ramdisk's.
+};
+
 struct System {
   Layout layout;
   os::Conventions conventions;
@@ -49,6 +57,10 @@ struct System {
   std::vector<std::string> decisions;  // Lines for the user. Empty for a tree that needs none.
   // Unpacked folders and files in the cache, and what the user knows them as.
   std::map<std::string, std::string> unpacked;
+  // For InputAttributes.
+  std::vector<Origin> origins;
+  std::string top;  // The host's folder that holds the dump's own notes.
+  unpack::Unpacker unpacker;
 
   // For messages: a host's path as it is, and one in the cache as "system.img:/etc/a.rc".
   std::string NameOfSource(const std::string& source) const;

@@ -107,8 +107,7 @@ FileAttributes EntryAttributes(archive_entry* entry) {
   size_t size = 0;
   archive_entry_xattr_reset(entry);
   while (archive_entry_xattr_next(entry, &name, &value, &size) == ARCHIVE_OK) {
-    if (TextOrEmpty(name) != "security.capability") continue;
-    attributes.capabilities.assign(static_cast<const char*>(value), size);
+    TakeExtendedAttribute(TextOrEmpty(name), {static_cast<const char*>(value), size}, attributes);
   }
   return attributes;
 }

@@ -20,7 +20,7 @@ namespace splinit::unpack {
 namespace {
 
 // Raise it when the same input is to give another result.
-constexpr int kCacheFormat = 1;
+constexpr int kCacheFormat = 2;
 constexpr size_t kHashDigits = 16;
 constexpr time_t kUnusedSecondsKept = 30 * 24 * 3600;
 constexpr uint64_t kDefaultCacheMegabytes = 20 << 10;

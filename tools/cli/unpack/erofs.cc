@@ -11,6 +11,7 @@
 #include "lib/os/files.h"
 #include "lib/storage/bytes.h"
 #include "lib/storage/partition_file.h"
+#include "tools/cli/unpack/erofs_attributes.h"
 #include "tools/cli/unpack/formats.h"
 #include "tools/cli/unpack/tree_writer.h"
 
@@ -78,7 +79,11 @@ absl::Status ExtractErofs(const std::string& image, const std::string& folder) {
                  .status();
   }).join();
   RETURN_IF_ERROR(Annotate(status, "damaged erofs, or of a newer kind than erofs-utils reads"));
-  return Tame(folder);
+  RETURN_IF_ERROR(Tame(folder));
+  ASSIGN_OR_RETURN(const auto file, storage::PartitionFile::Open(image));
+  // A newer fsck.erofs reads more kinds, and the files alone serve for a check or the sandbox.
+  const auto table = ReadErofsAttributes(file);
+  return table.ok() ? SaveAttributes(folder, *table) : SaveLackOfAttributes(folder, table.status());
 }
 
 }  // namespace splinit::unpack

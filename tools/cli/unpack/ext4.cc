@@ -37,6 +37,9 @@ class Ext4Copier {
     return absl::OkStatus();
   }
 
+  // The first that has spared the content of the files.
+  const absl::Status& damage() const { return damage_; }
+
  private:
   using Children = std::map<std::string, ext2_ino_t>;
 
@@ -59,6 +62,10 @@ class Ext4Copier {
     entry.attributes = {.mode = inode.i_mode,
                         .uid = static_cast<uint32_t>(inode_uid(inode)),
                         .gid = static_cast<uint32_t>(inode_gid(inode))};
+    if (const absl::Status status = ReadExtendedAttributes(number, entry.attributes);
+        damage_.ok()) {
+      damage_ = Annotate(status, Cat("the extended attributes of ", path.empty() ? "/" : path));
+    }
     if (S_ISCHR(inode.i_mode) || S_ISBLK(inode.i_mode)) {
       // The old and the new encoding both agree with dev_t.
       entry.attributes.device = inode.i_block[0] != 0 ? inode.i_block[0] : inode.i_block[1];
@@ -84,29 +91,27 @@ class Ext4Copier {
     };
     if (S_ISLNK(inode.i_mode)) {
       ASSIGN_OR_RETURN(entry.link_target, entry.content());
-    } else {
-      entry.attributes.capabilities = Capabilities(number);
     }
     return tree_.Add(entry);
   }
 
-  std::string Capabilities(ext2_ino_t number) {
+  absl::Status ReadExtendedAttributes(ext2_ino_t number, FileAttributes& attributes) {
     ext2_xattr_handle* handle = nullptr;
-    if (ext2fs_xattrs_open(file_system_, number, &handle) != 0) return "";
-    std::string bytes;
-    void* value = nullptr;
-    size_t size = 0;
-    if (ext2fs_xattrs_read(handle) == 0 &&
-        ext2fs_xattr_get(handle, "security.capability", &value, &size) == 0) {
-      bytes.assign(static_cast<const char*>(value), size);
-      ext2fs_free_mem(&value);
-    }
+    errcode_t code = ext2fs_xattrs_open(file_system_, number, &handle);
+    if (code != 0) return Ext4Status(code == EXT2_ET_MISSING_EA_FEATURE ? 0 : code);
+    const auto take = [](char* name, char* value, size_t size, void* into) {
+      TakeExtendedAttribute(name, {value, size}, *static_cast<FileAttributes*>(into));
+      return 0;
+    };
+    code = ext2fs_xattrs_read(handle);
+    if (code == 0) code = ext2fs_xattrs_iterate(handle, take, &attributes);
     ext2fs_xattrs_close(&handle);
-    return bytes;
+    return Ext4Status(code);
   }
 
   ext2_filsys file_system_;
   TreeWriter& tree_;
+  absl::Status damage_;
   std::map<ext2_ino_t, std::string> paths_;
   std::string buffer_ = std::string(128 << 10, '\0');
 };
@@ -126,8 +131,9 @@ absl::Status ExtractExt4(const std::string& image, const std::string& folder) {
     return Invalid("truncated: it has ", file.size(), " bytes of an ext4 file system of ", size);
   }
   ASSIGN_OR_RETURN(TreeWriter tree, TreeWriter::Make(folder));
-  RETURN_IF_ERROR(Ext4Copier(opened, tree).Copy(EXT2_ROOT_INO, ""));
-  return tree.Finish();
+  Ext4Copier copier(opened, tree);
+  RETURN_IF_ERROR(copier.Copy(EXT2_ROOT_INO, ""));
+  return copier.damage().ok() ? tree.Finish() : SaveLackOfAttributes(folder, copier.damage());
 }
 
 }  // namespace splinit::unpack

@@ -12,6 +12,7 @@ unpack_dep = declare_dependency(
     'boot_image.cc',
     'cache.cc',
     'erofs.cc',
+    'erofs_attributes.cc',
     'ext4.cc',
     'formats.cc',
     'image_names.cc',

@@ -14,6 +14,7 @@
 #include "tools/cli/image/host_files.h"
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/sandbox/data_folder.h"
+#include "tools/cli/system/input_attributes.h"
 
 namespace splinit::cli {
 namespace {
@@ -143,6 +144,7 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                             .lacks_hardware = options.no_hardware,
                             .machines = Architecture::OfKernel(recipe.kernel->image).Machines()};
     ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, platform));
+    recipe.attributes = InputAttributes(system);
     const mode_t old_umask = umask(022);
     RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, folder));
     umask(old_umask);
