@@ -69,6 +69,8 @@ struct LoopDevice {
 absl::StatusOr<LoopDevice> AttachLoop(const std::string& file, bool read_only);
 
 // storage_encryption.cc
+// Up to Android 14, vold looks for it in the session keyring, which all inherit from PID 1.
+absl::Status MakeKeyringForVold(uint64_t sdk);
 // For a folder that `mkdir` has made. Does nothing on an unencrypted device.
 absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context);
 

@@ -169,6 +169,11 @@ absl::StatusOr<bool> MountPartitions(const rc::MountAllArguments& arguments,
     }
     if (entry.metadata_encryption) Publish(context, "ro.crypto.metadata.enabled", "true");
   }
+  if (const absl::Status made =
+          encrypted ? MakeKeyringForVold(mounter.tools.sdk) : absl::OkStatus();
+      !made.ok()) {
+    mounter.warn(std::string(made.message()));
+  }
   // PID 1 has done this already, unless a partition has only now come.
   storage::MountVendorOverlays(context.properties("ro.vndk.version"), mounter.warn);
   RETURN_IF_ERROR(AllFailures(failures));

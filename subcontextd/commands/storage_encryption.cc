@@ -2,7 +2,10 @@
 // they are.
 #include <ftw.h>
 #include <linux/fscrypt.h>
+#include <linux/keyctl.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <cstdio>
 
@@ -44,6 +47,19 @@ void EmptyDirectory(const std::string& directory) {
 }
 
 }  // namespace
+
+absl::Status MakeKeyringForVold(uint64_t sdk) {
+  constexpr uint64_t kAndroid10 = 29, kAndroid15 = 35;
+  if (sdk >= kAndroid15) return absl::OkStatus();
+  const char* name = sdk < kAndroid10 ? "e4crypt" : "fscrypt";
+  // A second one of the name would take the first one's place, and its keys would be lost.
+  constexpr long kSession = KEY_SPEC_SESSION_KEYRING;
+  if (syscall(SYS_keyctl, KEYCTL_SEARCH, kSession, "keyring", name, 0) >= 0 ||
+      syscall(SYS_add_key, "keyring", name, nullptr, 0, kSession) >= 0) {
+    return absl::OkStatus();
+  }
+  return ErrnoError("cannot make the keyring '", name, "', which vold needs for v1 policies");
+}
 
 absl::Status ApplyEncryptionPolicy(const rc::MkdirArguments& mkdir, CommandContext& context) {
   using Encryption = rc::MkdirArguments::Encryption;

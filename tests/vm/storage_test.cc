@@ -25,7 +25,7 @@ system /system erofs ro wait,logical,slotselect,first_stage_mount
 /dev/block/by-name/new /new f2fs noatime wait,formattable,fileencryption=x,keydirectory=/keys,device=zoned:/dev/zero,device=exp:/no/disk
 )";
 
-// That of Android 15's first quarterly release.
+// That of Android 15's first quarterly release, whatever the tree's release is.
 constexpr char kNineWordVdc[] = R"(#!/system/bin/sh
 [ $# = 9 ] || exit 22
 shift 3
@@ -37,7 +37,7 @@ const Result& PhoneBoot() {
   static const Result result = [] {
     const Tree tree(kPhoneScript,
                     {{"fstab.splinit", kPhoneFstab},
-                     {"system/build.prop", "ro.build.version.sdk=35\n"},
+                     {"system/build.prop", "ro.build.version.sdk=34\n"},
                      {"system/bin/vold", "#!/system/bin/sh\n"},
                      {"system/bin/vdc", kNineWordVdc},
                      {"system/bin/tune2fs", "#!/system/bin/sh\necho $1 $2 >/dev/tuned\n"}});
@@ -50,7 +50,7 @@ const Result& PhoneBoot() {
             .status,
         0);
     return BootVm(tree.path(), R"sh(
-      echo "vdc: $(cat /dev/vdc)"; echo "tune2fs: $(cat /dev/tuned)"; cat /proc/mounts
+      echo "vdc: $(cat /dev/vdc)"; echo "tune2fs: $(cat /dev/tuned)"; cat /proc/mounts /proc/keys
       mkdir /mnt/slow; disk=$(dirname $(grep -l slow /sys/block/*/serial))
       mount -t ext4 /dev/block/${disk##*/} /mnt/slow && dd if=/dev/zero of=/mnt/slow/big bs=1M count=10
       echo "watchdog: $(cat /sys/class/watchdog/watchdog0/state)"
@@ -90,6 +90,10 @@ TEST(PhoneDisks, AnExt4GetsTheFeaturesThatItsEncryptionNeeds) {
 
 TEST(PhoneDisks, VoldFormatsWithTheTypeSetAndTheDevicesThatExist) {
   EXPECT_THAT(PhoneBoot().out, HasSubstr("vdc: /new true f2fs true 0 /dev/zero type=file\n"));
+}
+
+TEST(PhoneDisks, ServicesInheritTheKeyringThatVoldLooksFor) {
+  EXPECT_THAT(PhoneBoot().out, ContainsRegex("keyring +fscrypt: empty"));
 }
 
 TEST(PhoneDisks, TheWatchdogIsFedThroughASlowUnmount) {
