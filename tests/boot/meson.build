@@ -24,6 +24,8 @@ shared_property_user = executable('shared_property_user', 'property_user.c', lin
   dependencies: threads_dep, build_by_default: false)
 name_sender = executable('name-sender', 'name_sender.cc', dependencies: os_dep,
   link_args: program_link_args, build_by_default: false)
+open_vsock = executable('open-vsock', 'open_vsock.cc', link_args: program_link_args,
+  build_by_default: false)
 notify_ready = executable('notify-ready', 'notify_ready.cc', dependencies: os_dep,
   link_args: program_link_args, build_by_default: false)
 
@@ -50,8 +52,8 @@ test('boot',
     'wall_test.cc',
     'why_test.cc',
     dependencies: booted_system_dep, override_options: test_options, build_by_default: false),
-  depends: [name_sender, notify_ready, property_user, shared_property_user], suite: 'boot', protocol: 'gtest',
-  timeout: 1200)
+  depends: [name_sender, notify_ready, open_vsock, property_user, shared_property_user],
+  suite: 'boot', protocol: 'gtest', timeout: 1200)
 
 # A program of their own, so that these long tests run beside the others.
 recovery_helpers = [notify_ready]

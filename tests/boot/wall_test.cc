@@ -62,6 +62,15 @@ TEST_P(Wall, TheMachinesSettingsAreOutOfReach) {
                "devices: (/dev/(console|full|null|pts/0|pts/ptmx|random|tty|urandom|zero) ?)+\n"));
 }
 
+TEST_P(Wall, NeitherAServiceNorTheCommandHasVsock) {
+  tree_.Add({"vendor/bin/open-vsock", *os::ReadFile(BuildPath("tests/boot/open-vsock")), 0755});
+  tree_.Add(
+      {"vendor/etc/init/a.rc", "service a /vendor/bin/open-vsock\n oneshot\non init\n start a\n"});
+  const Result result = Execute(AsCaller(
+      BootCommand(tree_.path(), "wait_log a EAFNOSUPPORT; /vendor/bin/open-vsock"), tree_));
+  EXPECT_EQ(result.out, "EAFNOSUPPORT\n") << result;
+}
+
 TEST_P(Wall, TheHostsFilesAndDescriptorsAreOutOfSight) {
   const std::string log = RunAsInit(
       Cat("[ -e ", tree_.path(), " -o -e /../usr ] && echo BREACH\n", "env; ls -l /proc/1/fd"));

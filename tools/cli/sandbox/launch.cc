@@ -17,6 +17,7 @@
 #include "lib/os/sockets.h"
 #include "tools/cli/command.h"
 #include "tools/cli/sandbox/emulators.h"
+#include "tools/cli/sandbox/socket_filter.h"
 
 namespace splinit::cli {
 namespace {
@@ -60,6 +61,7 @@ absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
   char mapped = 0;
   if (read(tool, &mapped, 1) != 1) _exit(kExitInternal);
   RETURN_IF_ERROR(BecomeSandboxRoot());
+  RETURN_IF_ERROR(WallOffVsock());
   // A change of user clears this, so it comes after. The tool may have died before it.
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (pollfd hang_up{.fd = tool}; poll(&hang_up, 1, 0) != 0) _exit(kExitInternal);
@@ -110,6 +112,7 @@ absl::Status JoinSandbox(int init, const CommandStreams& streams) {
   if (setns(init, CLONE_NEWUSER | CLONE_NEWNS | kUnsharedNamespaces) != 0)
     return ErrnoError("cannot join the sandbox");
   RETURN_IF_ERROR(BecomeSandboxRoot());
+  RETURN_IF_ERROR(WallOffVsock());
   close_range(STDERR_FILENO + 1, ~0U, 0);
   umask(022);
   return absl::OkStatus();

@@ -10,6 +10,7 @@ sandbox_dep = declare_dependency(
     'offered_socket.cc',
     'output_relay.cc',
     'root.cc',
+    'socket_filter.cc',
     'terminal.cc',
     dependencies: sandbox_needs),
   dependencies: sandbox_needs)
