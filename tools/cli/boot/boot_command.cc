@@ -6,6 +6,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/sockets.h"
+#include "tools/cli/boot/daemon_needs.h"
 #include "tools/cli/boot/narrator.h"
 #include "tools/cli/boot/property_grants.h"
 #include "tools/cli/sandbox/data_folder.h"
@@ -100,6 +101,7 @@ class SandboxedBoot {
       ASSIGN_OR_RETURN(emulators_, AddEmulators(system_.layout, platform.machines));
       // Without them, a firmware's boot waits forever for the first daemon that needs binder.
       options_.stand_ins |= system_.is_firmware;
+      if (system_.is_firmware) MeetDaemonNeeds(system_);
     }
     ASSIGN_OR_RETURN(stand_ins_, AddStandIns(options_, system_, platform));
     for (const model::Variable& property : stand_ins_.devices.properties) {

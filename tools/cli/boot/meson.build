@@ -1,9 +1,10 @@
-boot_needs = [sandbox_dep, trace_dep, unpack_dep]
+boot_needs = [json_dep, sandbox_dep, trace_dep, unpack_dep]
 boot_dep = declare_dependency(
   link_with: static_library('boot',
     'boot_command.cc',
     'boot_log.cc',
     'boot_monitor.cc',
+    'daemon_needs.cc',
     'main_class.cc',
     'narrator.cc',
     'options.cc',
