@@ -2,6 +2,9 @@
 
 #include <archive.h>
 #include <archive_entry.h>
+#include <lzma.h>
+#include <zlib.h>
+#include <zstd.h>
 
 #include <algorithm>
 #include <memory>
@@ -161,23 +164,42 @@ std::string_view UpToEndOfLegacyLz4(std::string_view bytes) {
   return end == 4 ? bytes : bytes.substr(0, end);
 }
 
-// Takes one compressed stream from the start of `bytes`.
-absl::StatusOr<std::string> TakeCompressed(std::string_view& bytes) {
-  ArchiveReader reader("a ramdisk", SupportPlainBytes, ArchiveReader::kAnyCompression);
-  RETURN_IF_ERROR(reader.OpenMemory(UpToEndOfLegacyLz4(bytes)));
-  if (!reader.compressed()) {
-    return Invalid(
-        "truncated, damaged or not a cpio archive (plain, gzip, lz4, xz, zstd or bzip2)");
+// libarchive also takes whatever follows a stream of zstd or xz for more of it.
+std::string_view UpToEndOfStream(std::string_view bytes) {
+  if (const size_t size = ZSTD_findFrameCompressedSize(bytes.data(), bytes.size());
+      ZSTD_isError(size) == 0) {
+    return bytes.substr(0, size);
   }
-  ASSIGN_OR_RETURN(const archive_entry* const entry, reader.Next());
+  if (!bytes.starts_with("\xfd\x37zXZ")) return UpToEndOfLegacyLz4(bytes);
+  for (size_t at = 0; at + LZMA_STREAM_HEADER_SIZE <= bytes.size(); at += 4) {
+    lzma_stream_flags flags{};
+    if (lzma_stream_footer_decode(&flags, reinterpret_cast<const uint8_t*>(&bytes[at])) == LZMA_OK)
+      return bytes.substr(0, at + LZMA_STREAM_HEADER_SIZE);
+  }
+  return bytes;
+}
+
+// libarchive does not check gzip's checksum.
+absl::StatusOr<std::string> TakeGzip(std::string_view& bytes) {
+  z_stream stream{.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(bytes.data())),
+                  .avail_in = static_cast<uInt>(bytes.size())};
+  constexpr int kWithGzipHeader = 16;
+  int result = inflateInit2(&stream, MAX_WBITS + kWithGzipHeader);
+  const std::unique_ptr<z_stream, int (*)(z_stream*)> ender(&stream, inflateEnd);
   std::string plain;
-  for (const ByteSource source = reader.Content(); entry != nullptr;) {
-    ASSIGN_OR_RETURN(const std::string_view more, source());
-    if (more.empty()) break;
-    plain += more;
+  std::string block(kArchiveBlock, '\0');
+  while (result == Z_OK) {
+    stream.next_out = reinterpret_cast<Bytef*>(block.data());
+    stream.avail_out = kArchiveBlock;
+    result = inflate(&stream, Z_NO_FLUSH);
+    plain.append(block, 0, kArchiveBlock - stream.avail_out);
     if (plain.size() > kLargestRamdisk) return Invalid("a ramdisk of more than 2 GiB");
   }
-  bytes.remove_prefix(std::clamp<size_t>(reader.consumed(), 1, bytes.size()));
+  if (result != Z_STREAM_END) {
+    return Invalid("truncated or damaged: gzip: ",
+                   stream.msg != nullptr ? stream.msg : "the stream has no end");
+  }
+  bytes.remove_prefix(stream.total_in);
   return plain;
 }
 
@@ -250,6 +272,26 @@ bool BeginsLikeTar(const std::string& file) {
   ArchiveReader reader = TarReader();
   // An image that begins with zeros passes for a tar file with no entry.
   return reader.OpenFile(file).ok() && reader.Next().value_or(nullptr) != nullptr;
+}
+
+absl::StatusOr<std::string> TakeCompressed(std::string_view& bytes) {
+  if (bytes.starts_with("\x1f\x8b")) return TakeGzip(bytes);
+  ArchiveReader reader("a ramdisk", SupportPlainBytes, ArchiveReader::kAnyCompression);
+  RETURN_IF_ERROR(reader.OpenMemory(UpToEndOfStream(bytes)));
+  if (!reader.compressed()) {
+    return Invalid(
+        "truncated, damaged or not a cpio archive (plain, gzip, lz4, xz, zstd or bzip2)");
+  }
+  ASSIGN_OR_RETURN(const archive_entry* const entry, reader.Next());
+  std::string plain;
+  for (const ByteSource source = reader.Content(); entry != nullptr;) {
+    ASSIGN_OR_RETURN(const std::string_view more, source());
+    if (more.empty()) break;
+    plain += more;
+    if (plain.size() > kLargestRamdisk) return Invalid("a ramdisk of more than 2 GiB");
+  }
+  bytes.remove_prefix(std::clamp<size_t>(reader.consumed(), 1, bytes.size()));
+  return plain;
 }
 
 absl::Status ExtractRamdisk(std::string_view bytes, TreeWriter& tree) {

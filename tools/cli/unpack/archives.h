@@ -24,6 +24,8 @@ absl::Status JoinParts(const std::vector<std::string>& parts, std::string_view s
 absl::Status ExtractTar(const std::string& file, TreeWriter& tree);
 bool BeginsLikeTar(const std::string& file);
 
+// Takes one compressed stream from the start of a ramdisk's `bytes`, and gives what it holds.
+absl::StatusOr<std::string> TakeCompressed(std::string_view& bytes);
 // As the kernel reads an initramfs: any number of cpio archives, each compressed or not.
 absl::Status ExtractRamdisk(std::string_view bytes, TreeWriter& tree);
 

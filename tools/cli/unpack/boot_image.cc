@@ -1,5 +1,6 @@
 #include "tools/cli/unpack/boot_image.h"
 
+#include <algorithm>
 #include <bit>
 #include <vector>
 
@@ -36,6 +37,7 @@ class PagedImage {
     return bytes_.substr(std::exchange(offset_, offset_ + storage::RoundUp(size, page_size_)),
                          size);
   }
+  size_t taken() const { return std::min<uint64_t>(offset_, bytes_.size()); }
 
  private:
   std::string_view bytes_;
@@ -56,19 +58,10 @@ std::string TextAt(std::string_view bytes, size_t offset, size_t size) {
 }
 
 absl::StatusOr<BootContents> ParseBoot(std::string_view bytes) {
-  // Before headers had versions, some makers kept the size of a device tree in this word.
-  constexpr uint32_t kSmallestDeviceTree = 64;
-  const uint32_t version = WordAt(bytes, 40) < kSmallestDeviceTree ? WordAt(bytes, 40) : 0;
-  if (version > kNewestBootHeader) return Invalid("header version ", version, "; 0 to 4 are known");
-  if (bytes.size() < 1580) return Invalid("truncated: it ends within its header");
-  const bool is_old = version < 3;
-  PagedImage image(bytes, is_old ? WordAt(bytes, 36) : 4096);
-  RETURN_IF_ERROR(image.Take("header", is_old ? 1632 : 1580).status());
-  RETURN_IF_ERROR(image.Take("kernel", WordAt(bytes, 8)).status());
-  ASSIGN_OR_RETURN(const auto ramdisk, image.Take("ramdisk", WordAt(bytes, is_old ? 16 : 12)));
-  return BootContents{
-      {ramdisk},
-      is_old ? TextAt(bytes, 64, 512) + TextAt(bytes, 608, 1024) : TextAt(bytes, 44, 1536)};
+  ASSIGN_OR_RETURN(const BootImage image, SplitBootImage(bytes, /*up_to_ramdisk=*/true));
+  return BootContents{{image.sections[BootImage::kRamdisk].bytes},
+                      image.version < 3 ? TextAt(bytes, 64, 512) + TextAt(bytes, 608, 1024)
+                                        : TextAt(bytes, 44, 1536)};
 }
 
 absl::StatusOr<BootContents> ParseVendorBoot(std::string_view bytes) {
@@ -103,13 +96,57 @@ absl::StatusOr<BootContents> ParseVendorBoot(std::string_view bytes) {
   return contents;
 }
 
+}  // namespace
+
+absl::StatusOr<std::string> ReadBootImage(const std::string& path) {
+  if (os::IsDirectory(path)) return Invalid("it is a folder; give its boot.img or init_boot.img");
+  ASSIGN_OR_RETURN(const Format format, Identify(path));
+  switch (format) {
+    case Format::kBoot:
+      return os::ReadFile(path, kLargestBootImage);
+    case Format::kVendorBoot:
+      return Invalid("it is a vendor_boot image, which holds no first stage; give the phone's ",
+                     "init_boot.img, or its boot.img if it has none");
+    case Format::kLfsPointer:
+      return Invalid("it is only a Git LFS pointer; fetch the image with 'git lfs pull'");
+    default:
+      return Invalid("it is not a boot or init_boot image, which begins with ANDROID!; if it is ",
+                     "compressed or an archive, unpack it first");
+  }
+}
+
+absl::StatusOr<BootImage> SplitBootImage(std::string_view bytes, bool up_to_ramdisk) {
+  // Before headers had versions, some makers kept the size of a device tree in this word.
+  constexpr uint32_t kSmallestDeviceTree = 64;
+  const uint32_t version = WordAt(bytes, 40) < kSmallestDeviceTree ? WordAt(bytes, 40) : 0;
+  if (version > kNewestBootHeader) return Invalid("header version ", version, "; 0 to 4 are known");
+  constexpr size_t kHeaderSizes[] = {1632, 1648, 1660, 1580, 1584};
+  if (bytes.size() < kHeaderSizes[version]) return Invalid("truncated: it ends within its header");
+  const bool is_old = version < 3;
+  BootImage image{.version = version, .page_size = is_old ? WordAt(bytes, 36) : 4096};
+  image.sections = {{"kernel", 8}, {"ramdisk", is_old ? 16U : 12U}};
+  if (!up_to_ramdisk) {
+    if (is_old) image.sections.push_back({"second loader", 24});
+    if (version == 0 && WordAt(bytes, 40) != 0) image.sections.push_back({"device tree", 40});
+    if (version == 1 || version == 2) image.sections.push_back({"recovery overlay", 1632});
+    if (version == 2) image.sections.push_back({"device tree", 1648});
+    if (version == 4) image.sections.push_back({"boot signature", 1580});
+  }
+  PagedImage pages(bytes, image.page_size);
+  RETURN_IF_ERROR(pages.Take("header", kHeaderSizes[version]).status());
+  image.header = bytes.substr(0, pages.taken());
+  for (BootImage::Section& section : image.sections) {
+    ASSIGN_OR_RETURN(section.bytes, pages.Take(section.name, WordAt(bytes, section.size_field)));
+  }
+  image.end = pages.taken();
+  return image;
+}
+
 std::string_view WithoutMediaTekHeader(std::string_view ramdisk) {
   constexpr size_t kHeaderSize = 512;
   const bool has_one = ramdisk.starts_with("\x88\x16\x88\x58") && ramdisk.size() >= kHeaderSize;
   return ramdisk.substr(has_one ? kHeaderSize : 0);
 }
-
-}  // namespace
 
 absl::Status ExtractBootImage(const std::string& image, const std::string& folder) {
   ASSIGN_OR_RETURN(const Format format, Identify(image));
