@@ -44,4 +44,10 @@ int Main(int argc, char** argv) {
   return 125;
 }
 
+void CompleteIfAndroids(int argc, char** argv) {
+  // Ours always passes further arguments.
+  if (argc != 2 || std::string_view(argv[1]) != "selinux_setup") return;
+  if (getpid() == 1 && os::HasOwnKernel()) BootAfterAndroidsFirstStage();
+}
+
 }  // namespace splinit::first_stage

@@ -4,8 +4,8 @@ configure_file(input: 'base_script.h.in', output: 'base_script.h',
 first_stage_needs = [disk_links_dep, disk_formats_dep, reboot_dep, modules_dep, props_dep]
 first_stage_dep = declare_dependency(
   link_with: static_library('first-stage',
-    'block_nodes.cc', 'console.cc', 'container.cc', 'first_stage.cc', 'kernel_modules.cc',
-    'linux_root.cc',
+    'android_handover.cc', 'block_nodes.cc', 'console.cc', 'container.cc', 'first_stage.cc',
+    'kernel_modules.cc', 'linux_root.cc', 'patched_ramdisk.cc',
     'next_stage.cc', 'own_kernel.cc', 'partitions.cc', 'root.cc', 'snapshots.cc',
     'verified_boot.cc',
     dependencies: first_stage_needs, override_options: small_code),

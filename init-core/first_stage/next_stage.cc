@@ -29,12 +29,17 @@ std::string NextStagePath(const os::Conventions& conventions) {
   return os::HasOwnKernel() ? usual : os::ReadLink("/proc/self/exe").value_or(usual);
 }
 
+void ResetEnvironment() {
+  clearenv();
+  setenv("PATH", "/system/bin:/bin", 1);
+}
+
 absl::Status NextStage::Execute() const {
   // While this is there, ueventd waits for firmware that a later mount may bring.
   os::WriteFile(os::kBootingMarkerPath, "", 0).IgnoreError();
   const auto conventions = os::Conventions::Choose(arguments_);
   SupplyScratchFolders();
-  const std::string path = NextStagePath(conventions);
+  const std::string path = path_.empty() ? NextStagePath(conventions) : path_;
   const std::string choice = Cat(os::kConventionsArgument, "=", conventions.name);
   std::vector<const char*> words = {path.c_str(), "selinux_setup"};
   for (const std::string& argument : arguments_) words.push_back(argument.c_str());

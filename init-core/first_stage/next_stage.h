@@ -16,6 +16,9 @@ inline constexpr char kNextStagePath[] = "/system/bin/init";
 // was given just the file that runs now.
 std::string NextStagePath(const os::Conventions& conventions);
 
+// Leaves only PATH.
+void ResetEnvironment();
+
 // Gathers the arguments of `init selinux_setup`.
 class NextStage {
  public:
@@ -29,11 +32,15 @@ class NextStage {
     arguments_.push_back(Cat("splinit.prop.", name, "=", value));
   }
 
+  // For a system that has no init in the usual place.
+  void RunFrom(std::string path) { path_ = std::move(path); }
+
   // Chooses the conventions, now that the root is there. Returns only if it fails.
   absl::Status Execute() const;
 
  private:
   std::vector<std::string> arguments_;
+  std::string path_;
 };
 
 }  // namespace splinit::first_stage

@@ -6,11 +6,13 @@
 
 #include <algorithm>
 
+#include "init-core/first_stage/android_handover.h"
 #include "init-core/first_stage/console.h"
 #include "init-core/first_stage/kernel_modules.h"
 #include "init-core/first_stage/linux_root.h"
 #include "init-core/first_stage/next_stage.h"
 #include "init-core/first_stage/partitions.h"
+#include "init-core/first_stage/patched_ramdisk.h"
 #include "init-core/first_stage/root.h"
 #include "init-core/first_stage/snapshots.h"
 #include "init-core/reboot/fatal.h"
@@ -18,6 +20,7 @@
 #include "lib/modules/loader.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
+#include "lib/os/patch_marker.h"
 #include "lib/os/paths.h"
 #include "lib/props/boot_arguments.h"
 #include "lib/selinux/policy_files.h"
@@ -80,6 +83,7 @@ class KernelBoot {
     const bool forced_normal = arguments_.Android("force_normal_boot") == "1";
     const bool recovery = source_.InRecovery() && !forced_normal;
     const std::string console = ConsoleRequest();
+    const bool is_patched = ramdisk_.exists() && os::Exists(os::kPatchedMarkerPath);
 
     if (absl::Status loaded = LoadModules(recovery); !loaded.ok()) {
       if (console.empty()) return loaded;
@@ -103,7 +107,14 @@ class KernelBoot {
     } else {
       RETURN_IF_ERROR(MountPartitions());
     }
+    if (is_patched) RETURN_IF_ERROR(StandInForSystemsInit(next_));
     ramdisk_.Free();
+    return next_.Execute();
+  }
+
+  absl::Status RunAfterAndroid() {
+    LogToKernel();
+    RETURN_IF_ERROR(TakeOverFromAndroid(source_, next_));
     return next_.Execute();
   }
 
@@ -238,11 +249,8 @@ class KernelBoot {
   Ramdisk ramdisk_;
 };
 
-}  // namespace
-
-void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at) {
-  clearenv();
-  setenv("PATH", "/system/bin:/bin", 1);
+[[noreturn]] void RunOrReboot(const std::vector<std::string>& arguments, os::Nanos started_at,
+                              bool after_android) {
   const std::vector<std::string> gathered = GatherArguments(arguments);
   const auto boot_arguments = props::BootArguments::Read(gathered);
   const rebooting::FatalTarget fatal(boot_arguments);
@@ -251,11 +259,23 @@ void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos starte
   NextStage next(gathered, started_at);
   const auto conventions = os::Conventions::Choose(gathered);
   KernelBoot boot(boot_arguments, next);
-  const absl::Status failure =
-      conventions.android_mounts ? boot.Run() : boot.RunLinuxRoot(conventions);
+  const absl::Status failure = after_android                ? boot.RunAfterAndroid()
+                               : conventions.android_mounts ? boot.Run()
+                                                            : boot.RunLinuxRoot(conventions);
   os::Log(os::LogLevel::kFatal, "first stage failed: ", failure.message());
   if (fatal.panics) rebooting::Panic();
   rebooting::UnmountAndReboot(Cat("reboot,", fatal.target), os::Now() + kFatalUnmountPatience);
+}
+
+}  // namespace
+
+void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at) {
+  ResetEnvironment();
+  RunOrReboot(arguments, started_at, /*after_android=*/false);
+}
+
+void BootAfterAndroidsFirstStage() {
+  RunOrReboot({}, StartOfAndroidsFirstStage(), /*after_android=*/true);
 }
 
 }  // namespace splinit::first_stage

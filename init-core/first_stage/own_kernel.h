@@ -11,4 +11,7 @@ namespace splinit::first_stage {
 // failure is logged, and leads to the fatal target.
 [[noreturn]] void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at);
 
+// The same for what Android's first stage leaves undone.
+[[noreturn]] void BootAfterAndroidsFirstStage();
+
 }  // namespace splinit::first_stage

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 
+#include "init-core/first_stage/next_stage.h"
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/storage/mount_table.h"
@@ -50,6 +51,8 @@ constexpr EarlyNode kEarlyNodes[] = {
     {"/dev/ptmx", 0666, 5, 2},
 };
 
+constexpr const char* kDebugFiles[] = {"/adb_debug.prop", "/userdebug_plat_sepolicy.cil"};
+
 absl::Status CopyIfPresent(const std::string& from, const std::string& to) {
   const auto content = os::ReadFile(from);
   if (absl::IsNotFound(content.status())) return absl::OkStatus();
@@ -58,16 +61,17 @@ absl::Status CopyIfPresent(const std::string& from, const std::string& to) {
   return os::WriteFile(to, *content, 0644);
 }
 
-void RemoveContents(int folder, dev_t device) {
+void RemoveContents(int folder, dev_t device, ino_t spared) {
   for (const std::string& name : os::NamesIn(".", folder)) {
     struct stat info {};
     if (fstatat(folder, name.c_str(), &info, AT_SYMLINK_NOFOLLOW) != 0 || info.st_dev != device)
       continue;
     if (S_ISDIR(info.st_mode)) {
       const auto inner = os::Open(name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0, folder);
-      if (inner.ok()) RemoveContents(inner->get(), device);
+      if (inner.ok()) RemoveContents(inner->get(), device, spared);
     }
-    unlinkat(folder, name.c_str(), S_ISDIR(info.st_mode) ? AT_REMOVEDIR : 0);
+    if (info.st_ino != spared)
+      unlinkat(folder, name.c_str(), S_ISDIR(info.st_mode) ? AT_REMOVEDIR : 0);
   }
 }
 
@@ -89,17 +93,23 @@ void LogToKernel() {
   os::StartLogging("init");
 }
 
+absl::Status MakeEarlyNodes() {
+  for (const EarlyNode& node : kEarlyNodes) {
+    if (mknod(node.path, S_IFCHR | node.mode, makedev(node.major, node.minor)) != 0 &&
+        errno != EEXIST) {
+      return ErrnoError("cannot make ", node.path);
+    }
+  }
+  return absl::OkStatus();
+}
+
 absl::Status MountEarlyFileSystems() {
   // ueventd alone makes nodes, so a devtmpfs that the kernel or an initramfs has left must go.
   umount2("/dev", MNT_DETACH);
   mkdir("/dev", 0755);
   if (mount("tmpfs", "/dev", "tmpfs", MS_NOSUID, "mode=0755") != 0)
     return ErrnoError("cannot mount /dev");
-  for (const EarlyNode& node : kEarlyNodes) {
-    if (mknod(node.path, S_IFCHR | node.mode, makedev(node.major, node.minor)) != 0) {
-      return ErrnoError("cannot make ", node.path);
-    }
-  }
+  RETURN_IF_ERROR(MakeEarlyNodes());
   LogToKernel();
   for (const EarlyMount& early : kEarlyMounts) {
     if (os::IsMountPoint(early.path)) continue;
@@ -130,11 +140,15 @@ absl::Status HandOverRamdiskFiles(bool unlocked) {
     os::LogWarning("/force_debuggable is ignored, because the device is locked");
     return absl::OkStatus();
   }
-  for (const char* file : {"/adb_debug.prop", "/userdebug_plat_sepolicy.cil"}) {
+  for (const char* file : kDebugFiles) {
     RETURN_IF_ERROR(CopyIfPresent(file, Cat("/debug_ramdisk", file)));
   }
   setenv("INIT_FORCE_DEBUGGABLE", "true", 1);
   return absl::OkStatus();
+}
+
+void WithdrawDebugFiles() {
+  for (const char* file : kDebugFiles) unlink(Cat("/debug_ramdisk", file).c_str());
 }
 
 absl::Status SwitchRoot(const std::string& new_root) {
@@ -176,7 +190,9 @@ void Ramdisk::Free() {
   struct stat root {};
   if (exists() && fstat(root_.get(), &old_root) == 0 && stat("/", &root) == 0 &&
       root.st_dev != old_root.st_dev) {
-    RemoveContents(root_.get(), old_root.st_dev);
+    struct stat next {};
+    const bool runs_next = stat(kNextStagePath, &next) == 0 && next.st_dev == old_root.st_dev;
+    RemoveContents(root_.get(), old_root.st_dev, runs_next ? next.st_ino : 0);
   }
 }
 

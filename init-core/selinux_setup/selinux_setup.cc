@@ -101,7 +101,8 @@ absl::Status LoadPolicy(const std::vector<std::string>& boot_arguments) {
 
   if (contexts.empty()) os::LogWarning("no file_contexts, so new files inherit their labels");
   LogIfFailed(contexts.Restorecon(selinux::kApexPolicyFolder, {.recursive = true}));
-  RETURN_IF_ERROR(Annotate(contexts.Restorecon(kInitProgram), "init cannot enter its domain"));
+  RETURN_IF_ERROR(Annotate(contexts.Restorecon(os::Exists(kInitProgram) ? kInitProgram : "/init"),
+                           "init cannot enter its domain"));
   if (selinux::IsEnforcing() != enforce && security_setenforce(enforce ? 1 : 0) != 0) {
     return ErrnoError("cannot make SELinux ", enforce ? "enforce" : "permissive");
   }

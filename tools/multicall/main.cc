@@ -48,6 +48,7 @@ int main(int argc, char** argv) {
   // A kernel or a container's runtime may call it anything.
   if (argc > 0 && (name == "init" || getpid() == 1)) {
     const bool is_later_stage = argc > 1 && pid1::IsStage(argv[1]);
+    first_stage::CompleteIfAndroids(argc, argv);
     return is_later_stage ? pid1::Main(argc, argv, EnterDaemon) : first_stage::Main(argc, argv);
   }
   // The host tool knows this executable by the first line.
