@@ -1,5 +1,6 @@
 test('arm',
   executable('arm_test', '../vm/harness.cc', 'android_test.cc', 'example_test.cc',
-    dependencies: [booted_system_dep, storage_dep], override_options: test_options,
+    'phone_test.cc',
+    dependencies: [booted_system_dep, storage_dep, test_images_dep], override_options: test_options,
     build_by_default: false),
   suite: 'arm', protocol: 'gtest', timeout: 900)

@@ -16,11 +16,13 @@ subdir('selinux')
 subdir('ueventd')
 subdir('tools')
 subdir('unpack')
+subdir('patch')
 subdir('system')
 
 # These need the optimized programs that are shipped: to run the tool, or to step through each
 # instruction.
-on_shipped_code = {'check': 'Baseline.*:CheckCommand.*', 'propertyd': '*.AtAnyInstruction*'}
+on_shipped_code = {'check': 'Baseline.*:CheckCommand.*', 'propertyd': '*.AtAnyInstruction*',
+  'patch': 'PatchCommand.*'}
 
 foreach name, parts : unit_tests
   program = executable(name + '_test', parts[0], dependencies: [gtest_dep, parts[1]],

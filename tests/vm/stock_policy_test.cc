@@ -1,8 +1,8 @@
 // The example system under a policy that, like Android's, knows nothing of splinit's daemons.
+#include "tests/vm/stock_policy.h"
 #include "absl/strings/str_replace.h"
 #include "lib/os/files.h"
 #include "tests/boot/daemons.h"
-#include "tests/vm/harness.h"
 
 namespace splinit::test {
 namespace {
@@ -26,7 +26,11 @@ on property:sys.go=*
     restart worker
 )";
 
-std::unique_ptr<BootedSystem> BootUnderAStockPolicy(const std::string& addition) {
+}  // namespace
+
+std::unique_ptr<BootedSystem> BootUnderAStockPolicy(const std::string& addition,
+                                                    const std::vector<File>& files,
+                                                    const Words& options) {
   File platform = Rootfs::Extended("system/etc/selinux/plat_sepolicy.cil", "");
   const size_t start = platform.content.find(";;;; 5.");
   platform.content.replace(start, platform.content.find(";;;; 6.") - start,
@@ -47,8 +51,11 @@ std::unique_ptr<BootedSystem> BootUnderAStockPolicy(const std::string& addition)
             "on boot\n symlink a /dev/link\n symlink a /dev/link\n"
             "on property:vendor.go=*\n mkdir /data/vendor/${vendor.go}\n"},
        Rootfs::Extended("vendor/etc/ueventd.rc", "/dev/full 0660 system system\n")});
-  return StartVm(tree.path(), {"--cmdline", "sysctl.kernel.printk_ratelimit=0"});
+  for (const File& file : files) tree.Add(file);
+  return StartVm(tree.path(), options + Words{"--cmdline", "sysctl.kernel.printk_ratelimit=0"});
 }
+
+namespace {
 
 std::unique_ptr<BootedSystem> BootWithNoAddition() { return BootUnderAStockPolicy(""); }
 

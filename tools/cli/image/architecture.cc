@@ -42,13 +42,17 @@ std::string ReadPart(const std::string& path, uint64_t offset, size_t size) {
 
 const Architecture* ArchitectureOfFile(const std::string& path) {
   const auto object = elf::ReadObject(std::bind_front(ReadPart, path));
-  for (const Architecture& architecture : kArchitectures) {
-    if (object.ok() && object->target.machine == architecture.machine) return &architecture;
-  }
-  return nullptr;
+  return object.ok() ? Architecture::OfMachine(object->target.machine) : nullptr;
 }
 
 }  // namespace
+
+const Architecture* Architecture::OfMachine(uint16_t machine) {
+  for (const Architecture& architecture : kArchitectures) {
+    if (architecture.machine == machine) return &architecture;
+  }
+  return nullptr;
+}
 
 const Architecture& Architecture::Host() {
   static const Architecture* const host = ArchitectureOfFile("/proc/self/exe");

@@ -15,6 +15,8 @@ struct Architecture {
   static absl::StatusOr<const Architecture*> Named(std::string_view name);
   // That of the tree's own programs, or the host's if it has none.
   static const Architecture& Of(const Layout& layout);
+  // By an ELF file's EM_*. Null for any other processor.
+  static const Architecture* OfMachine(uint16_t machine);
   // By the header of a kernel's image.
   static const Architecture& OfKernel(const std::string& image);
 

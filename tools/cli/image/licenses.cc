@@ -37,15 +37,20 @@ constexpr ThirdParty kThirdParties[] = {
 
 }  // namespace
 
-absl::Status ListLicenses(Layout& layout, bool has_kernel_code, const std::string& out) {
+std::string LicenseList(const Layout* layout) {
   std::string list =
       "The third-party code that splinit has added. The tree's own files are not listed.\n"
       "The licences' texts and the code come with Debian's source packages.\n\n"
       "NAME\tLICENCE\tSOURCE PACKAGE\tWHERE\n";
   for (const auto& [name, license, source, path] : kThirdParties) {
-    if (path != nullptr && layout.Find(path) == nullptr) continue;
+    if (path != nullptr && (layout == nullptr || layout->Find(path) == nullptr)) continue;
     list += Cat(name, "\t", license, "\t", source, "\t", path != nullptr ? path : "init", "\n");
   }
+  return list;
+}
+
+absl::Status ListLicenses(Layout& layout, bool has_kernel_code, const std::string& out) {
+  std::string list = LicenseList(&layout);
   if (has_kernel_code) list += "Linux\tGPL-2.0-only\tlinux\tthe kernel and its modules\n";
   const char* folder = layout.IsFolder("/system/etc") ? "/system/etc" : "/usr/share/doc/splinit";
   layout.AddText(Cat(folder, "/third-party.txt"), list);

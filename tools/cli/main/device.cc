@@ -39,7 +39,7 @@ int RunWithCommands(std::vector<Command> commands, int argc, char** argv) {
 
 int DeviceMain(int argc, char** argv) {
   const std::string_view name = argc > 1 ? argv[1] : "";
-  if (name == "boot" || name == "vm" || name == "image" || name == "diff") {
+  if (name == "boot" || name == "vm" || name == "image" || name == "patch" || name == "diff") {
     return Fail(Invalid("'", name, "' is not in a device's splinit; run it on a host that has ",
                         "the splinit package"),
                 kExitUsage);

@@ -1,7 +1,8 @@
-vm_needs = [bridge_dep, image_dep, sandbox_dep]
+vm_needs = [bridge_dep, image_dep, patch_dep, sandbox_dep]
 vm_dep = declare_dependency(
   link_with: static_library('vm',
     'host_line.cc',
+    'phone_ramdisk.cc',
     'preparation.cc',
     'qemu.cc',
     'remote_command.cc',

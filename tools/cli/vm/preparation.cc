@@ -15,6 +15,7 @@
 #include "tools/cli/image/ramdisk.h"
 #include "tools/cli/sandbox/data_folder.h"
 #include "tools/cli/system/input_attributes.h"
+#include "tools/cli/vm/phone_ramdisk.h"
 
 namespace splinit::cli {
 namespace {
@@ -67,15 +68,17 @@ absl::StatusOr<Kernel> FindKernel(const ImageRecipe& recipe, const std::string& 
   return Invalid(kernel.status().message());
 }
 
-// The image's ramdisk, and a second archive that the kernel unpacks over it.
+// The image's ramdisk, and what the kernel unpacks over it: a phone's, and one more archive.
 absl::StatusOr<os::UniqueFd> JoinRamdisks(const std::string& folder, const BootOptions& options,
-                                          const std::string& overlay) {
+                                          const PhoneRamdisk& phone, const std::string& overlay) {
   Ramdisk extra;
   // Unlike the command line, a file takes any number of properties with any value.
   extra.Add(os::kRamdiskArgumentsPath, S_IFREG | 0600,
             Tunnel::EncodeRequest(InitArguments({.properties = options.properties})));
   if (!overlay.empty()) RETURN_IF_ERROR(extra.AddHostFolder("", overlay));
   ASSIGN_OR_RETURN(std::string bytes, os::ReadFile(folder + kRamdiskFile, UINT32_MAX));
+  // Only four zeros end a stream of legacy lz4.
+  bytes += phone.bytes + std::string(4, '\0');
   bytes.resize((bytes.size() + 3) & ~size_t{3});
   os::UniqueFd file(memfd_create("ramdisk", MFD_CLOEXEC));
   if (!file.valid()) return ErrnoError("cannot hold the ramdisk");
@@ -108,6 +111,7 @@ absl::StatusOr<std::vector<std::string>> BootloaderWords(const std::string& fold
 absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                                               const VmArguments& arguments, StandIns& stand_ins) {
   RETURN_IF_ERROR(CheckVmArguments(options, arguments));
+  ASSIGN_OR_RETURN(const PhoneRamdisk phone, PhoneRamdisk::Read(arguments.boot_image));
   ASSIGN_OR_RETURN(const ScratchFolder scratch, ScratchFolder::Make());
   const bool is_built = IsImageFolder(options.tree);
   const std::string& folder = is_built ? options.tree : scratch.path();
@@ -144,6 +148,7 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                             .lacks_hardware = options.no_hardware,
                             .machines = Architecture::OfKernel(recipe.kernel->image).Machines()};
     ASSIGN_OR_RETURN(stand_ins, AddStandIns(booted, system, platform));
+    if (phone.holds_splinit) RETURN_IF_ERROR(RestoreOwnInit(system));
     recipe.attributes = InputAttributes(system);
     const mode_t old_umask = umask(022);
     RETURN_IF_ERROR(BuildImage(std::move(system.layout), recipe, folder));
@@ -154,7 +159,7 @@ absl::StatusOr<VirtualMachine> PrepareMachine(const BootOptions& options,
                          .data_lock = std::move(data_lock),
                          .accelerator = arguments.accelerator,
                          .extra_arguments = arguments.qemu_arguments};
-  ASSIGN_OR_RETURN(machine.ramdisk, JoinRamdisks(folder, options, arguments.image.ramdisk));
+  ASSIGN_OR_RETURN(machine.ramdisk, JoinRamdisks(folder, options, phone, arguments.image.ramdisk));
   ASSIGN_OR_RETURN(machine.cmdline, BootloaderWords(folder, arguments));
   if (std::ranges::count(machine.cmdline, kBinderDevicesArgument) > 0) machine.memory = "2048";
   if (!arguments.memory.empty()) machine.memory = arguments.memory;

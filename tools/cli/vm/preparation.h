@@ -10,6 +10,7 @@ namespace splinit::cli {
 
 struct VmArguments {
   ImageArguments image;
+  std::string boot_image;
   std::string slot;
   bool unlocked = false;
   bool console = false;

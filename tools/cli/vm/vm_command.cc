@@ -212,6 +212,10 @@ Command VmCommand() {
       {"--no-hardware", "",
        "As --stand-ins, and also play what needs a phone's hardware; the rest runs",
        &boot->verbatim.no_hardware},
+      {"--boot-image", "FILE",
+       "Take the first stage from this boot or init_boot image. After `splinit patch`, the "
+       "partitions keep the tree's own init",
+       &vm->boot_image},
       {"--slot", "a|b", "The slot to boot (default: a)", &vm->slot},
       {"--unlocked", "", "Boot as an unlocked device, where failed verification is a warning",
        &vm->unlocked},
