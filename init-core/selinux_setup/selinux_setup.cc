@@ -154,6 +154,11 @@ void LabelSecondStageFiles(const selinux::FileContexts& contexts) {
   // Under a stock policy, the sockets were made with their labels.
   LogIfFailed(contexts.Restorecon("/dev/socket", {.recursive = !selinux::HasStockPolicy()}));
   LogIfFailed(contexts.Restorecon("/dev/splinit", {.recursive = true}));
+  // Android's own first stage writes these before there is a policy.
+  for (const char* path : {"/metadata/gsi", "/metadata/ota/rollback-indicator"}) {
+    if (os::Exists(path))
+      LogIfFailed(contexts.Restorecon(path, {.recursive = true, .force = true}));
+  }
   for (const char* path : {"/apex", "/bootstrap-apex", "/linkerconfig"}) {
     if (os::IsMountPoint(path)) LogIfFailed(contexts.Restorecon(path));
   }

@@ -16,12 +16,15 @@ namespace {
 using storage::FstabEntry;
 
 std::string DefaultFstab(const Layout& layout) {
+  // Android's own first stage wants to be told the partition that holds the vbmeta.
+  const char* avb = IsAndroid(layout) ? "avb=vbmeta" : "avb";
   std::string text;
   for (const char* name : {"system", "system_ext", "product", "vendor", "odm"}) {
     const auto entry = layout.entries().find(Cat("/", name));
     if (entry == layout.entries().end() || entry->second.kind != LayoutEntry::Kind::kFolder)
       continue;
-    text += Cat(name, " /", name, " erofs ro wait,logical,slotselect,avb,first_stage_mount\n");
+    text +=
+        Cat(name, " /", name, " erofs ro wait,logical,slotselect,", avb, ",first_stage_mount\n");
   }
   if (IsAndroid(layout)) {
     // As on a device, mount_all mounts /data, and so starts the services that need it.
