@@ -15,10 +15,12 @@ constexpr char kShowTheInits[] = R"sh(
   getenforce
   cat /sys/block/dm-*/dm/name | grep -E '^(system|vendor)-verity' | sort
   awk '$2 == "/system/bin/init" { print "init from " $3 }' /proc/mounts
-  kill -9 $(pidof init-engine propertyd subcontextd ueventd)
+  pids() { grep -lxE "$1" /proc/[0-9]*/comm 2>/dev/null | cut -d/ -f3; }
+  echo killed $(pids 'init-engine|propertyd|subcontextd|ueventd' | tee /data/local/tmp/pids | wc -l)
+  kill -9 $(cat /data/local/tmp/pids)
   setprop debug.probe alive; getprop debug.probe
   rm /dev/full; echo add > /sys/class/mem/full/uevent; until [ -e /dev/full ]; do sleep 1; done
-  cut -d: -f3 /proc/1/attr/current /proc/$(pidof ueventd)/attr/current
+  for pid in 1 $(pids ueventd); do cut -d: -f3 /proc/$pid/attr/current; done | uniq
   service check vold
 )sh";
 
@@ -50,9 +52,10 @@ class Seacliff : public testing::Test {
 TEST_F(Seacliff, BootsFromAPatchedImageWithNoSplinitInItsPartitions) {
   ASSERT_EQ(Splinit({"patch", images_ / "boot.img", images_ / "patched.img"}).status, 0);
   const Result result = BootFrom("patched.img");
-  EXPECT_EQ(result.out,
-            "Enforcing\nsystem-verity\nvendor-verity\ninit from rootfs\nalive\ninit\nueventd\n"
-            "Service vold: found\n")
+  EXPECT_EQ(
+      result.out,
+      "Enforcing\nsystem-verity\nvendor-verity\ninit from rootfs\nkilled 5\nalive\ninit\nueventd\n"
+      "Service vold: found\n")
       << result;
 }
 
@@ -60,7 +63,8 @@ TEST_F(Seacliff, BootsAfterItsOwnFirstStage) {
   const Result result = BootFrom("boot.img");
   EXPECT_THAT(result.err, HasSubstr("taking over from Android's first stage"));
   EXPECT_EQ(result.out,
-            "Enforcing\nsystem-verity\nvendor-verity\nalive\ninit\nueventd\nService vold: found\n")
+            "Enforcing\nsystem-verity\nvendor-verity\nkilled 5\nalive\ninit\nueventd\nService "
+            "vold: found\n")
       << result;
 }
 
