@@ -164,8 +164,23 @@ std::string_view UpToEndOfLegacyLz4(std::string_view bytes) {
   return end == 4 ? bytes : bytes.substr(0, end);
 }
 
-// libarchive also takes whatever follows a stream of zstd or xz for more of it.
+// After a frame of lz4, it swallows four bytes more.
+std::string_view UpToEndOfLz4Frame(std::string_view bytes) {
+  enum Flag { kDictionary = 1, kSum = 4, kSize = 8, kBlockSums = 16 };
+  constexpr uint32_t kStoredAsItIs = 1U << 31;
+  storage::LittleReader reader(bytes);
+  reader.U32();
+  const uint16_t flags = reader.U16();
+  const auto size_if = [&](Flag flag, size_t size) { return (flags & flag) != 0 ? size : 0; };
+  size_t end = 6 + reader.Bytes(size_if(kSize, 8) + size_if(kDictionary, 4) + 1).size();
+  while (const uint32_t block = reader.U32())
+    end += 4 + reader.Bytes((block & ~kStoredAsItIs) + size_if(kBlockSums, 4)).size();
+  return reader.ok() ? bytes.substr(0, end + 4 + size_if(kSum, 4)) : bytes;
+}
+
+// It also takes whatever follows a stream of zstd or xz for more of it.
 std::string_view UpToEndOfStream(std::string_view bytes) {
+  if (bytes.starts_with("\x04\x22\x4d\x18")) return UpToEndOfLz4Frame(bytes);
   if (const size_t size = ZSTD_findFrameCompressedSize(bytes.data(), bytes.size());
       ZSTD_isError(size) == 0) {
     return bytes.substr(0, size);
