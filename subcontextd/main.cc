@@ -103,7 +103,6 @@ void Main() {
   if (is_vendor) Require(DropVendorCapabilities());
   CleanInheritance();
   umask(0);
-  selinux::FileContexts::UseScratchFile(daemon.Descriptor(ipc::descriptor::kScratch));
 
   auto step_table = StepTable::Open(daemon.Descriptor(ipc::descriptor::kStepTable));
   Require(Annotate(step_table.status(), "the step table"));

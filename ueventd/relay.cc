@@ -14,7 +14,6 @@
 #include "absl/strings/str_split.h"
 #include "lib/ipc/daemon.h"
 #include "lib/os/log.h"
-#include "lib/selinux/file_contexts.h"
 #include "ueventd/kernel_devices.h"
 #include "ueventd/shelf.h"
 
@@ -104,8 +103,6 @@ void ServeRelay(const RelayLine& line) {
   const int children = WatchChildren();
   const auto shelved = TakeFromShelf(ipc::kShelfFd);
   FailUnless(shelved.status());
-  // Nor may it open a file in memory by its name.
-  selinux::FileContexts::UseScratchFile(open("/dev", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600));
   const char* arguments = getenv(ipc::kBootArgumentsVariable);
   KernelDevices devices(shelved->uevent_socket.get(), shelved->state.get(), line.coldboot_done,
                         absl::StrSplit(arguments != nullptr ? arguments : "", '\n'));

@@ -88,8 +88,6 @@ absl::StatusOr<DescriptorStore> DescriptorStore::Open(
   RETURN_IF_ERROR(held.Add(descriptor::kStepTable, MakeMemory("step-table"), {kSubcontextd}));
   RETURN_IF_ERROR(
       held.Add(descriptor::kStepTable, MakeMemory("vendor-step-table"), {kVendorSubcontextd}));
-  if (selinux::HasStockPolicy())
-    RETURN_IF_ERROR(held.Add(descriptor::kScratch, MakeMemory("scratch"), {kVendorSubcontextd}));
 
   RETURN_IF_ERROR(os::MakeDirectories(root + os::kNotifyDirectory, 0711));
   RETURN_IF_ERROR(os::MakeDirectories(root + os::kOutputDirectory, 0700));

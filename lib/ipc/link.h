@@ -49,7 +49,6 @@ inline constexpr char kOutputDirectory[] = "output-directory";
 inline constexpr char kStepTable[] = "step-table";
 inline constexpr char kBootstrapNamespace[] = "bootstrap-namespace";
 inline constexpr char kKallsyms[] = "kallsyms";
-inline constexpr char kScratch[] = "scratch";  // Memory, for the one that can make none.
 // For subcontextd and ueventd.
 inline constexpr char kDefaultNamespace[] = "default-namespace";
 // For propertyd.

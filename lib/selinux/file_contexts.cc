@@ -1,19 +1,14 @@
 #include "lib/selinux/file_contexts.h"
 
-#define PCRE2_CODE_UNIT_WIDTH 8
-#include <pcre2.h>
-#include <selinux/label.h>
-#include <selinux/selinux.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include <algorithm>
 #include <array>
-#include <mutex>
 
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/root.h"
+#include "lib/selinux/label_table.h"
 #include "lib/text/decode.h"
 #include "lib/text/hints.h"
 #include "lib/text/lines.h"
@@ -32,67 +27,43 @@ constexpr std::array<const char*, 4> kContextFiles[] = {
     {"/odm/etc/selinux/odm_file_contexts", "/odm_file_contexts"},
 };
 
-absl::Status CheckExpression(const std::string& expression) {
-  int error = 0;
-  PCRE2_SIZE offset = 0;
-  pcre2_code* code = pcre2_compile(reinterpret_cast<PCRE2_SPTR>(expression.data()),
-                                   expression.size(), 0, &error, &offset, nullptr);
-  pcre2_code_free(code);
-  if (code != nullptr) return absl::OkStatus();
-  PCRE2_UCHAR cause[128];
-  pcre2_get_error_message(error, cause, sizeof cause);
-  return Invalid("'", expression, "' is no regular expression: ", reinterpret_cast<char*>(cause));
-}
+using Fields = std::vector<std::string_view>;
 
-// libselinux gives up on the whole table at the first bad line, so it gets only good ones.
-absl::Status CheckEntry(const std::vector<std::string>& fields) {
-  for (const std::string& field : fields) {
+absl::Status AddEntry(const Fields& fields, LabelTable& table) {
+  for (const std::string_view field : fields) {
     if (std::any_of(field.begin(), field.end(), [](signed char c) { return c < ' '; })) {
       return Invalid("'", field, "' has a character that is not printable ASCII",
                      text::Hint(field));
     }
   }
   if (fields.size() != 2 && fields.size() != 3) return Invalid("expected: PATH [-TYPE] CONTEXT");
-  if (fields.size() == 3 && (fields[1].size() != 2 || fields[1][0] != '-' ||
-                             fields[1].find_first_of("-bcdpls", 1) == std::string::npos)) {
-    return Invalid("'", fields[1], "' is no file type; use one of -- -b -c -d -p -l -s");
-  }
-  const std::string& context = fields.back();
+  const std::optional<mode_t> type = fields.size() == 3 ? FileTypeOf(fields[1]) : 0;
+  if (!type) return Invalid("'", fields[1], "' is no file type; use one of -- -b -c -d -p -l -s");
+  const std::string_view context = fields.back();
   if (context != "<<none>>" && std::count(context.begin(), context.end(), ':') < 2) {
     return Invalid("'", context, "' is no context; write it like u:object_r:device:s0");
   }
-  if (fields[0].find_first_of("()[{*+?\\") == std::string::npos) return absl::OkStatus();
-  return CheckExpression(fields[0]);
+  return table.Add(fields[0], *type, context);
 }
 
-void AppendEntries(const FileContexts::Source& source, std::string& table,
-                   std::vector<FileContexts::BadLine>& bad_lines) {
-  const std::string& file = source.file;
+// The good lines are also appended to `text`, if there is one.
+void AddEntries(const FileContexts::Source& source, LabelTable& table,
+                std::vector<FileContexts::BadLine>& bad_lines, std::string* text = nullptr) {
   const auto content = text::Decode(source.bytes);
   if (!content.ok()) {
-    bad_lines.push_back({file, 0, Cat(content.status().message())});
+    bad_lines.push_back({source.file, 0, Cat(content.status().message())});
     return;
   }
   for (const auto& [number, line] : text::ContentLines(*content)) {
-    std::vector<std::string> fields;
-    for (const std::string_view field : text::Fields(line)) {
-      if (field[0] == '#') break;
-      fields.emplace_back(field);
+    Fields fields = text::Fields(line);
+    fields.erase(std::ranges::find(fields, '#', [](auto field) { return field[0]; }), fields.end());
+    if (const absl::Status status = AddEntry(fields, table); !status.ok()) {
+      bad_lines.push_back({source.file, number, Cat(status.message())});
+    } else if (text != nullptr) {
+      for (const std::string_view field : fields) *text += Cat(field, " ");
+      text->back() = '\n';
     }
-    if (const absl::Status status = CheckEntry(fields); !status.ok()) {
-      bad_lines.push_back({file, number, Cat(status.message())});
-      continue;
-    }
-    for (const std::string& field : fields) absl::StrAppend(&table, field, " ");
-    table.back() = '\n';
   }
-}
-
-std::string JoinEntries(const std::vector<FileContexts::Source>& sources,
-                        std::vector<FileContexts::BadLine>& bad_lines) {
-  std::string table;
-  for (const FileContexts::Source& source : sources) AppendEntries(source, table, bad_lines);
-  return table;
 }
 
 std::vector<FileContexts::Source> ReadSources(const std::string& root,
@@ -115,31 +86,14 @@ std::vector<FileContexts::Source> ReadSources(const std::string& root,
   return sources;
 }
 
-int scratch_file = -1;
-std::mutex scratch_mutex;
-
-// libselinux reads one file, and entries rank across partitions, so they are joined in memory.
-absl::StatusOr<selabel_handle*> OpenTable(const std::string& table) {
-  const std::lock_guard lock(scratch_mutex);
-  const os::UniqueFd memory(scratch_file >= 0 ? fcntl(scratch_file, F_DUPFD_CLOEXEC, 0)
-                                              : memfd_create("file_contexts", MFD_CLOEXEC));
-  if (!memory.valid()) return ErrnoError("cannot make a memory file");
-  const auto clear = [&memory] {
-    return ftruncate(memory.get(), 0) == 0 && lseek(memory.get(), 0, SEEK_SET) == 0;
-  };
-  if (!clear()) return ErrnoError("cannot clear the scratch file");
-  RETURN_IF_ERROR(os::WriteAll(memory.get(), table));
-  const std::string path = Cat("/proc/self/fd/", memory.get());
-  const selinux_opt options[] = {{SELABEL_OPT_PATH, path.c_str()}, {SELABEL_OPT_BASEONLY, "1"}};
-  selabel_handle* handle = selabel_open(SELABEL_CTX_FILE, options, std::size(options));
-  if (handle == nullptr) return ErrnoError("libselinux refuses the table");
-  clear();
-  return handle;
-}
-
 }  // namespace
 
-void FileContexts::UseScratchFile(int fd) { scratch_file = fd; }
+std::optional<mode_t> FileTypeOf(std::string_view field) {
+  constexpr mode_t kTypes[] = {S_IFREG, S_IFBLK, S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFSOCK};
+  if (field.size() != 2 || field[0] != '-') return std::nullopt;
+  const size_t index = std::string_view("-bcdpls").find(field[1]);
+  return index == std::string_view::npos ? std::nullopt : std::optional(kTypes[index]);
+}
 
 FileContexts FileContexts::ForThisSystem() {
   if (!IsEnabled()) return {};
@@ -150,7 +104,11 @@ FileContexts FileContexts::ForThisSystem() {
 }
 
 std::string FileContexts::Table(const std::string& root, std::vector<BadLine>& bad_lines) {
-  return JoinEntries(ReadSources(root, bad_lines), bad_lines);
+  LabelTable table;
+  std::string text;
+  for (const Source& source : ReadSources(root, bad_lines))
+    AddEntries(source, table, bad_lines, &text);
+  return text;
 }
 
 FileContexts FileContexts::Load(const std::string& root, std::vector<BadLine>* bad_lines) {
@@ -161,32 +119,16 @@ FileContexts FileContexts::Load(const std::string& root, std::vector<BadLine>* b
 
 FileContexts FileContexts::Parse(const std::vector<Source>& sources,
                                  std::vector<BadLine>& bad_lines) {
-  const std::string table = JoinEntries(sources, bad_lines);
+  auto table = std::make_shared<LabelTable>();
+  for (const Source& source : sources) AddEntries(source, *table, bad_lines);
   FileContexts contexts;
-  if (table.empty()) return contexts;
-  if (const auto handle = OpenTable(table); handle.ok()) {
-    contexts.handle_.reset(*handle, selabel_close);
-  } else {
-    bad_lines.push_back({"file_contexts", 0, Cat(handle.status().message())});
-  }
+  if (!table->empty()) contexts.table_ = std::move(table);
   return contexts;
 }
 
 std::string FileContexts::Lookup(const std::string& path, mode_t mode,
                                  const std::vector<std::string>& aliases) const {
-  if (empty()) return "";
-  std::vector<const char*> names;
-  names.reserve(aliases.size() + 1);
-  for (const std::string& alias : aliases) names.push_back(alias.c_str());
-  names.push_back(nullptr);
-  char* found = nullptr;
-  if (selabel_lookup_best_match_raw(handle_.get(), &found, path.c_str(), names.data(),
-                                    static_cast<int>(mode & S_IFMT)) != 0) {
-    return "";
-  }
-  std::string context = found;
-  freecon(found);
-  return context == "<<none>>" ? "" : context;
+  return empty() ? "" : std::string(table_->Lookup(path, mode & S_IFMT, aliases));
 }
 
 absl::Status FileContexts::MakeDirectories(const std::string& path, mode_t mode) const {

@@ -10,15 +10,19 @@
 #include <sys/types.h>
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "lib/os/status.h"
 #include "lib/selinux/selinux.h"
 
-struct selabel_handle;
-
 namespace splinit::selinux {
+
+class LabelTable;
+
+// S_IFDIR for "-d".
+std::optional<mode_t> FileTypeOf(std::string_view field);
 
 struct RestoreconOptions {
   bool recursive = false;
@@ -51,11 +55,7 @@ class FileContexts {
   // The same entries as the text of one file, for tools that take one.
   static std::string Table(const std::string& root, std::vector<BadLine>& bad_lines);
 
-  // libselinux opens the table by a name. A process whose domain may not do that with a memory file
-  // of its own gives another file, once and before it starts threads. -1 changes nothing.
-  static void UseScratchFile(int fd);
-
-  bool empty() const { return handle_ == nullptr; }
+  bool empty() const { return table_ == nullptr; }
 
   // `mode` gives the file's type, or is 0 for any. Empty if there is no label. A device is also
   // known by its `aliases`, and the most specific entry among all its names wins.
@@ -69,7 +69,7 @@ class FileContexts {
   absl::Status Restorecon(const std::string& path, const RestoreconOptions& options = {}) const;
 
  private:
-  std::shared_ptr<selabel_handle> handle_;
+  std::shared_ptr<const LabelTable> table_;
 };
 
 }  // namespace splinit::selinux

@@ -1,25 +1,24 @@
 #include <fnmatch.h>
 #include <linux/magic.h>
-#include <selinux/label.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/xattr.h>
 
 #include <algorithm>
-#include <array>
 #include <climits>
 #include <optional>
 #include <span>
 
 #include "lib/os/files.h"
 #include "lib/selinux/file_contexts.h"
+#include "lib/selinux/label_table.h"
 
 namespace splinit::selinux {
 namespace {
 
 // On a folder: a hash of the entries that applied when its tree was last labelled.
 constexpr char kDigestAttribute[] = "security.sehash";
-using Digest = std::array<uint8_t, 20>;
+using Digest = LabelTable::Digest;
 
 // What lies in these is labelled by package, which is installd's job.
 constexpr const char* kAppDataFolders[] = {"/data/data/*",
@@ -51,9 +50,11 @@ absl::StatusOr<std::string> ResolveParents(const std::string& path) {
 }
 
 struct Relabeller {
-  void Visit(const std::string& path) {
+  // `entries` are those that reach its folder. They matter only in sysfs.
+  void Visit(const std::string& path, LabelTable::Selection entries) {
     // Most of sysfs is labelled by the policy itself, and is large.
-    if (in_sysfs && !selabel_partial_match(handle, path.c_str())) return;
+    entries = LabelTable::Reaching(path, std::move(entries));
+    if (in_sysfs && entries.empty()) return;
     if (MatchesAny(kAppDataFolders, path)) return;
     if (options.skip_ce && MatchesAny(kEncryptedFolders, path)) {
       is_complete = false;
@@ -69,7 +70,7 @@ struct Relabeller {
     if (!descends) return;
     const auto names = os::ListDirectory(path);
     if (!names.ok()) return Note(names.status());
-    for (const std::string& name : *names) Visit(Cat(path == "/" ? "" : path, "/", name));
+    for (const std::string& name : *names) Visit(Cat(path == "/" ? "" : path, "/", name), entries);
   }
 
   // Files may vanish under the walk.
@@ -78,7 +79,6 @@ struct Relabeller {
   }
 
   const FileContexts& contexts;
-  selabel_handle* handle;
   const RestoreconOptions& options;
   dev_t device;
   bool in_sysfs;
@@ -87,7 +87,7 @@ struct Relabeller {
 };
 
 // Nothing for a file system that does not last, where new files do not get their parent's rules.
-std::optional<Digest> DigestFor(selabel_handle* handle, const std::string& path) {
+std::optional<Digest> DigestFor(const LabelTable& table, const std::string& path) {
   struct statfs info {};
   if (statfs(path.c_str(), &info) != 0) return std::nullopt;
   const auto type = static_cast<uint32_t>(info.f_type);
@@ -96,9 +96,7 @@ std::optional<Digest> DigestFor(selabel_handle* handle, const std::string& path)
            CGROUP_SUPER_MAGIC, CGROUP2_SUPER_MAGIC}) {
     if (type == passing) return std::nullopt;
   }
-  Digest digest{};
-  if (!selabel_hash_all_partial_matches(handle, path.c_str(), digest.data())) return std::nullopt;
-  return digest;
+  return LabelTable::DigestOf(table.Reaching(path));
 }
 
 }  // namespace
@@ -111,16 +109,16 @@ absl::Status FileContexts::Restorecon(const std::string& path,
   if (lstat(top.c_str(), &info) != 0) return ErrnoError("cannot label ", path);
 
   const auto digest =
-      options.recursive && S_ISDIR(info.st_mode) ? DigestFor(handle_.get(), top) : std::nullopt;
+      options.recursive && S_ISDIR(info.st_mode) ? DigestFor(*table_, top) : std::nullopt;
   Digest stored{};
   if (digest && !options.force &&
       lgetxattr(top.c_str(), kDigestAttribute, stored.data(), stored.size()) > 0 &&
       stored == *digest) {
     return absl::OkStatus();
   }
-  Relabeller walk{*this, handle_.get(), options, info.st_dev,
-                  top == "/sys" || top.starts_with("/sys/")};
-  walk.Visit(top);
+  const bool in_sysfs = os::IsWithin(top, "/sys");
+  Relabeller walk{*this, options, info.st_dev, in_sysfs};
+  walk.Visit(top, in_sysfs ? table_->Reaching(top) : LabelTable::Selection());
   if (digest && walk.is_complete && walk.first_error.ok()) {
     // Without the digest the next walk is slower, and no less right.
     lsetxattr(top.c_str(), kDigestAttribute, digest->data(), digest->size(), 0);

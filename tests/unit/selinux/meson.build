@@ -1,2 +1,2 @@
-unit_tests += {'selinux': [files('policy_update_test.cc', 'selinux_test.cc'),
+unit_tests += {'selinux': [files('label_table_test.cc', 'policy_update_test.cc', 'selinux_test.cc'),
   [selinux_setup_dep, harness_dep]]}
