@@ -52,6 +52,7 @@ Conventions Conventions::Android(int sdk) {
                       .registers_with_lmkd = sdk >= 30,
                       .limits_fatal_reboots = sdk >= 35,
                       .has_fuse_and_apex_steps = sdk >= 30,
+                      .probes_perf_hooks = sdk >= 30,
                       .init_mounts_apexes = sdk < 33,
                       .service_managers_await_apexes = sdk >= 34};
   if (sdk != kFutureSdk) android.search_path = SearchPathOfRelease(sdk);

@@ -76,6 +76,8 @@ struct Conventions {
   bool limits_fatal_reboots = true;
   // A shutdown calls `vdc volume abort_fuse` and `apexd --unmount-all`.
   bool has_fuse_and_apex_steps = true;
+  // Init finds out whether SELinux guards perf events.
+  bool probes_perf_hooks = true;
   // Flattened APEXes are init's to mount, not apexd's.
   bool init_mounts_apexes = false;
   // servicemanager and hwservicemanager run in the mount namespace that gets all APEXes later.

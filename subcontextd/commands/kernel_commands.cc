@@ -86,7 +86,8 @@ absl::Status RestrictKernelPointers(const Arguments&, CommandContext& context) {
 // Android's scripts open perf events to all only if SELinux guards them. Its policy lets init open
 // one but not control it, so a refusal shows that the kernel has the hooks.
 absl::Status ProbePerfEventHooks(const Arguments&, CommandContext& context) {
-  if (!context.system->has_selinux()) return absl::OkStatus();
+  if (!context.system->has_selinux() || !context.system->conventions().probes_perf_hooks)
+    return absl::OkStatus();
   if (selinux::IsEnforcing()) {
     perf_event_attr event{
         .type = PERF_TYPE_SOFTWARE, .size = sizeof event, .config = PERF_COUNT_SW_TASK_CLOCK};

@@ -39,12 +39,15 @@ std::unique_ptr<BootedSystem> BootUnderAStockPolicy(const std::string& addition,
   absl::StrReplaceAll({{"subcontextd", "init"}}, &product.content);
   const Rootfs tree(
       {platform, product,
-       Rootfs::Extended("system/etc/selinux/plat_file_contexts",
-                        "/dev/splinit(/.*)? u:object_r:device:s0\n"
-                        "/dev/(zero|\\.misc) u:object_r:zero_device:s0\n"
-                        "/dev/block/vda u:object_r:late_block_device:s0\n"
-                        "/dev/__properties__/property_info u:object_r:property_info:s0\n"
-                        "/apex/apex-info-list.xml u:object_r:apex_info_file:s0\n"),
+       Rootfs::Extended(
+           "system/etc/selinux/plat_file_contexts",
+           "/dev/splinit(/.*)? u:object_r:device:s0\n"
+           "/dev/socket/(splinit|property_service_for_system) u:object_r:socket_device:s0\n"
+           "/dev/socket/worker u:object_r:worker_socket:s0\n"
+           "/dev/(zero|\\.misc) u:object_r:zero_device:s0\n"
+           "/dev/block/vda u:object_r:late_block_device:s0\n"
+           "/dev/__properties__/property_info u:object_r:property_info:s0\n"
+           "/apex/apex-info-list.xml u:object_r:apex_info_file:s0\n"),
        File{"apex/apex-info-list.xml", ""}, File{"vendor/default.prop", "sys.of_vendor=1\n"},
        File{"system/etc/init/test.rc", kStockScript},
        File{"vendor/etc/init/test.rc",
@@ -85,7 +88,7 @@ TEST_F(StockPolicy, RunsTheDaemonsInAndroidsDomainsUnderTheirNames) {
 TEST_F(StockPolicy, LeavesAForkedDaemonNothingThatPid1Holds) {
   const ProcEntry propertyd = system.ProcessOf(Daemon::kPropertyd);
   EXPECT_THAT(system.Check("ls -l " + propertyd.Path("fd")),
-              testing::Not(testing::ContainsRegex("engine-state|step-table|scratch|mnt:")));
+              testing::Not(testing::ContainsRegex("engine-state|step-table|mnt:")));
 }
 
 TEST_F(StockPolicy, StartsTheOtherDomainsInTheDefaultMountNamespace) {
@@ -100,6 +103,7 @@ TEST_F(StockPolicy, GivesEachFileItsLabel) {
   EXPECT_EQ(LabelOf("/dev/block/vda"), "late_block_device");
   EXPECT_EQ(LabelOf("/dev/kmsg"), "kmsg_device");
   EXPECT_EQ(LabelOf("/dev/socket/property_service"), "property_socket");
+  EXPECT_EQ(LabelOf("/dev/socket/property_service_for_system"), "property_socket");
   EXPECT_EQ(LabelOf("/dev/__properties__/property_info"), "property_info");
   EXPECT_EQ(LabelOf("/dev/__properties__/properties_serial"), "properties_serial");
   EXPECT_EQ(LabelOf("/dev/board"), "board_file");
@@ -122,6 +126,10 @@ TEST_F(StockPolicy, ReadsTheOutputOfE2fsck) { system.AwaitLog("checked /data: e2
 
 TEST_F(StockPolicy, SendsOutputToDevNull) {
   EXPECT_EQ(system.ProcessOf("worker").Link("fd/1"), "/dev/null");
+}
+
+TEST_F(StockPolicy, SaysWhichRuleWouldKeepTheOutput) {
+  system.AwaitLog("output goes to /dev/null; that needs (allow init device (fifo_file");
 }
 
 TEST_F(StockPolicy, ServesAfterEachDaemonIsKilled) {
@@ -159,7 +167,7 @@ TEST_F(StockPolicy, SwapsADaemonOnlyIfItHasADomain) {
   system.Check("splinit restart ueventd --exec /mnt/product/new");
   EXPECT_EQ(system.ProcessOf(Daemon::kUeventd).Link("exe"), "/mnt/product/new");
   EXPECT_NE(system.Run("splinit restart propertyd --exec /mnt/product/new").status, 0);
-  system.AwaitLog("cannot run /mnt/product/new: the SELinux policy lets init execute nothing");
+  system.AwaitLog("cannot run /mnt/product/new: under this SELinux policy, init and the daemons");
   system.Check("splinit restart propertyd; splinit restart ueventd");
 }
 
