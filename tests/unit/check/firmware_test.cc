@@ -1,4 +1,5 @@
 // Dumps of Android: what is an error there, and programs' libraries.
+#include "lib/selinux/optional_access.h"
 #include "tests/unit/check/findings.h"
 #include "tests/unit/elf/sample.h"
 #include "tests/unit/os/libc_sample.h"
@@ -289,6 +290,32 @@ TEST(MissingLibrary, IsLookedForInTheServicesLibraryPath) {
                     "service s /vendor/bin/s\n class main\n setenv LD_LIBRARY_PATH /vendor/opt\n"},
                    {"vendor/opt/libb.so", test::ElfFile({test::kArm64})}})),
               IsEmpty());
+}
+
+// The example's policy with its part for init replaced, as tests/vm/stock_policy_test.cc boots it.
+std::string CompiledStockPolicy(const std::string& addition) {
+  std::string source =
+      os::ReadFile(test::SourcePath("rootfs/system/etc/selinux/plat_sepolicy.cil")).value();
+  const size_t start = source.find(";;;; 5.");
+  source.replace(start, source.find(";;;; 6.") - start,
+                 os::ReadFile(test::SourcePath("tests/vm/stock_policy.cil")).value());
+  const test::Folder folder;
+  folder.Add({"policy.cil", source + addition});
+  const test::Result compiled = test::Shell(
+      Cat("cd ", folder.path(), " && secilc -M true -N -f /dev/null -o policy policy.cil"));
+  EXPECT_EQ(compiled.status, 0) << compiled;
+  return os::ReadFile(folder.path() + "/policy").value_or("");
+}
+
+TEST(PolicyWithholds, NamesEachLostFeatureUntilItsRulesAreAdded) {
+  const auto messages_with = [](const std::string& addition) {
+    return MessagesIn({{kFirstScript, "on boot\n"}, {"sepolicy", CompiledStockPolicy(addition)}});
+  };
+  EXPECT_THAT(messages_with(""), testing::IsSupersetOf({selinux::kServiceOutput.Describe(),
+                                                        selinux::kOwnExecutable.Describe()}));
+  std::string all;
+  for (const selinux::OptionalAccess& access : selinux::kOptionalAccesses) all += access.rules;
+  EXPECT_THAT(messages_with(all), IsEmpty());
 }
 
 }  // namespace

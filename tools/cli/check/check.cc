@@ -107,6 +107,7 @@ void RunChecks(Config& config, const Options& options) {
   CheckProperties(config, options);
   CheckPrograms(config, activations);
   AdjustSeverities(config, activations);
+  CheckPolicy(config);
   if (options.stock) CheckAgainstStock(config);
 }
 

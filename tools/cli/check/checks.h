@@ -22,6 +22,7 @@ void CheckServices(Config& config, const Activations& activations);
 void CheckEvents(Config& config, const Activations& activations);
 void CheckProperties(Config& config, const Options& options);
 void CheckPrograms(Config& config, const Activations& activations);
+void CheckPolicy(Config& config);
 void AdjustSeverities(Config& config, const Activations& activations);
 void CheckAgainstStock(Config& config);
 

@@ -57,6 +57,7 @@ inline constexpr std::string_view kCodes[] = {
     "obsolete-ueventd-rule",
     "outside-section",
     "persist-not-loaded",
+    "policy-withholds",
     "program-not-executable",
     "read-only-set-twice",
     "relative-program",

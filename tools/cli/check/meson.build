@@ -1,4 +1,4 @@
-check_needs = [elf_dep, selinux_dep, system_dep]
+check_needs = [elf_dep, selinux_dep, system_dep, dependency('libsepol', static: true)]
 check_dep = declare_dependency(
   link_with: static_library('check',
     'activation.cc',
@@ -9,6 +9,7 @@ check_dep = declare_dependency(
     'config.cc',
     'events.cc',
     'inputs.cc',
+    'policy.cc',
     'programs.cc',
     'properties.cc',
     'reading.cc',
