@@ -271,6 +271,8 @@ class KernelBoot {
 
 void BootOnOwnKernel(const std::vector<std::string>& arguments, os::Nanos started_at) {
   ResetEnvironment();
+  // The next stage may be Android's own, and that of release 10 cannot do without this.
+  setenv("INIT_STARTED_AT", Cat(started_at / os::kMillisecond).c_str(), 1);
   RunOrReboot(arguments, started_at, /*after_android=*/false);
 }
 

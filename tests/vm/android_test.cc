@@ -61,6 +61,30 @@ TEST(VmWithStandIns, ASummaryTakesThePlaceOfTheConsole) {
   EXPECT_THAT(result.err, testing::Not(testing::ContainsRegex("first stage started|[Pp]ower")));
 }
 
+TEST(VmWithNoHardware, EndsTheWaitsOfPlayedProgramsAndLeavesThoseOfRealOnes) {
+  const Tree tree(R"(
+on init
+    start tee
+    wait_for_prop vendor.tee Ready
+    wait /dev/camera 600
+    start real
+    wait_for_prop demo.real done
+    start zygote
+service tee /vendor/bin/tee
+service zygote /system/bin/app_process
+service real /system/bin/real
+    oneshot
+)",
+                  {{"system/bin/app_process", "#!/bin/sh\nexit 1\n"},
+                   {"system/bin/real", "#!/bin/sh\nsetprop demo.real done\n"}});
+  const Result result =
+      BootVm(tree.path(), "getprop vendor.tee; getprop init.svc.zygote; getprop sys.boot_completed",
+             {"--no-hardware"});
+  EXPECT_EQ(result.out, "Ready\nrunning\n1\n") << result;
+  EXPECT_THAT(result.err, HasSubstr("vendor.tee"));
+  EXPECT_THAT(result.err, testing::Not(HasSubstr("demo.real")));
+}
+
 TEST(VirtualAb, ASlotThatIsPartlyInSnapshotsIsNotMounted) {
   const Tree tree("on init\n",
                   {{"fstab.splinit",

@@ -136,17 +136,17 @@ TEST(AndroidImage, AFlattenedApexWithoutEntriesIsLabelledLikeItsPartition) {
 
 TEST(AndroidImage, OnlyAThrowawayOneGetsAnAdditionToItsPolicy) {
   const test::Tree tree("", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n"}});
-  const auto addition = [&](bool for_tests) {
+  // The platform's source, and whether the policy is to be compiled again.
+  const auto policy = [&](bool for_tests) {
     Layout layout = LayoutOfFolder(tree);
     AddToAndroidPolicy(layout, for_tests);
-    EXPECT_EQ(layout.Find(selinux::kAddedPolicyHash) == nullptr,
-              layout.Find(selinux::kAddedPolicySource) == nullptr);
-    return layout.Read(selinux::kAddedPolicySource).value_or("none");
+    return std::pair(layout.Read(selinux::kPlatformPolicySource).value_or(""),
+                     layout.Find(selinux::kAddedPolicyHash) != nullptr);
   };
-  EXPECT_EQ(addition(false), "none");
-  EXPECT_THAT(addition(true), HasSubstr("typepermissive"));
+  EXPECT_THAT(policy(false), testing::Pair("(type init_tmpfs)\n", false));
+  EXPECT_THAT(policy(true), testing::Pair(HasSubstr("typepermissive"), true));
   tree.Add({selinux::kAddedPolicySource + 1, "; The tree's own.\n"});
-  EXPECT_EQ(addition(false), "; The tree's own.\n");
+  EXPECT_THAT(policy(false), testing::Pair("(type init_tmpfs)\n", true));
 }
 
 TEST(AndroidImage, APolicyThatKnowsTheDaemonsGetsNoAddition) {
@@ -154,7 +154,7 @@ TEST(AndroidImage, APolicyThatKnowsTheDaemonsGetsNoAddition) {
       "", {{selinux::kPlatformPolicySource + 1, "(type init_tmpfs)\n(type init_engine)\n"}});
   Layout layout = LayoutOfFolder(tree);
   EXPECT_FALSE(AddToAndroidPolicy(layout, true));
-  EXPECT_EQ(layout.Find(selinux::kAddedPolicySource), nullptr);
+  EXPECT_EQ(layout.Find(selinux::kAddedPolicyHash), nullptr);
 }
 
 TEST(FlattenedApexes, AreFoundByTheirManifestsUnlessApexesAreUpdatable) {

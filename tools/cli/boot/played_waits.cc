@@ -4,6 +4,7 @@
 #include <set>
 
 #include "absl/strings/str_replace.h"
+#include "lib/elf/object.h"
 #include "lib/os/files.h"
 #include "lib/text/lines.h"
 
@@ -21,7 +22,7 @@ bool IsSetByAPlayer(const std::string& assignment, const std::vector<StandIn>& p
   });
 }
 
-// A program that has a property's name in it may well be the one that sets it.
+// A program that has a property's name in it, or in a library, may well be the one that sets it.
 void EraseNamedByPrograms(std::set<std::string>& names, const TreeScripts& scripts,
                           const Layout& layout, const std::vector<rc::Arguments>& real_uses) {
   std::set<std::string> files;
@@ -31,9 +32,16 @@ void EraseNamedByPrograms(std::set<std::string>& names, const TreeScripts& scrip
       if (word.starts_with('/')) files.insert(layout.Resolve(scripts.FinalPath(word)));
     }
   }
-  for (const std::string& file : files) {
-    if (names.empty()) return;
-    const std::string bytes = layout.Read(file).value_or("");
+  for (std::vector<std::string> open(files.begin(), files.end());
+       !open.empty() && !names.empty();) {
+    const std::string bytes = layout.Read(open.back()).value_or("");
+    open.pop_back();
+    const elf::Object object = elf::ReadObject(elf::ReadFrom(bytes)).value_or(elf::Object());
+    for (const std::string& library : object.needed) {
+      for (const char* folder : {"/system/lib64/", "/system/lib/"}) {
+        if (files.insert(folder + library).second) open.push_back(folder + library);
+      }
+    }
     std::erase_if(names, [&](const auto& name) { return bytes.find(name) != std::string::npos; });
   }
 }
@@ -47,6 +55,20 @@ rc::Arguments SetsAtStart(const StandIn& part) {
     for (const std::string_view set : text::Fields(rule->sets)) words.push_back(Cat("--set=", set));
   }
   return words;
+}
+
+void PlayRuntimeApexes(TreeScripts& scripts, System& system) {
+  constexpr char kFolder[] = "/system/etc/stand-in-apex";
+  std::vector<std::string> lacking;
+  for (const char* apex : {"/apex/com.android.art", "/apex/com.android.runtime"}) {
+    if (!system.left_out_apexes.empty() && system.layout.List(apex).empty()) lacking.emplace_back(apex);
+  }
+  if (lacking.empty()) return;
+  system.layout.AddLink(Cat(kFolder, "/bin/linkerconfig"), kStandInPath);
+  for (const auto& [where, args, event] : scripts.commands()) {
+    if (args[0] != "update_linker_config" && args[0] != "perform_apex_config") continue;
+    for (const std::string& apex : lacking) scripts.InsertBefore(where, Cat("symlink ", kFolder, " ", apex));
+  }
 }
 
 void AddLateSets(const std::vector<StandIn>& parts, Layout& layout) {

@@ -16,6 +16,11 @@ rc::Arguments SetsAtStart(const StandIn& part);
 // Adds a script that sets what the played services set once the boot is through.
 void AddLateSets(const std::vector<StandIn>& parts, Layout& layout);
 
+// Android's init takes the APEXes for ready only once it sees ART's and the runtime's, and has run
+// their linkerconfig. Links to a folder with a stand-in play those that the dump lacks. This moves
+// a few lines of the scripts, so it comes after all other changes.
+void PlayRuntimeApexes(TreeScripts& scripts, System& system);
+
 // Has a stand-in end each `wait_for_prop` that nothing real can end, and gives those waits.
 // `real_uses` are the command lines that run a real program.
 std::vector<model::QueueStatus> EndPlayedWaits(TreeScripts& scripts, const System& system,

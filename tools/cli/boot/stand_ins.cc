@@ -113,6 +113,7 @@ class Casting {
       AddLateSets(result_.parts, layout_);
       result_.ended_waits = EndPlayedWaits(scripts_, system_, result_.parts, real_uses_);
       SkipWaitsForHardware(scripts_);
+      PlayRuntimeApexes(scripts_, system_);
       for (StandIn& part : result_.parts) part.rules.clear();
     }
     result_.devices.programs = std::move(replaced_);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "lib/os/files.h"
 #include "lib/rc/loader.h"
 #include "lib/rc/parser.h"
@@ -181,6 +182,18 @@ void TreeScripts::Rewrite(const model::Location& where,
   }
   layout_.Remove(where.file);
   layout_.AddText(where.file, std::move(result));
+}
+
+void TreeScripts::InsertBefore(const model::Location& where, const std::string& statement) {
+  const std::string content = ReadLayoutText(layout_, where.file);
+  std::vector<std::string> lines = absl::StrSplit(content, '\n');
+  const auto added = lines.insert(lines.begin() + where.line - 1, "    " + statement);
+  const auto spare = std::find_if(std::reverse_iterator(added), lines.rend(), [](const auto& line) {
+    return text::Trim(line).empty() || text::Trim(line).starts_with('#');
+  });
+  if (spare != lines.rend()) lines.erase(std::prev(spare.base()));
+  layout_.Remove(where.file);
+  layout_.AddText(where.file, absl::StrJoin(lines, "\n"));
 }
 
 }  // namespace splinit::cli

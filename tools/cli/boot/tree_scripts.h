@@ -44,6 +44,8 @@ class TreeScripts {
 
   // Changes the words of one statement in the layout's copy of its script. No line moves.
   void Rewrite(const model::Location& where, const std::function<void(rc::Arguments&)>& change);
+  // Takes the room from the nearest comment or empty line above, so only the lines between move.
+  void InsertBefore(const model::Location& where, const std::string& statement);
 
  private:
   void ReadScripts(const std::vector<std::string>& paths);

@@ -65,16 +65,16 @@ bool AddToAndroidPolicy(Layout& layout, bool for_tests) {
       absl::StrContains(platform, "(type init_engine)")) {
     return false;
   }
-  std::string addition = layout.Read(selinux::kAddedPolicySource).value_or("");
+  const std::string addition = layout.Read(selinux::kAddedPolicySource).value_or("");
   if (addition.empty() && !for_tests) return true;
   if (for_tests) {
-    addition += kTestAddition;
+    // Android's init knows no addition, and may compile the policy itself.
+    ReplaceText(layout, selinux::kPlatformPolicySource, platform + kTestAddition);
     ReplaceText(layout, kPlatformFileContexts,
                 Cat(layout.Read(kPlatformFileContexts).value_or(""), "\n", kStandInContext));
   }
   ReplaceText(layout, selinux::kAddedPolicyHash,
               storage::Hex(storage::Digest(storage::Hash::kSha256, addition)) + "\n");
-  ReplaceText(layout, selinux::kAddedPolicySource, std::move(addition));
   return true;
 }
 

@@ -17,10 +17,19 @@ using Kind = LayoutEntry::Kind;
 constexpr int kMaxLinks = 40;
 
 constexpr const char* kMountPoints[] = {
-    "/acct",     "/apex",        "/cache",         "/config",
-    "/data",     "/data_mirror", "/debug_ramdisk", "/linkerconfig",
-    "/metadata", "/mnt",         "/postinstall",   "/second_stage_resources",
-    "/storage",  "/tmp",
+    "/acct",
+    "/apex",
+    "/cache",
+    "/config",
+    "/data",
+    "/data_mirror",
+    "/debug_ramdisk",
+    "/metadata",
+    "/mnt",
+    "/postinstall",
+    "/second_stage_resources",
+    "/storage",
+    "/tmp",
 };
 
 LayoutEntry FileEntry(std::string source, const struct stat& info) {
@@ -123,6 +132,12 @@ void Layout::SetExact(const std::string& path, const unpack::FileAttributes& att
 void Layout::AddSkeleton() {
   for (const char* path : {"/dev", "/proc", "/sys"}) MakeEmptyFolder(path);
   for (const char* path : kMountPoints) Add(path, {});
+  // Git keeps no empty folder. Init makes use of these where they are, so only the releases that
+  // label them get them.
+  const std::string labels = Read("/system/etc/selinux/plat_file_contexts").value_or("");
+  const bool is_androids = labels.find("linker_exec") != std::string::npos;
+  if (!is_androids || labels.find("\n/linkerconfig") != std::string::npos) Add("/linkerconfig", {});
+  if (labels.find("\n/bootstrap-apex") != std::string::npos) Add("/bootstrap-apex", {});
   Add("/system/bin", {});
   Add("/system/etc", {});
   AddLink("/bin", "/system/bin");

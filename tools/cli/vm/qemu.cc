@@ -29,11 +29,12 @@ struct Board {
   const char* console;
   const char* pci_host;  // The platform device above the disks, if there is one.
 };
-// Newer ARM processors have pointer authentication, which is slow to emulate.
+// Newer ARM processors have pointer authentication, which is slow to emulate. A 32-bit
+// firmware may be built for ARMv8.
 constexpr Board kBoards[] = {
     {"amd64", "qemu-system-x86_64", "pc", nullptr, "ttyS0", nullptr},
     {"arm64", "qemu-system-aarch64", "virt", "cortex-a76", "ttyAMA0", "4010000000.pcie"},
-    {"armhf", "qemu-system-arm", "virt,highmem=off", "cortex-a15", "ttyAMA0", "3f000000.pcie"},
+    {"armhf", "qemu-system-arm", "virt,highmem=off", "max", "ttyAMA0", "3f000000.pcie"},
 };
 
 std::string InheritedPath(const os::UniqueFd& file) { return Cat("/proc/self/fd/", file.get()); }
