@@ -21,22 +21,6 @@ std::string FindVos() {
   return "";
 }
 
-// The vendor's daemons need the phone's hardware, and the rest its kernel or files that the dump
-// lacks.
-Words PlayOptions(const std::string& folder) {
-  const std::string vendors =
-      Shell("cd " + ShellQuoted(folder) + R"(; grep -rh '^service ' vendor/etc/init |
-            awk '$2 !~ /^(vndservicemanager|boringssl)/ { print $2 }' | sort -u)")
-          .out;
-  Words options = {"--stand-ins", "--verbose"};
-  const std::string names =
-      vendors + "bootanim\nbpfloader\ngpu\nnetd\nodsign\nzygote\nzygote_secondary";
-  for (const std::string_view name : text::Split(names, '\n')) {
-    options.push_back(Cat("--play=", name));
-  }
-  return options;
-}
-
 constexpr char kUseAndKill[] = R"sh(
   getenforce
   pids() { pidof servicemanager hwservicemanager logd vold installd; }
@@ -60,7 +44,7 @@ class Android13 : public testing::Test {
   const Result& Booted() const {
     static const Result result =
         BootVm(folder, kUseAndKill,
-               PlayOptions(folder) + Words{"--timeout", "400", "--cmdline=audit_backlog_limit=8192",
+               Words{"--no-hardware", "--verbose", "--timeout", "400", "--cmdline=audit_backlog_limit=8192",
                                            "--cmdline=sysctl.kernel.printk_ratelimit=0"});
     return result;
   }

@@ -4,7 +4,15 @@
 /^@@ [a-z]+$/ { subject = $2; next }
 { gsub(/[ \t]+/, " "); sub(/ $/, ""); gsub(/pid_[0-9]+/, "pid_N") }
 
-subject == "property" {
+/avc: +denied .*scontext=u:r:(kernel|init|ueventd|vendor_init):s0 / {
+  denial = $0
+  sub(/.*avc: denied /, "", denial); sub(/ for .* scontext=/, " ", denial); sub(/ permissive=.*/, "", denial)
+  print "denial", denial
+}
+subject == "uptime" && /^[0-9]/ { settled_at = $1 * 100 }
+subject == "property" && /^\[[^ ]*\]: / {
+  # A service in a crash loop is in one of these by chance.
+  if (/^\[init\.svc\./) sub(/\[restarting\]/, "[running]")
   if (/^\[(ro\.boottime|init\.svc_debug_pid|ro\.boot\.vbmeta|cache_key)\.|root_digest\]/) $2 = "*"
   gsub(/,1[0-9][0-9][0-9][0-9][0-9][0-9][0-9][0-9][0-9]/, ",TIME")
   print subject, $0
@@ -16,7 +24,7 @@ subject == "mount" {
   root = $4; $1 = subject; $2 = $5; $3 = root; $4 = $5 = ""; gsub(/ +/, " ")
   print
 }
-subject == "file" || subject == "cgroup" || subject == "content" { print subject, $0 }
+subject == "selinux" || subject == "file" || subject == "cgroup" || subject == "content" { print subject, $0 }
 subject == "sysctl" && !/\/(ns_last_pid|tcp_fastopen_key|max_user_marks|max_fanotify_marks):/ { print subject, $0 }
 
 subject == "process" || subject == "link" {
@@ -29,6 +37,7 @@ subject == "process" {
   } else if ($1 == "status:PPid:") {
     parent[pid] = $2
   } else if (sub(/^stat:.*\) /, "")) {
+    is_late[pid] = ($20 > settled_at)
     note("leads", ($3 == pid ? "its group" : "no group") ($4 == pid ? " and session" : ""))
     note("scheduling", "nice " $17 ", real-time priority " $38 ", policy " $39)
   } else if (/^status:(Umask|[UG]id|Groups|Cap...|NoNewPrivs|Seccomp|SigIgn|Cpus_allowed):/ ||
@@ -52,7 +61,7 @@ function note(fact, more) {
 
 # The services are init's children, but for its own processes.
 function tell(process, fact) {
-  if (parent[process] == 1 && name[process] != "" && !is_init[process])
+  if (parent[process] == 1 && name[process] != "" && !is_init[process] && !is_late[process])
     print "process [" name[process] "]", fact
 }
 

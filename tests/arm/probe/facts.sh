@@ -5,9 +5,14 @@
 subject() { echo "@@ $1"; }
 files() { find "$@" -exec stat -c '%N %A %U %G %t:%T %C' {} +; }
 
+# What starts after this is started on demand, or is in a crash loop.
+subject uptime
+cat /proc/uptime
 # Until the daemons have registered.
-sleep 30
+sleep 8
 exec 2>/dev/null
+subject selinux
+getenforce
 subject property
 getprop
 subject label
