@@ -13,7 +13,7 @@
 #include "lib/os/files.h"
 #include "lib/os/log.h"
 #include "lib/os/process.h"
-#include "lib/os/watchdog.h"
+#include "lib/rc/watchdog.h"
 
 namespace splinit::rebooting {
 namespace {
@@ -52,7 +52,7 @@ std::vector<LeftProcess> ListProcesses() {
 std::vector<pid_t> WatchdogFeeders() {
   std::vector<pid_t> feeders;
   for (const LeftProcess& process : ListProcesses()) {
-    if (!process.dead && os::FeedsWatchdog(process.name)) feeders.push_back(process.pid);
+    if (!process.dead && rc::FeedsWatchdog(process.name)) feeders.push_back(process.pid);
   }
   return feeders;
 }

@@ -1,7 +1,7 @@
 #include "init-core/engine/logic/shutdown.h"
 
 #include "absl/strings/numbers.h"
-#include "lib/os/watchdog.h"
+#include "lib/rc/watchdog.h"
 
 namespace splinit::engine {
 namespace {
@@ -38,7 +38,7 @@ bool IsAnimation(const model::Service& service) {
 bool FeedsWatchdog(const model::Service& service, const os::Place& place) {
   const Words& args = service.definition.spec.process.args;
   return place.own_kernel && RunOf(service) && !RunOf(service)->stop && !args.empty() &&
-         os::FeedsWatchdog(args[0]);
+         rc::FeedsWatchdog(args[0]);
 }
 
 }  // namespace

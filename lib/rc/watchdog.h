@@ -3,11 +3,11 @@
 
 #include <string_view>
 
-namespace splinit::os {
+namespace splinit::rc {
 
 // Without it, the hardware may reset the machine while the disks are being unmounted.
 inline bool FeedsWatchdog(std::string_view program) {
   return program.substr(program.rfind('/') + 1) == "watchdogd";
 }
 
-}  // namespace splinit::os
+}  // namespace splinit::rc
