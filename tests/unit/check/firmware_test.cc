@@ -1,8 +1,8 @@
 // Dumps of Android: what is an error there, and programs' libraries.
 #include "lib/selinux/optional_access.h"
+#include "tests/libc_sample.h"
 #include "tests/unit/check/findings.h"
 #include "tests/unit/elf/sample.h"
-#include "tests/unit/os/libc_sample.h"
 
 namespace splinit::check {
 namespace {

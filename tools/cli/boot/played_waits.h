@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "protocol/control.model.h"
-#include "tools/cli/boot/stand_ins.h"
+#include "tools/cli/boot/stand_in_part.h"
 #include "tools/cli/boot/tree_scripts.h"
 
 namespace splinit::cli {

@@ -10,26 +10,11 @@
 #include "protocol/control.model.h"
 #include "tools/cli/boot/options.h"
 #include "tools/cli/boot/played_devices.h"
-#include "tools/cli/boot/stand_in_rules.h"
+#include "tools/cli/boot/stand_in_part.h"
 #include "tools/cli/system/program_inspector.h"
 #include "tools/cli/system/system.h"
 
 namespace splinit::cli {
-
-// tools/stand_in/stand_in.c describes its arguments.
-inline constexpr char kStandInPath[] = "/system/bin/stand-in";
-
-struct StandIn {
-  std::string program;
-  std::string service;  // Empty for a command.
-  model::Location where;
-  Obstacle obstacle = Obstacle::kNone;
-  bool stays = false;
-  std::vector<const StandInRule*> rules;
-
-  // Whether the running system means this line. It may reach the script through a link.
-  bool IsAt(const model::Location& place) const;
-};
 
 struct StandIns {
   std::vector<StandIn> parts;
