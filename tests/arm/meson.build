@@ -4,3 +4,7 @@ test('arm',
     dependencies: [booted_system_dep, storage_dep, test_images_dep], override_options: test_options,
     build_by_default: false),
   suite: 'arm', protocol: 'gtest', timeout: 900)
+
+test('encrypt-data', find_program('encrypt-data'),
+  args: [splinit_tool, meson.current_build_dir() / 'encrypted', '--arch=arm64'],
+  suite: 'arm', is_parallel: false, timeout: 3600)
