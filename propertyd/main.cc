@@ -62,10 +62,12 @@ size_t RoomForWaitingClients() {
 // Keeps dev.mnt.* in step with the mounts.
 class MountWatcher {
  public:
-  MountWatcher(ipc::Daemon& daemon, os::UniqueFd mounts, const Store& store, Service& service)
+  MountWatcher(ipc::Daemon& daemon, os::UniqueFd mounts, const Store& store, Service& service,
+               const os::Conventions& conventions)
       : mounts_(std::move(mounts)),
         observer_(daemon.port(), mounts_.get(), kj::UnixEventPort::FdObserver::OBSERVE_URGENT),
-        service_(service) {
+        service_(service),
+        in_three_layers_(conventions.sdk >= 33) {
     for (PropertyId id = 0; id < store.count(); ++id) {
       if (store.Name(id).starts_with(kMountPrefix))
         published_.emplace(store.Name(id), store.Value(id));
@@ -75,7 +77,8 @@ class MountWatcher {
 
  private:
   kj::Promise<void> Follow() {
-    const MountChanges changes = UpdateMountProperties(published_, MountProperties(""));
+    const MountChanges changes =
+        UpdateMountProperties(published_, MountProperties("", in_three_layers_));
     for (const auto& [name, value] : changes.sets)
       service_.SetOwn(name, value, "init, from the mounts");
     if (!changes.left_out.empty() && !std::exchange(has_warned_, true)) {
@@ -88,6 +91,7 @@ class MountWatcher {
   os::UniqueFd mounts_;
   kj::UnixEventPort::FdObserver observer_;
   Service& service_;
+  const bool in_three_layers_;
   std::map<std::string, std::string> published_;
   bool has_warned_ = false;
 };
@@ -135,7 +139,7 @@ void Main() {
   std::optional<MountWatcher> mount_watcher;
   if (own_kernel) {
     if (auto mounts = os::Open("/proc/self/mountinfo", O_RDONLY); mounts.ok()) {
-      mount_watcher.emplace(daemon, *std::move(mounts), database.store(), service);
+      mount_watcher.emplace(daemon, *std::move(mounts), database.store(), service, conventions);
     } else {
       os::LogWarning(kMountPrefix, "* will not be set: ", mounts.status().message());
     }

@@ -29,7 +29,7 @@ std::string DiskOf(const std::string& root, const std::string& device) {
 
 }  // namespace
 
-std::map<std::string, std::string> MountProperties(const std::string& root) {
+std::map<std::string, std::string> MountProperties(const std::string& root, bool in_three_layers) {
   std::map<std::string, std::string> properties;
   const std::string mounts = os::ReadFile(root + "/proc/self/mountinfo").value_or("");
   for (const text::Line& line : text::ContentLines(mounts)) {
@@ -47,6 +47,13 @@ std::map<std::string, std::string> MountProperties(const std::string& root) {
     if (point == "/") point = "/root";
     std::ranges::replace(point, '/', '.');
     if (!props::CheckName("dev" + point).ok()) continue;
+    if (!in_three_layers) {
+      // Scripts look for its queue in /sys/block. Android knows the partitions of SCSI disks only.
+      const std::string disk = DiskOf(root, device);
+      if (disk == device || disk.starts_with("sd"))
+        properties[Cat(kMountPrefix, "blk", point)] = disk;
+      continue;
+    }
     const std::string partition = PartitionBelow(root, device);
     properties[Cat(kMountPrefix, "dev", point)] = device;
     properties[Cat(kMountPrefix, "blk", point)] = partition;

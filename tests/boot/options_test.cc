@@ -3,7 +3,7 @@
 #include <sched.h>
 
 #include "tests/boot/booted_system.h"
-#include "tests/libc_sample.h"
+#include "tests/boot/libc_sample.h"
 
 namespace splinit::test {
 namespace {

@@ -1,6 +1,6 @@
 // Dumps of Android: what is an error there, and programs' libraries.
 #include "lib/selinux/optional_access.h"
-#include "tests/libc_sample.h"
+#include "tests/boot/libc_sample.h"
 #include "tests/unit/check/findings.h"
 #include "tests/unit/elf/sample.h"
 

@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "lib/os/users.h"
-#include "tests/libc_sample.h"
+#include "tests/boot/libc_sample.h"
 
 namespace splinit::os {
 namespace {

@@ -169,10 +169,12 @@ TEST(Devices, MountsNameTheirDevicePartitionAndDisk) {
     ASSERT_EQ(symlink(target, (root / Cat("sys/", link)).c_str()), 0);
   }
   EXPECT_THAT(
-      MountProperties(root.path()),
+      MountProperties(root.path(), true),
       ElementsAre(Pair("dev.mnt.blk.mnt.x", "sda2"), Pair("dev.mnt.blk.root", "sda2"),
                   Pair("dev.mnt.dev.mnt.x", "sda2"), Pair("dev.mnt.dev.root", "dm-1"),
                   Pair("dev.mnt.rootdisk.mnt.x", "sda"), Pair("dev.mnt.rootdisk.root", "sda")));
+  EXPECT_THAT(MountProperties(root.path(), false),
+              ElementsAre(Pair("dev.mnt.blk.mnt.x", "sda"), Pair("dev.mnt.blk.root", "dm-1")));
   EXPECT_EQ(FirstUsbController(root.path()), "dwc3");
 }
 
