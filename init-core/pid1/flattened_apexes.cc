@@ -52,8 +52,6 @@ std::vector<apex::Apex> FindFlattenedApexes(const std::string& root) {
 
 void MountFlattenedApexes(const std::vector<apex::Apex>& apexes,
                           const selinux::FileContexts& contexts) {
-  // What is made in it takes its label.
-  contexts.Restorecon("/apex").IgnoreError();
   for (const auto& [name, file] : apexes) {
     const std::string place = "/apex/" + name;
     if (mkdir(place.c_str(), 0755) != 0 ||

@@ -5,6 +5,8 @@
 
 #include "init-core/pid1/flattened_apexes.h"
 #include "lib/os/files.h"
+#include "lib/os/log.h"
+#include "lib/os/place.h"
 
 namespace splinit::pid1 {
 namespace {
@@ -14,10 +16,18 @@ bool SetPropagation(const char* path, unsigned long flags) {
 }
 
 // A folder that has content is left alone: that is a tree with its APEXes unpacked in place.
-bool MountScratchIfEmpty(const char* path) {
+// What is made in it takes its label, so it gets that before another mount can cover it.
+bool MountScratchIfEmpty(const char* path, const selinux::FileContexts& contexts) {
   const auto names = os::ListDirectory(path);
-  return names.ok() && names->empty() &&
-         mount("tmpfs", path, "tmpfs", MS_NOEXEC | MS_NOSUID | MS_NODEV, "mode=0755") == 0;
+  if (!names.ok() || !names->empty()) return false;
+  // Android 10's first stage has mounted /apex.
+  const bool is_mounted = os::HasOwnKernel() && os::IsMountPoint(path);
+  if (!is_mounted &&
+      mount("tmpfs", path, "tmpfs", MS_NOEXEC | MS_NOSUID | MS_NODEV, "mode=0755") != 0)
+    return false;
+  if (const absl::Status labelled = contexts.Restorecon(path); !labelled.ok())
+    os::LogError(labelled.message());
+  return true;
 }
 
 // vold mounts users' storage below /mnt/user, and expects it to appear in these views too.
@@ -37,9 +47,9 @@ void MountStorageViews() {
 absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conventions,
                                                      const selinux::FileContexts& contexts) {
   MountNamespaces spaces;
-  const bool apex_is_empty = MountScratchIfEmpty("/apex");
-  const bool has_bootstrap_apex = apex_is_empty && MountScratchIfEmpty("/bootstrap-apex");
-  MountScratchIfEmpty("/linkerconfig");
+  const bool apex_is_empty = MountScratchIfEmpty("/apex", contexts);
+  const bool has_bootstrap_apex = apex_is_empty && MountScratchIfEmpty("/bootstrap-apex", contexts);
+  MountScratchIfEmpty("/linkerconfig", contexts);
 
   if (!SetPropagation("/", MS_SHARED | MS_REC)) return spaces;
   // These fail, harmlessly, on what is no mount point.

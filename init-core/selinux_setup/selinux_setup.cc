@@ -159,9 +159,6 @@ void LabelSecondStageFiles(const selinux::FileContexts& contexts) {
     if (os::Exists(path))
       LogIfFailed(contexts.Restorecon(path, {.recursive = true, .force = true}));
   }
-  for (const char* path : {"/apex", "/bootstrap-apex", "/linkerconfig"}) {
-    if (os::IsMountPoint(path)) LogIfFailed(contexts.Restorecon(path));
-  }
 }
 
 }  // namespace splinit::selinux_setup

@@ -53,6 +53,18 @@ service capable /vendor/bin/busybox sleep 9999
   EXPECT_THAT(result.out, HasSubstr("CapEff:\t0000001000000400"));
 }
 
+TEST(BootstrapApexes, LeaveTheFolderOfTheOthersItsLabel) {
+  const Rootfs tree(
+      {Rootfs::Extended("system/etc/selinux/plat_file_contexts",
+                        "/bootstrap-apex u:object_r:tmpfs:s0\n/apex u:object_r:device:s0\n"),
+       {"system/etc/init/a.rc",
+        "on boot\n enter_default_mount_ns\n start probe\n"
+        "service probe /system/bin/sleep 999\n seclabel u:r:shell:s0\n"}});
+  const auto system = StartVm(tree.path(), {"--cmdline", "androidboot.selinux=permissive"});
+  EXPECT_THAT(system->Check("getfilecon " + system->ProcessOf("probe").Path("root/apex")),
+              HasSubstr(":device:"));
+}
+
 TEST(VmWithStandIns, ASummaryTakesThePlaceOfTheConsole) {
   const Tree tree("on init\n start camera\n start nobody\nservice camera /vendor/bin/camera\n");
   const Result result = BootVm(tree.path(), "getprop init.svc.camera", {"--stand-ins"});

@@ -27,6 +27,9 @@ std::string DefaultFstab(const Layout& layout) {
         Cat(name, " /", name, " erofs ro wait,logical,slotselect,", avb, ",first_stage_mount\n");
   }
   if (IsAndroid(layout)) {
+    // Android 10's own init expects this of the first stage.
+    if (layout.Find("/init.rc") != nullptr && layout.Find("/system/bin/apexd") != nullptr)
+      text += "tmpfs /apex tmpfs nosuid,nodev,noexec,mode=0755 first_stage_mount\n";
     // As on a device, mount_all mounts /data, and so starts the services that need it.
     return text +
            "/dev/block/by-name/metadata /metadata ext4 noatime,nosuid,nodev "
