@@ -60,6 +60,8 @@ bool MakeReadOnly(const storage::Mount& mount) {
 // even if another mount namespace still holds it.
 bool Release(const storage::Mount& mount) {
   const char* path = mount.mount_point.c_str();
+  // The kernel's own file systems hold no disk, and a policy need not let init unmount them.
+  if (os::IsWithin(mount.mount_point, "/sys") && !mount.source.starts_with('/')) return false;
   const bool cleaned = IsWritableDisk(mount) && MakeReadOnly(mount);
   return (!IsNeededToTheEnd(mount.mount_point) && umount2(path, UMOUNT_NOFOLLOW) == 0) || cleaned;
 }

@@ -208,7 +208,7 @@ absl::Status MakeApexDataFolders(const Arguments&, CommandContext& context) {
   for (const std::string& name : names) {
     // "name@version" is the same APEX once more. The policy may forbid a stat of what is no folder.
     if (name.starts_with('.') || name.find('@') != std::string::npos || name == "sharedlibs" ||
-        !os::Exists(Cat("/apex/", name, "/"))) {
+        os::ReadLink("/apex/" + name).ok() || !os::Exists(Cat("/apex/", name, "/"))) {
       continue;
     }
     status.Update(MakeFolder(

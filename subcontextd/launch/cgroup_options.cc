@@ -64,8 +64,28 @@ absl::Status PlanWrite(Preparation& launch, FileWrite write) {
   return absl::OkStatus();
 }
 
-void PlanWritepid(Preparation& launch, const CgroupConfig& config) {
-  std::vector<std::string> paths = launch.plan.spec.writepid;
+// Newer kernels lack some of these files, and the firmware's profiles know what took their place.
+constexpr std::pair<std::string_view, const char*> kProfilesOfTaskFiles[] = {
+    {"/dev/blkio/background/tasks", "LowIoPriority"},
+    {"/dev/cpuset/camera-daemon/tasks", "CameraServiceCapacity"},
+    {"/dev/cpuset/foreground/tasks", "ProcessCapacityHigh"},
+    {"/dev/cpuset/system-background/tasks", "ServiceCapacityLow"},
+    {"/dev/stune/foreground/tasks", "HighPerformance"},
+    {"/dev/stune/nnapi-hal/tasks", "NNApiHALPerformance"},
+    {"/dev/stune/top-app/tasks", "MaxPerformance"}};
+
+void TurnTaskFilesIntoProfiles(SystemState& system, std::vector<std::string>& files,
+                               std::vector<std::string>& profiles) {
+  if (system.conventions().sdk < 33) return;
+  for (const auto& [file, profile] : kProfilesOfTaskFiles) {
+    if (std::ranges::count(files, file) == 0 || !system.task_profiles()->profiles.contains(profile))
+      continue;
+    std::erase(files, file);
+    profiles.emplace_back(profile);
+  }
+}
+
+void PlanWritepid(Preparation& launch, std::vector<std::string> paths, const CgroupConfig& config) {
   if (paths.empty()) return;
   // As on Android, a service that writes its pid anywhere but to a cpuset gets the default one.
   if (const auto cpuset = config.legacy.find("cpuset"); cpuset != config.legacy.end()) {
@@ -222,13 +242,16 @@ void PlanCgroups(Preparation& launch) {
 
   const std::shared_ptr<const Cgroups::View> view = cgroups.view();
   launch.Report("memcg", PlanMemcg(launch));
-  PlanWritepid(launch, view->config);
+  std::vector<std::string> files = plan.spec.writepid;
+  std::vector<std::string> profiles = plan.spec.task_profiles;
+  TurnTaskFilesIntoProfiles(launch.system, files, profiles);
+  PlanWritepid(launch, std::move(files), view->config);
   const bool gets_default = launch.system.conventions().applies_normal_io_priority &&
                             view->config.is_from_file && !plan.cgroups.by_pid.empty();
-  if (plan.spec.task_profiles.empty() && !gets_default) return;
+  if (profiles.empty() && !gets_default) return;
   ProfilePlanner planner(launch, *view);
   if (gets_default) planner.AddDefault("NormalIoPriority");
-  for (const std::string& name : plan.spec.task_profiles) planner.Add(name);
+  for (const std::string& name : profiles) planner.Add(name);
 }
 
 }  // namespace splinit::subcontextd

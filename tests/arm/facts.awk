@@ -2,7 +2,7 @@
 # between any two boots: pids, times, counters and the numbers of namespaces and mounts.
 
 /^@@ [a-z]+$/ { subject = $2; next }
-{ gsub(/[ \t]+/, " "); sub(/ $/, ""); gsub(/pid_[0-9]+/, "pid_N") }
+{ gsub(/[ \t]+/, " "); sub(/ $/, ""); gsub(/pid_[0-9]+/, "pid_N"); sub(/by-uuid\/[-0-9a-f]+/, "by-uuid/N") }
 
 /avc: +denied .*scontext=u:r:(kernel|init|ueventd|vendor_init):s0 / {
   denial = $0
@@ -24,6 +24,8 @@ subject == "mount" {
   root = $4; $1 = subject; $2 = $5; $3 = root; $4 = $5 = ""; gsub(/ +/, " ")
   print
 }
+# Which users have a process is chance where one is in a crash loop. Each process tells its own cgroup.
+subject == "cgroup" { sub(/uid_[0-9]+/, "uid_N") }
 subject == "selinux" || subject == "file" || subject == "cgroup" || subject == "content" { print subject, $0 }
 subject == "sysctl" && !/\/(ns_last_pid|tcp_fastopen_key|max_user_marks|max_fanotify_marks):/ { print subject, $0 }
 

@@ -122,6 +122,14 @@ TEST_F(ServiceOption, TaskProfilesApplyEveryActionOfAnAggregateThatNamesItself) 
   EXPECT_EQ(system->Read("/data/profile"), Cat("0 ", process.pid(), " end"));
 }
 
+TEST_F(ServiceOption, WritepidToAWellKnownCgroupAppliesItsProfile) {
+  const ProcEntry process =
+      With("writepid /dev/stune/foreground/tasks",
+           {{"system/etc/task_profiles.json", R"({"Profiles": [{"Name": "HighPerformance",
+    "Actions": [{"Name": "SetTimerSlack", "Params": {"Slack": "40000000"}}]}]})"}});
+  EXPECT_EQ(process.Read("timerslack_ns"), "40000000");
+}
+
 TEST_F(ServiceOption, ConsoleGivesASessionWithATerminal) {
   const ProcEntry process = With("console");
   EXPECT_EQ(process.Stat(kSession), process.pid());
