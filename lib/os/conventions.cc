@@ -111,12 +111,15 @@ Conventions Conventions::Choose(const std::vector<std::string>& arguments, const
   } else if (read("/etc/os-release") || read("/usr/lib/os-release")) {
     return Linux();
   }
-  auto level = LastValue(arguments, "splinit.prop.ro.build.version.sdk");
-  if (!level) {
-    level = LastValue(absl::StrSplit(read("/system/build.prop").value_or(""), '\n'),
-                      "ro.build.version.sdk");
-  }
-  return Android(ParseSdk(level.value_or("")).value_or(kFutureSdk));
+  if (const auto given = LastValue(arguments, "splinit.prop.ro.build.version.sdk"))
+    return Android(ParseSdk(*given).value_or(kFutureSdk));
+  const std::vector<std::string> build =
+      absl::StrSplit(read("/system/build.prop").value_or(""), '\n');
+  const auto sdk = ParseSdk(LastValue(build, "ro.build.version.sdk").value_or(""));
+  // A preview has the API level of the release before it.
+  const bool is_preview =
+      !LastValue(build, "ro.build.version.codename").value_or("REL").starts_with("REL");
+  return Android(sdk ? *sdk + static_cast<int>(is_preview) : kFutureSdk);
 }
 
 Conventions Conventions::Choose(const std::vector<std::string>& arguments,

@@ -42,10 +42,10 @@ class Android13 : public testing::Test {
     if (folder.empty()) GTEST_SKIP() << "SPLINIT_FIRMWARE holds no DeekshithSH/VOS-e-Extracted";
   }
   const Result& Booted() const {
-    static const Result result =
-        BootVm(folder, kUseAndKill,
-               Words{"--no-hardware", "--verbose", "--timeout", "400", "--cmdline=audit_backlog_limit=8192",
-                                           "--cmdline=sysctl.kernel.printk_ratelimit=0"});
+    static const Result result = BootVm(
+        folder, kUseAndKill,
+        Words{"--no-hardware", "--verbose", "--timeout", "400",
+              "--cmdline=audit_backlog_limit=8192", "--cmdline=sysctl.kernel.printk_ratelimit=0"});
     return result;
   }
 

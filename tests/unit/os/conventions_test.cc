@@ -31,6 +31,12 @@ TEST(Conventions, AndroidsReleaseComesFromItsProperties) {
   EXPECT_EQ(Chosen(tree, {"splinit.prop.ro.build.version.sdk=31"}), "android-31");
 }
 
+TEST(Conventions, APreviewIsTheReleaseAfterItsApiLevel) {
+  const std::string start = "ro.build.version.sdk=33\nro.build.version.codename=";
+  EXPECT_EQ(Chosen({{"/system/build.prop", start + "UpsideDownCake\n"}}), "android-34");
+  EXPECT_EQ(Chosen({{"/system/build.prop", start + "REL\r\n"}}), "android-33");
+}
+
 TEST(Conventions, TheLastArgumentOverridesTheTree) {
   EXPECT_EQ(Chosen({}, {"splinit.conventions=android", "splinit.conventions=linux"}), "linux");
   EXPECT_EQ(Chosen({{"/etc/os-release", ""}}, {"splinit.conventions=android-33"}), "android-33");

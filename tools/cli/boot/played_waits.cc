@@ -61,13 +61,15 @@ void PlayRuntimeApexes(TreeScripts& scripts, System& system) {
   constexpr char kFolder[] = "/system/etc/stand-in-apex";
   std::vector<std::string> lacking;
   for (const char* apex : {"/apex/com.android.art", "/apex/com.android.runtime"}) {
-    if (!system.left_out_apexes.empty() && system.layout.List(apex).empty()) lacking.emplace_back(apex);
+    if (!system.left_out_apexes.empty() && system.layout.List(apex).empty())
+      lacking.emplace_back(apex);
   }
   if (lacking.empty()) return;
   system.layout.AddLink(Cat(kFolder, "/bin/linkerconfig"), kStandInPath);
   for (const auto& [where, args, event] : scripts.commands()) {
     if (args[0] != "update_linker_config" && args[0] != "perform_apex_config") continue;
-    for (const std::string& apex : lacking) scripts.InsertBefore(where, Cat("symlink ", kFolder, " ", apex));
+    for (const std::string& apex : lacking)
+      scripts.InsertBefore(where, Cat("symlink ", kFolder, " ", apex));
   }
 }
 
