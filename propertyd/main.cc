@@ -67,7 +67,7 @@ class MountWatcher {
       : mounts_(std::move(mounts)),
         observer_(daemon.port(), mounts_.get(), kj::UnixEventPort::FdObserver::OBSERVE_URGENT),
         service_(service),
-        in_three_layers_(conventions.sdk >= 33) {
+        in_three_layers_(conventions.names_layers_of_mounts) {
     for (PropertyId id = 0; id < store.count(); ++id) {
       if (store.Name(id).starts_with(kMountPrefix))
         published_.emplace(store.Name(id), store.Value(id));

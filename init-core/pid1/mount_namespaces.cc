@@ -55,7 +55,7 @@ absl::StatusOr<MountNamespaces> SetUpMountNamespaces(const os::Conventions& conv
   // These fail, harmlessly, on what is no mount point.
   SetPropagation("/apex", MS_PRIVATE);
   SetPropagation("/linkerconfig", MS_PRIVATE);
-  MountStorageViews();
+  if (conventions.has_storage_views) MountStorageViews();
   if (!os::IsDirectory("/apex") || os::Exists("/system/bin/recovery")) return spaces;
   // These never change, so one namespace serves.
   if (const auto flattened = FindFlattenedApexes(); apex_is_empty && !flattened.empty()) {

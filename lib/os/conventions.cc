@@ -52,6 +52,9 @@ Conventions Conventions::Android(int sdk) {
                       .registers_with_lmkd = sdk >= 30,
                       .limits_fatal_reboots = sdk >= 35,
                       .has_fuse_and_apex_steps = sdk >= 30,
+                      .has_storage_views = sdk >= 30,
+                      .names_layers_of_mounts = sdk >= 33,
+                      .turns_writepid_into_profiles = sdk >= 33,
                       .probes_perf_hooks = sdk >= 30,
                       .init_mounts_apexes = sdk < 33,
                       .service_managers_await_apexes = sdk >= 34};

@@ -76,6 +76,13 @@ struct Conventions {
   bool limits_fatal_reboots = true;
   // A shutdown calls `vdc volume abort_fuse` and `apexd --unmount-all`.
   bool has_fuse_and_apex_steps = true;
+  // /mnt/user also appears at /mnt/installer and /mnt/androidwritable.
+  bool has_storage_views = true;
+  // dev.mnt.* names the device that is mounted, the partition below it and the disk, each by
+  // itself.
+  bool names_layers_of_mounts = true;
+  // `writepid` to a well-known cgroup applies the task profile that took its place.
+  bool turns_writepid_into_profiles = true;
   // Init finds out whether SELinux guards perf events.
   bool probes_perf_hooks = true;
   // Flattened APEXes are init's to mount, not apexd's.

@@ -177,8 +177,12 @@ absl::Status MakeFolder(const rc::MkdirArguments& folder, CommandContext& contex
   if (lstat(path.c_str(), &info) != 0) {
     const selinux::ScopedLabel label(context.system->LabelFor(path, S_IFDIR));
     RETURN_IF_ERROR(label.status());
-    if ((mkdir(path.c_str(), folder.mode) != 0 && errno != EEXIST) || lstat(path.c_str(), &info)) {
-      return ErrnoError("cannot make the folder ", path);
+    const bool exists = mkdir(path.c_str(), folder.mode) == 0 || errno == EEXIST;
+    if (!exists || lstat(path.c_str(), &info) != 0) {
+      if (!exists || errno != EACCES) return ErrnoError("cannot make the folder ", path);
+      // A policy may let a script change a folder that it may not see, which serves Android 10.
+      RETURN_IF_ERROR(ChangeOwner(path, owner, context.place));
+      return ChangeMode(path, folder.mode, context.place);
     }
   }
   if (S_ISLNK(info.st_mode)) return RefuseLink(path);

@@ -76,7 +76,7 @@ constexpr std::pair<std::string_view, const char*> kProfilesOfTaskFiles[] = {
 
 void TurnTaskFilesIntoProfiles(SystemState& system, std::vector<std::string>& files,
                                std::vector<std::string>& profiles) {
-  if (system.conventions().sdk < 33) return;
+  if (!system.conventions().turns_writepid_into_profiles) return;
   for (const auto& [file, profile] : kProfilesOfTaskFiles) {
     if (std::ranges::count(files, file) == 0 || !system.task_profiles()->profiles.contains(profile))
       continue;

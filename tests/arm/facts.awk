@@ -50,7 +50,7 @@ subject == "process" {
   }
 }
 subject == "link" {
-  gsub(/'/, "")
+  gsub(/['`]/, "")
   if ($1 == "exe") is_init[pid] = ($3 == "/system/bin/init")
   else if ($1 ~ /^ns\//) space[pid, $1] = $3
   else { sub(/:\[[0-9]+\]/, ""); note($0) }
