@@ -75,10 +75,9 @@ bool LabelTable::Entry::Matches(std::string_view path, bool partly) const {
 absl::Status LabelTable::Add(std::string_view expression, mode_t type, std::string_view context) {
   std::string start;
   bool is_literal = true;  // An escape such as \d, or a stray ')', is PCRE2's to judge.
-  size_t fixed_length = 0;
   size_t at = 0;
   for (; at < expression.size() && kSpecialCharacters.find(expression[at]) == std::string::npos;
-       ++at, ++fixed_length) {
+       ++at) {
     const bool is_escaped = expression[at] == '\\';
     if (is_escaped) ++at;
     is_literal &= at < expression.size() &&
@@ -102,7 +101,7 @@ absl::Status LabelTable::Add(std::string_view expression, mode_t type, std::stri
   entry.context = *contexts_.emplace(context).first;
   entry.type = type;
   entry.rank = entries_.size() | (rest.empty() ? kRankOfAPlainPath : 0);
-  entry.fixed_length = fixed_length;
+  entry.fixed_length = at;
   entry.form = form;
   by_folder_[std::string_view(entry.start).substr(0, entry.start.rfind('/') + 1)].push_back(&entry);
   return absl::OkStatus();
