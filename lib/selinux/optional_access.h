@@ -15,6 +15,7 @@ struct OptionalAccess {
   std::string_view permission;
   std::string_view loss;
   std::string_view rules;  // All that the feature needs, in CIL.
+  bool breaks_neverallow = false;
 
   // The loss and the cure.
   std::string Describe() const;
@@ -32,7 +33,7 @@ inline constexpr OptionalAccess kServiceOutput{
     "device",
     "fifo_file",
     "write",
-    "the services' output goes to /dev/null",
+    "`splinit log` is empty, since the services' output goes to /dev/null",
     "(allow init device (fifo_file (create open read write getattr setattr unlink ioctl))) "
     "(allow domain device (fifo_file (getattr read write)))"};
 inline constexpr OptionalAccess kNotifySockets{
@@ -48,21 +49,21 @@ inline constexpr OptionalAccess kOwnExecutable{
     "init_exec",
     "file",
     "execute_no_trans",
-    "init and the daemons in its domain cannot change to another build",
-    "(allow init init_exec (file (execute_no_trans)))"};
+    "`splinit restart init` is refused, as is --exec for a daemon in init's domain",
+    "(allow init init_exec (file (execute_no_trans)))",
+    true};
 inline constexpr OptionalAccess kSwapList{"init",
                                           "proc_swaps",
                                           "file",
                                           "read",
                                           "a shutdown turns off no swap but zram0",
                                           "(allow init proc_swaps (file (getattr open read)))"};
-inline constexpr OptionalAccess kApexList{
-    "init",
-    "apex_info_file",
-    "file",
-    "read",
-    "the scripts of the vendor's APEXes run as the platform's",
-    "(allow init apex_info_file (file (getattr open read)))"};
+inline constexpr OptionalAccess kApexList{"init",
+                                          "apex_info_file",
+                                          "file",
+                                          "read",
+                                          "the scripts of any vendor's APEX run as the platform's",
+                                          "(allow init apex_info_file (file (getattr open read)))"};
 
 inline constexpr OptionalAccess kOptionalAccesses[] = {
     kControlSocket, kServiceOutput, kNotifySockets, kOwnExecutable, kSwapList, kApexList};

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "lib/os/files.h"
+#include "lib/selinux/policy_files.h"
 #include "lib/selinux/selinux.h"
 #include "lib/text/lines.h"
 
@@ -21,7 +22,9 @@ unsigned long NumberInPolicy(std::string_view object_class, std::string_view ent
 }  // namespace
 
 std::string OptionalAccess::Describe() const {
-  return Cat("under this SELinux policy, ", loss, "; that needs ", rules);
+  return Cat("under this SELinux policy, ", loss, "; that needs ", rules, " in ",
+             kAddedPolicySource,
+             breaks_neverallow ? ", which breaks a neverallow rule of Android's" : "");
 }
 
 bool KnowsContext(const std::string& context) {

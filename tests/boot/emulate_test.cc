@@ -24,6 +24,13 @@ TEST(EmulatedDaemon, FindsTheTaskFilesOfItsCgroups) {
   EXPECT_FALSE(system.Exists("/dev/cpuctl/tasks")) << "it would pass for a mounted hierarchy";
 }
 
+TEST(EmulatedDaemon, IsNotRefusedAHigherPriority) {
+  BootedSystem system(
+      "on init\n exec -- /bin/sh -c \"renice -n -2 -p 0 && echo 0 >/data/status\"\n",
+      {kPieProperties}, {"--emulate"});
+  EXPECT_EQ(system.Read("/data/status"), "0\n");
+}
+
 TEST(EmulatedDaemon, LogdGetsTheCapabilitiesOfItsFile) {
   BootedSystem system(
       "service logd /system/bin/logd\n user logd\n\nservice other /bin/sleep 1000\n user logd\n"

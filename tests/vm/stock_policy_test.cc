@@ -167,7 +167,7 @@ TEST_F(StockPolicy, SwapsADaemonOnlyIfItHasADomain) {
   system.Check("splinit restart ueventd --exec /mnt/product/new");
   EXPECT_EQ(system.ProcessOf(Daemon::kUeventd).Link("exe"), "/mnt/product/new");
   EXPECT_NE(system.Run("splinit restart propertyd --exec /mnt/product/new").status, 0);
-  system.AwaitLog("cannot run /mnt/product/new: under this SELinux policy, init and the daemons");
+  system.AwaitLog("cannot run /mnt/product/new: under this SELinux policy, `splinit restart");
   system.Check("splinit restart propertyd; splinit restart ueventd");
 }
 

@@ -150,13 +150,15 @@ class SandboxedBoot {
     argv.insert(argv.begin(), "/init");
     // Once PID 1 alone holds the listener, its end is the end of every connection.
     const os::UniqueFd listener = std::move(listener_);
-    ASSIGN_OR_RETURN(init_, LaunchInit(loop_, ids_,
-                                       {.root = root_.path,
-                                        .argv = std::move(argv),
-                                        .log = log.writer.get(),
-                                        .listener = listener.get(),
-                                        .emulators = emulators_,
-                                        .meanwhile = [this] { return FinishRoot(root_, ids_); }}));
+    ASSIGN_OR_RETURN(init_,
+                     LaunchInit(loop_, ids_,
+                                {.root = root_.path,
+                                 .argv = std::move(argv),
+                                 .log = log.writer.get(),
+                                 .listener = listener.get(),
+                                 .emulators = emulators_,
+                                 .ignores_priorities = arguments_.emulate && system_.is_firmware,
+                                 .meanwhile = [this] { return FinishRoot(root_, ids_); }}));
     return absl::OkStatus();
   }
 

@@ -16,8 +16,8 @@
 #include "lib/os/files.h"
 #include "lib/os/sockets.h"
 #include "tools/cli/command.h"
+#include "tools/cli/sandbox/call_filters.h"
 #include "tools/cli/sandbox/emulators.h"
-#include "tools/cli/sandbox/socket_filter.h"
 
 namespace splinit::cli {
 namespace {
@@ -62,6 +62,7 @@ absl::Status BecomeInit(const InitLaunch& launch, int& tool) {
   if (read(tool, &mapped, 1) != 1) _exit(kExitInternal);
   RETURN_IF_ERROR(BecomeSandboxRoot());
   RETURN_IF_ERROR(WallOffVsock());
+  if (launch.ignores_priorities) RETURN_IF_ERROR(IgnoreRaisedPriorities());
   // A change of user clears this, so it comes after. The tool may have died before it.
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (pollfd hang_up{.fd = tool}; poll(&hang_up, 1, 0) != 0) _exit(kExitInternal);

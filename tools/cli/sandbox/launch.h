@@ -18,9 +18,10 @@ namespace splinit::cli {
 struct InitLaunch {
   std::string root;
   std::vector<std::string> argv;
-  int log = -1;                             // Becomes its standard output and error.
-  int listener = -1;                        // Its way to `splinit.control_fd`.
-  std::vector<std::string> emulators;       // From AddEmulators.
+  int log = -1;                        // Becomes its standard output and error.
+  int listener = -1;                   // Its way to `splinit.control_fd`.
+  std::vector<std::string> emulators;  // From AddEmulators.
+  bool ignores_priorities = false;
   std::function<absl::Status()> meanwhile;  // The tool's own work, to be done before the exec.
 };
 

@@ -1,6 +1,7 @@
 sandbox_needs = [host_dep, system_dep]
 sandbox_dep = declare_dependency(
   link_with: static_library('sandbox',
+    'call_filters.cc',
     'child.cc',
     'data_folder.cc',
     'emulators.cc',
@@ -10,7 +11,6 @@ sandbox_dep = declare_dependency(
     'offered_socket.cc',
     'output_relay.cc',
     'root.cc',
-    'socket_filter.cc',
     'terminal.cc',
     dependencies: sandbox_needs),
   dependencies: sandbox_needs)
