@@ -58,7 +58,7 @@ TEST(BootstrapApexes, LeaveTheFolderOfTheOthersItsLabel) {
       {Rootfs::Extended("system/etc/selinux/plat_file_contexts",
                         "/bootstrap-apex u:object_r:tmpfs:s0\n/apex u:object_r:device:s0\n"),
        {"system/etc/init/a.rc",
-        "on boot\n enter_default_mount_ns\n start probe\n"
+        "on boot\n enter_default_mount_ns\n perform_apex_config\n start probe\n"
         "service probe /system/bin/sleep 999\n seclabel u:r:shell:s0\n"}});
   const auto system = StartVm(tree.path(), {"--cmdline", "androidboot.selinux=permissive"});
   EXPECT_THAT(system->Check("getfilecon " + system->ProcessOf("probe").Path("root/apex")),
