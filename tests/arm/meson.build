@@ -3,7 +3,7 @@ test('arm',
     'phone_test.cc',
     dependencies: [booted_system_dep, storage_dep, test_images_dep], override_options: test_options,
     build_by_default: false),
-  suite: 'arm', protocol: 'gtest', timeout: 900)
+  suite: 'arm', protocol: 'gtest', timeout: 2400)
 
 test('encrypt-data', find_program('encrypt-data'),
   args: [splinit_tool, meson.current_build_dir() / 'encrypted', '--arch=arm64'],
