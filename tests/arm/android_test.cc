@@ -25,6 +25,8 @@ constexpr char kUseAndKill[] = R"sh(
   getenforce
   pids() { pidof servicemanager hwservicemanager logd vold installd; }
   services() { service list | cut -f2 | cut -d: -f1 | tail -n +2; }
+  # The last to register.
+  until services | grep -q storaged_pri; do sleep 1; done
   before=$(pids); services > /data/local/tmp/before
   for name in init-engine propertyd subcontextd ueventd; do kill -9 $(pidof $name); done
   setprop debug.probe alive; getprop debug.probe
